@@ -1,0 +1,13 @@
+/** Folds a 32-bit value into a running hash so that every bit affects every other. */
+export function mix(hash: number, value: number): number {
+  let h = Math.imul(hash ^ value, 0x85ebca6b);
+  h = Math.imul(h ^ (h >>> 13), 0xc2b2ae35);
+  return h ^ (h >>> 16);
+}
+
+/** A quick unsigned hash for choices within one process. It is unrelated to the hashes that place keys on instances. */
+export function hashText(text: string, seed: number): number {
+  let hash = seed | 0;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return mix(hash, text.length) >>> 0;
+}

@@ -1,0 +1,97 @@
+import type { Instant } from '../base/clock.js';
+import { Heap, type Scheduled } from '../base/heap.js';
+import type { Limit, Taken } from './limit.js';
+
+export interface ConcurrencySpec {
+  readonly kind: 'concurrency';
+  readonly limit: number;
+  readonly holdMillis: number;
+}
+
+export interface Hold extends Scheduled {
+  readonly holder: string;
+  readonly cost: number;
+}
+
+/** `size` slots. Each hold lasts until it is refunded or expires, and is freed once. */
+export class Concurrency implements Limit {
+  readonly size: number;
+  readonly cycleMillis: number;
+  start = 0;
+  used = 0;
+  /** When the last hold expires. */
+  carry = 0;
+  holds = new Map<string, Hold>();
+  private expiries = new Heap<Hold>();
+
+  constructor({ limit, holdMillis }: ConcurrencySpec) {
+    this.size = limit;
+    this.cycleMillis = holdMillis;
+  }
+
+  advance({ now }: Instant): void {
+    for (let hold = this.expiries.takeDue(now); hold; hold = this.expiries.takeDue(now)) this.free(hold);
+  }
+
+  usage(): number {
+    return this.used;
+  }
+
+  remaining(): number {
+    return Math.max(0, this.size - this.used);
+  }
+
+  millisUntil(cost: number, { now }: Instant): number {
+    const short = this.used + cost - this.size;
+    const first = this.expiries.first();
+    if (short <= 0 || first === undefined) return 0;
+    // Beyond the first hold, the last expiry is a time by which the cost surely fits.
+    return (short <= first.cost ? first.due : this.carry) - now;
+  }
+
+  /** How long until the next hold expires. */
+  millisToNextExpiry({ now }: Instant): number {
+    return (this.expiries.first()?.due ?? Infinity) - now;
+  }
+
+  millisToReset({ now }: Instant): number {
+    return this.used === 0 ? 0 : this.carry - now;
+  }
+
+  take(cost: number, { now }: Instant, holder: string): void {
+    this.hold(holder, cost, now + this.cycleMillis);
+  }
+
+  hold(holder: string, cost: number, until: number): void {
+    const hold: Hold = { holder, cost, due: until, place: -1 };
+    this.holds.set(holder, hold);
+    this.expiries.set(hold, until);
+    this.used += cost;
+    this.carry = Math.max(this.carry, until);
+  }
+
+  covers(at: number, { now }: Instant): boolean {
+    return now - at < this.cycleMillis;
+  }
+
+  refund({ holder }: Taken): boolean {
+    const hold = this.holds.get(holder);
+    if (hold !== undefined) this.free(hold);
+    return hold !== undefined;
+  }
+
+  /** Holds keep the expiry they were given. A count of another kind has no holders, so it is not carried over. */
+  inherit(old: Limit): void {
+    if (!(old instanceof Concurrency)) return;
+    this.used = old.used;
+    this.carry = old.carry;
+    this.holds = old.holds;
+    this.expiries = old.expiries;
+  }
+
+  private free(hold: Hold): void {
+    this.expiries.remove(hold);
+    this.holds.delete(hold.holder);
+    this.used -= hold.cost;
+  }
+}
