@@ -1,0 +1,69 @@
+import { RE2JS } from 're2js';
+import { z } from 'zod';
+import { messageOf } from '../base/failure.js';
+import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../limits/limit.js';
+import { type Problem, whole } from './validate.js';
+
+export const MAX_RULES = 10_000;
+
+const count = (description: string, max = MAX_UNITS) =>
+  whole(0, max).optional().describe(`${description} 0 means not set.`);
+
+export const keyRuleSchema = z
+  .object({
+    key_pattern: z.string().max(4096).optional().describe('The key, or a pattern for keys.'),
+    key_pattern_is_regex: z
+      .boolean()
+      .optional()
+      .describe('Read key_pattern as an unanchored RE2 expression.'),
+    max_requests_per_window: count('Units granted in each window.'),
+    max_requests_in_queue: count('Requests that may wait.'),
+    window_millis: count('The length of the window, from 10 ms to 366 days.', MAX_WINDOW_MILLIS).refine(
+      (millis) => !millis || millis >= MIN_WINDOW_MILLIS,
+      `must be at least ${MIN_WINDOW_MILLIS}; it is in milliseconds`,
+    ),
+    algorithm: z.enum(['fixed_window', 'sliding_window', 'token_bucket']).optional(),
+    burst: count("A token bucket's size; by default max_requests_per_window."),
+    max_concurrent: count('Requests in progress at once, on top of the rate.'),
+    hold_millis: count('How long a slot is held unless it is released; by default 60000.', MAX_WINDOW_MILLIS),
+    shadow: z.boolean().optional().describe('Count and report, but always allow.'),
+    unlimited: z.boolean().optional().describe('Always allow, and count nothing.'),
+  })
+  .superRefine((rule, context) => {
+    try {
+      if (rule.key_pattern_is_regex) RE2JS.compile(rule.key_pattern ?? '');
+    } catch (error) {
+      const message = `is not an RE2 expression (${messageOf(error)})`;
+      context.addIssue({ code: 'custom', path: ['key_pattern'], message });
+    }
+  });
+
+export type KeyRule = z.output<typeof keyRuleSchema>;
+
+/** Rules that are valid but cannot do what their author meant. */
+export function doubtsAbout(rules: readonly KeyRule[]): Problem[] {
+  const anyBucket = rules.some((rule) => rule.algorithm === 'token_bucket');
+  const anySlots = rules.some((rule) => rule.max_concurrent);
+  return rules.flatMap(
+    ({ key_pattern: pattern = '', key_pattern_is_regex: regex, burst, hold_millis }, index) => {
+      const doubts: [boolean, keyof KeyRule, string][] = [
+        [!regex && pattern === '', 'key_pattern', 'is empty, so the rule matches no key'],
+        [
+          !regex && pattern !== pattern.trim(),
+          'key_pattern',
+          'has spaces around it; keys are trimmed, so it matches none',
+        ],
+        [
+          !regex && /^\^|\.\*|\$$/.test(pattern),
+          'key_pattern',
+          'looks like a regular expression but is matched exactly; set key_pattern_is_regex to true',
+        ],
+        [!!burst && !anyBucket, 'burst', 'has no effect without algorithm token_bucket'],
+        [!!hold_millis && !anySlots, 'hold_millis', 'has no effect without max_concurrent'],
+      ];
+      return doubts
+        .filter(([holds]) => holds)
+        .map(([, field, message]) => ({ path: ['keys', index, field], message }));
+    },
+  );
+}

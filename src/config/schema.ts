@@ -1,0 +1,30 @@
+import { z } from 'zod';
+import { keyRuleSchema, MAX_RULES } from './key-rules.js';
+import { definitionsSchema } from './limit-definitions.js';
+
+export const configSchema = z.object({
+  $schema: z.string().optional(),
+  keys: z
+    .array(keyRuleSchema)
+    .max(MAX_RULES, `must hold at most ${MAX_RULES} rules`)
+    .default([])
+    .describe('Rules for /rate. All that match a key apply, in order, over the flags.'),
+  limits: definitionsSchema.default([]).describe('Named limits.'),
+});
+
+/** Plain data: it is copied to every worker. */
+export type Config = z.output<typeof configSchema>;
+
+export const EMPTY_CONFIG: Config = configSchema.parse({});
+
+/** The JSON Schema for editors. It flags unknown fields, which the daemon only warns of. */
+export function configJsonSchema(): object {
+  const schema = z.toJSONSchema(configSchema, {
+    io: 'input',
+    target: 'draft-7',
+    override: ({ jsonSchema }) => {
+      if (jsonSchema.properties) jsonSchema.additionalProperties = false;
+    },
+  });
+  return { title: 'Weir configuration', ...schema };
+}

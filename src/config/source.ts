@@ -1,0 +1,63 @@
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { Failure, messageOf } from '../base/failure.js';
+
+export const MAX_CONFIG_BYTES = 4 * 1024 * 1024;
+const POLL_MILLIS = 1000;
+
+/** Somewhere that settings are kept. */
+export interface Source {
+  readonly name: string;
+  read(): Promise<Buffer>;
+  /** Calls back whenever the content may have changed. Resolves, once it is watching, to the way to stop. */
+  watch(changed: () => void): Promise<() => Promise<void>>;
+}
+
+const REASONS: Record<string, string> = {
+  ENOENT: 'there is no such file; check the path',
+  EISDIR: 'this is a folder; name the file in it',
+  EACCES: 'permission to read it is denied; check its owner and mode',
+};
+
+export function fileSource(path: string): Source {
+  return { name: path, read: () => readBounded(path), watch: (changed) => watchFile(path, changed) };
+}
+
+async function readBounded(path: string): Promise<Buffer> {
+  let bytes: Buffer;
+  try {
+    bytes = Buffer.concat(await createReadStream(path, { end: MAX_CONFIG_BYTES }).toArray());
+  } catch (error) {
+    const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
+    throw new Failure('invalid_argument', `${path}: ${reason}.`);
+  }
+  if (bytes.length > MAX_CONFIG_BYTES) {
+    throw new Failure(
+      'too_large',
+      `${path}: the file is larger than 4 MiB; cover many keys with one pattern.`,
+    );
+  }
+  return bytes;
+}
+
+/** Events make a reload prompt. The poll catches what raises none: network mounts, and a parent folder that is swapped. */
+async function watchFile(path: string, changed: () => void): Promise<() => Promise<void>> {
+  const { watch } = await import('chokidar');
+  // A watcher that fails, as when inotify's table is full, leaves the work to the poll.
+  const watcher = watch(path, { ignoreInitial: true }).on('all', changed).on('error', changed);
+  const fingerprint = (): Promise<string> =>
+    stat(path).then(
+      ({ ino, size, mtimeMs, ctimeMs }) => `${ino} ${size} ${mtimeMs} ${ctimeMs}`,
+      () => 'missing',
+    );
+  let last = await fingerprint();
+  const poll = setInterval(async () => {
+    const before = last;
+    last = await fingerprint();
+    if (last !== before) changed();
+  }, POLL_MILLIS);
+  return () => {
+    clearInterval(poll);
+    return watcher.close();
+  };
+}
