@@ -1,0 +1,139 @@
+import type { Instant } from '../../base/clock.js';
+import { RuleBook } from '../../config/rule-book.js';
+import type { Config } from '../../config/schema.js';
+import { type ReleaseResult, UNKNOWN_GRANT } from '../../limits/meter.js';
+import { Issuer, parseRequestId } from '../../limits/request-id.js';
+import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limits/verdict.js';
+import type { Department, Handlers, Office } from '../department.js';
+import type { KeyCalls, KeyReport } from './calls.js';
+import type { KeyActor, KeyHost } from './key-actor.js';
+import { KeyTable, SHARDS } from './key-table.js';
+import { NamedCounts, noRoom } from './named-counts.js';
+import { Tally } from './tally.js';
+
+/** A page of reports ends with the shard in which it passes this many keys. */
+const PAGE_KEYS = 1000;
+
+/** Hands each message for a key to that key's actor. */
+export class KeyDepartment implements Department<keyof KeyCalls> {
+  private readonly office: Office;
+  private readonly host: KeyHost & { book: RuleBook };
+  private readonly table: KeyTable;
+  private readonly tally = new Tally();
+  private rules = '[]';
+
+  readonly handlers: Handlers<keyof KeyCalls> = {
+    release: (key, { id, unused }, time) =>
+      this.visit(key, time, (actor) => this.release(actor, id, unused, time)),
+    reset: (key, _, time) =>
+      this.visit(key, time, (actor) => {
+        const waited = actor.waiting > 0;
+        actor.startAfresh(time);
+        actor.named?.clear();
+        if (!waited) actor.lastSeen = -Infinity;
+        return actor.row >= 0;
+      }),
+    report: (key, _, time) => this.report(key, time),
+    reportPage: (_, { page, prefix, limit }, time) => this.reportPage(page, prefix, limit, time),
+    tally: () => this.tally.counts(),
+    peekNamed: (key, { limits }, time) => this.visitNamed(key, time, (named) => named.peek(limits, time)),
+    takeNamed: (key, take, time) =>
+      this.visitNamed(key, time, (named, actor) => {
+        if (!this.table.admit(actor, time)) throw noRoom('keys are live', '--max-keys');
+        return { states: named.take(take, time), at: time.now };
+      }),
+    undoNamed: (key, take, time) => this.visitNamed(key, time, (named) => named.undo(take, take.at, time)),
+    finishNamed: (key, take, time) =>
+      this.visitNamed(key, time, (named, actor) => {
+        named.finish(take, take.amounts, time);
+        if (!named.empty) this.table.admit(actor, time, true);
+        return null;
+      }),
+  };
+
+  constructor(office: Office) {
+    const { clock, schedule, budgets, settings } = office;
+    this.office = office;
+    this.host = {
+      clock,
+      schedule,
+      waiters: budgets.waiters,
+      holds: budgets.holds,
+      releases: budgets.releases,
+      issuer: new Issuer(),
+      book: new RuleBook(settings, []),
+      answered: (_key, policy, verdict) => this.tally.record(policy.label, verdict.outcome),
+    };
+    this.table = new KeyTable(this.host, budgets.keys);
+  }
+
+  configure({ keys }: Config, time: Instant): void {
+    const rules = JSON.stringify(keys);
+    if (rules === this.rules) return;
+    this.rules = rules;
+    this.host.book.retired = time;
+    this.host.book = new RuleBook(this.office.settings, keys);
+    this.table.sweepNow(time);
+  }
+
+  take(take: Take, time: Instant, reply: Reply): Ticket | undefined {
+    const actor = this.table.actorFor(take.key, time);
+    const { policy } = actor;
+    if (take.peek || this.table.admit(actor, time) || policy.unlimited || policy.shadow) {
+      const ticket = actor.take(take, time, reply);
+      this.table.keep(actor);
+      return ticket;
+    }
+    const verdict = new Verdict(Outcome.tooManyKeys);
+    this.host.answered(take.key, policy, verdict, undefined);
+    reply(verdict);
+    return undefined;
+  }
+
+  private visit<T>(key: string, time: Instant, act: (actor: KeyActor) => T): T {
+    const actor = this.table.actorFor(key, time);
+    try {
+      actor.advance(time);
+      return act(actor);
+    } finally {
+      this.table.keep(actor);
+    }
+  }
+
+  private visitNamed<T>(key: string, time: Instant, act: (named: NamedCounts, actor: KeyActor) => T): T {
+    return this.visit(key, time, (actor) => {
+      const named = actor.named ?? new NamedCounts(this.office.budgets);
+      const result = act(named, actor);
+      actor.named = named.empty ? undefined : named;
+      return result;
+    });
+  }
+
+  private release(actor: KeyActor, id: string, unused: boolean, time: Instant): ReleaseResult {
+    const grant = parseRequestId(id);
+    if (this.office.settings.releaseAnyId && !unused && !grant?.held) return actor.releaseAny(time);
+    return grant === undefined ? UNKNOWN_GRANT : actor.release(grant, unused, time);
+  }
+
+  private report(key: string, time: Instant): KeyReport | null {
+    return this.visit(key, time, (actor) => (actor.rateIsIdle(time) ? null : actor.report(time)));
+  }
+
+  private reportPage(
+    page: number,
+    prefix: string,
+    limit: number,
+    time: Instant,
+  ): ReturnType<KeyCalls['reportPage']> {
+    const reports: KeyReport[] = [];
+    let shard = page;
+    for (let visited = 0; shard < SHARDS && visited < PAGE_KEYS; shard++) {
+      for (const key of this.table.keysIn(shard)) {
+        visited++;
+        const report = reports.length < limit && key.startsWith(prefix) ? this.report(key, time) : null;
+        if (report !== null) reports.push(report);
+      }
+    }
+    return { reports, next: shard < SHARDS ? shard : null };
+  }
+}

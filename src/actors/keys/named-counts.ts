@@ -1,0 +1,116 @@
+import type { Instant } from '../../base/clock.js';
+import { Failure } from '../../base/failure.js';
+import { Concurrency } from '../../limits/concurrency.js';
+import type { LimitDefinition } from '../../limits/definition.js';
+import { createLimit, type LimitSpec, replaceLimit, sameSpec } from '../../limits/kinds.js';
+import type { Limit } from '../../limits/limit.js';
+import type { Budgets } from '../settings.js';
+import type { NamedState, NamedTake } from './calls.js';
+
+interface Count {
+  spec: LimitSpec;
+  limit: Limit;
+}
+
+const isQuota = ({ spec }: LimitDefinition): boolean => spec.kind === 'calendar_quota';
+const slotsOf = (count: Count | undefined): number =>
+  count?.limit instanceof Concurrency ? count.limit.used : 0;
+
+function stateOf(limit: Limit, time: Instant): NamedState {
+  const remaining = limit.remaining(time);
+  return { allowed: remaining > 0, used: limit.usage(time), remaining };
+}
+
+/** The named limits of one key. Only those with something used are kept: the rest are the same as new. */
+export class NamedCounts {
+  private readonly counts = new Map<string, Count>();
+  private readonly budgets: Budgets;
+
+  constructor(budgets: Budgets) {
+    this.budgets = budgets;
+  }
+
+  get empty(): boolean {
+    return this.counts.size === 0;
+  }
+
+  peek(limits: LimitDefinition[], time: Instant): NamedState[] {
+    return limits.map((definition) => this.use(definition, time));
+  }
+
+  /** All or nothing. A quota takes nothing here: its use is known when the request finishes. */
+  take({ limits, holder }: NamedTake, time: Instant): NamedState[] {
+    const before = this.peek(limits, time);
+    if (!before.every(({ allowed }) => allowed)) return before;
+    this.requireRoom(limits);
+    return limits.map((definition, index) => {
+      if (isQuota(definition)) return before[index];
+      return { ...this.use(definition, time, (limit) => limit.take(1, time, holder)), allowed: true };
+    });
+  }
+
+  undo({ limits, holder }: NamedTake, at: number, time: Instant): NamedState[] {
+    return limits.map((definition) =>
+      this.use(
+        definition,
+        time,
+        (limit) => isQuota(definition) || limit.refund({ cost: 1, at, holder }, time),
+      ),
+    );
+  }
+
+  /** Work that is done is counted whatever the bounds, so a quota may end above its limit. */
+  finish({ limits, holder }: NamedTake, amounts: number[], time: Instant): void {
+    limits.forEach((definition, index) => {
+      this.use(definition, time, (limit) => {
+        if (limit instanceof Concurrency) limit.refund({ cost: 1, at: time.now, holder });
+        if (isQuota(definition))
+          limit.take(Math.min(amounts[index], Number.MAX_SAFE_INTEGER - limit.used), time, holder);
+      });
+    });
+  }
+
+  /** Drops the counts that have run out. */
+  sweep(time: Instant): void {
+    for (const [id, { spec }] of this.counts) this.use({ id, spec } as LimitDefinition, time);
+  }
+
+  clear(): void {
+    for (const count of this.counts.values()) this.budgets.holds.add(-slotsOf(count));
+    this.budgets.namedCounts.add(-this.counts.size);
+    this.counts.clear();
+  }
+
+  private requireRoom(limits: LimitDefinition[]): void {
+    const { holds, namedCounts } = this.budgets;
+    if (holds.full && limits.some(({ spec }) => spec.kind === 'concurrency'))
+      throw noRoom('slots are held', '--max-holds');
+    if (namedCounts.full && limits.some(({ id }) => !this.counts.has(id)))
+      throw noRoom('named counts are live', '--max-keys');
+  }
+
+  /** Brings a count up to the time and the definition, changes it, and keeps the books. */
+  private use({ id, spec }: LimitDefinition, time: Instant, change?: (limit: Limit) => void): NamedState {
+    const kept = this.counts.get(id);
+    const slotsBefore = slotsOf(kept);
+    const count = kept ?? { spec, limit: createLimit(spec, time) };
+    if (!sameSpec(count.spec, spec)) {
+      count.limit =
+        count.spec.kind === spec.kind ? replaceLimit(count.limit, spec, time) : createLimit(spec, time);
+      count.spec = spec;
+    }
+    count.limit.advance(time);
+    change?.(count.limit);
+    const state = stateOf(count.limit, time);
+    if (slotsOf(count) !== slotsBefore) this.budgets.holds.add(slotsOf(count) - slotsBefore);
+    if (state.used > 0 && kept === undefined) {
+      this.counts.set(id, count);
+      this.budgets.namedCounts.add(1);
+    } else if (state.used === 0 && this.counts.delete(id)) this.budgets.namedCounts.add(-1);
+    return state;
+  }
+}
+
+export function noRoom(what: string, flag: string): Failure {
+  return new Failure('unavailable', `Too many ${what}; retry later, or raise ${flag}.`);
+}

@@ -1,0 +1,126 @@
+import type { Instant } from '../../base/clock.js';
+import { detach } from '../../base/text.js';
+import type { RulePolicy } from '../../config/rule-book.js';
+import { KeyActor, type KeyHost } from './key-actor.js';
+
+const START = 0;
+const USED = 1;
+const CARRY = 2;
+const DENIED = 3;
+const LAST_SEEN = 4;
+const FIRST_SERIAL = 5;
+const CELLS = 6;
+const MIN_ROWS = 8;
+
+/**
+ * Some of a worker's keys. An actor with nothing but a count sleeps between messages as a row of numbers, which the
+ * garbage collector need not visit. One with waiters, holds, releases or named limits stays an object.
+ */
+export class Shard {
+  readonly keys: string[] = [];
+  private readonly rowOf = new Map<string, number>();
+  /** For each row, the actor or, while it sleeps, its policy. */
+  private readonly occupants: (KeyActor | RulePolicy)[] = [];
+  private cells = new Float64Array(0);
+  private readonly host: KeyHost;
+  private readonly index: number;
+
+  constructor(host: KeyHost, index: number) {
+    this.host = host;
+    this.index = index;
+  }
+
+  find(key: string, time: Instant): KeyActor | undefined {
+    const row = this.rowOf.get(key);
+    return row === undefined ? undefined : this.wake(row, key, time);
+  }
+
+  wake(row: number, key: string, time: Instant): KeyActor {
+    const occupant = this.occupants[row];
+    if (occupant instanceof KeyActor) return occupant;
+    const actor = new KeyActor(this.host, key, occupant, time);
+    const { cells } = this;
+    const at = row * CELLS;
+    actor.shard = this.index;
+    actor.row = row;
+    actor.rate.start = cells[at + START];
+    actor.rate.used = cells[at + USED];
+    actor.rate.carry = cells[at + CARRY];
+    actor.denied = cells[at + DENIED];
+    actor.lastSeen = cells[at + LAST_SEEN];
+    actor.firstSerial = cells[at + FIRST_SERIAL];
+    return actor;
+  }
+
+  /** Gives a new actor a row. */
+  add(actor: KeyActor): void {
+    actor.key = detach(actor.key);
+    actor.shard = this.index;
+    actor.row = this.keys.push(actor.key) - 1;
+    this.rowOf.set(actor.key, actor.row);
+    this.occupants.push(actor);
+    if (this.keys.length * CELLS > this.cells.length) this.resize();
+  }
+
+  /** Stores an actor after a message. */
+  keep(actor: KeyActor): void {
+    const { row } = actor;
+    if (!actor.plain || actor.named !== undefined) {
+      actor.key = this.keys[row];
+      this.occupants[row] = actor;
+      return;
+    }
+    const { cells } = this;
+    const at = row * CELLS;
+    this.occupants[row] = actor.policy;
+    cells[at + START] = actor.rate.start;
+    cells[at + USED] = actor.rate.used;
+    cells[at + CARRY] = actor.rate.carry;
+    cells[at + DENIED] = actor.denied;
+    cells[at + LAST_SEEN] = actor.lastSeen;
+    cells[at + FIRST_SERIAL] = actor.firstSerial;
+  }
+
+  /** Drops idle keys, brings the rest under the rules in force, and returns how many it dropped. */
+  sweep(time: Instant): number {
+    const before = this.keys.length;
+    for (let row = before - 1; row >= 0; row--) {
+      if (this.sweepRow(row, time)) this.remove(row);
+    }
+    if (this.cells.length > 4 * CELLS * Math.max(MIN_ROWS, this.keys.length)) this.resize();
+    return before - this.keys.length;
+  }
+
+  private sweepRow(row: number, time: Instant): boolean {
+    const occupant = this.occupants[row];
+    if (!(occupant instanceof KeyActor) && occupant.book.retired === undefined) {
+      return time.now - this.cells[row * CELLS + LAST_SEEN] >= occupant.idleMillis;
+    }
+    const actor = this.wake(row, this.keys[row], time);
+    actor.advance(time);
+    actor.named?.sweep(time);
+    if (actor.named?.empty) actor.named = undefined;
+    this.keep(actor);
+    return actor.named === undefined && actor.rateIsIdle(time);
+  }
+
+  /** The last row moves into the gap. */
+  private remove(row: number): void {
+    this.rowOf.delete(this.keys[row]);
+    const key = this.keys.pop() as string;
+    const occupant = this.occupants.pop() as KeyActor | RulePolicy;
+    const last = this.keys.length;
+    if (row === last) return;
+    this.keys[row] = key;
+    this.occupants[row] = occupant;
+    this.rowOf.set(key, row);
+    this.cells.copyWithin(row * CELLS, last * CELLS, (last + 1) * CELLS);
+    if (occupant instanceof KeyActor) occupant.row = row;
+  }
+
+  private resize(): void {
+    const cells = new Float64Array(Math.max(MIN_ROWS, Math.ceil(this.keys.length * 1.25)) * CELLS);
+    cells.set(this.cells.subarray(0, cells.length));
+    this.cells = cells;
+  }
+}

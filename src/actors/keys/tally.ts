@@ -1,0 +1,32 @@
+import type { Outcome } from '../../limits/verdict.js';
+
+/** Rules beyond this many are counted together, as reloads could otherwise add labels without end. */
+const MAX_LABELS = 1000;
+const OTHER = 'other';
+const OUTCOME_SLOTS = 32;
+
+export type DecisionCounts = { rule: string; outcome: Outcome; count: number }[];
+
+/** Counts a worker's decisions in plain numbers. */
+export class Tally {
+  private readonly byRule = new Map<string, Float64Array>();
+
+  record(rule: string, outcome: Outcome): void {
+    (this.byRule.get(rule) ?? this.open(rule))[outcome]++;
+  }
+
+  counts(): DecisionCounts {
+    return [...this.byRule].flatMap(([rule, counts]) =>
+      [...counts]
+        .map((count, outcome) => ({ rule, outcome: outcome as Outcome, count }))
+        .filter(({ count }) => count > 0),
+    );
+  }
+
+  private open(rule: string): Float64Array {
+    const label = this.byRule.size < MAX_LABELS ? rule : OTHER;
+    const counts = this.byRule.get(label) ?? new Float64Array(OUTCOME_SLOTS);
+    this.byRule.set(label, counts);
+    return counts;
+  }
+}

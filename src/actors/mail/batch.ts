@@ -1,0 +1,105 @@
+import type { FailureData } from '../../base/failure.js';
+import { type Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limits/verdict.js';
+import type { ArgsOf, Operation, ResultOf } from '../calls.js';
+
+/** Anything that takes messages: a manager, a mailbox that leads to one, or a router over mailboxes. */
+export interface Recipient {
+  take(take: Take, reply: Reply): Ticket | undefined;
+  call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>>;
+}
+
+export interface CallMessage {
+  readonly id: number;
+  /** How many takes of the batch come before it. */
+  readonly after: number;
+  readonly operation: Operation;
+  readonly name: string;
+  readonly args: unknown;
+}
+
+export interface ResultMessage {
+  readonly id: number;
+  readonly value?: unknown;
+  readonly failure?: FailureData;
+}
+
+/** The messages of one event-loop turn. Takes are packed, which makes them four times cheaper to pass than objects. */
+export interface Requests {
+  /** The keys of the takes, end to end. */
+  readonly keys: string;
+  readonly takes: Float64Array;
+  readonly calls: CallMessage[];
+}
+
+export interface Answers {
+  readonly verdicts: Float64Array;
+  readonly results: ResultMessage[];
+}
+
+/** A batch is sent early when it holds this many takes or calls, so that both ends work at once. */
+export const BATCH_TAKES = 512;
+export const BATCH_CALLS = 256;
+
+export const TAKE_CELLS = 7;
+export const VERDICT_CELLS = 12;
+
+export const Action = { take: 0, peek: 1, cancel: 2 } as const;
+
+/** A take's cells begin with its id, its action and the length of its key. */
+export function packTake(cells: Float64Array, at: number, id: number, take: Take): void {
+  cells[at] = id;
+  cells[at + 1] = take.peek ? Action.peek : Action.take;
+  cells[at + 2] = take.key.length;
+  cells[at + 3] = take.cost;
+  cells[at + 4] = take.waitMillis;
+  cells[at + 5] = take.maxRequests;
+  cells[at + 6] = take.maxQueue;
+}
+
+export function packCancel(cells: Float64Array, at: number, id: number): void {
+  cells.fill(0, at, at + TAKE_CELLS);
+  cells[at] = id;
+  cells[at + 1] = Action.cancel;
+}
+
+export function unpackTake(cells: Float64Array, at: number, key: string): Take {
+  return {
+    key,
+    cost: cells[at + 3],
+    waitMillis: cells[at + 4],
+    peek: cells[at + 1] === Action.peek,
+    maxRequests: cells[at + 5],
+    maxQueue: cells[at + 6],
+  };
+}
+
+/** A verdict's cells begin with the id of its take. */
+export function packVerdict(cells: Float64Array, at: number, id: number, verdict: Verdict): void {
+  cells[at] = id;
+  cells[at + 1] = verdict.outcome;
+  cells[at + 2] = verdict.limit;
+  cells[at + 3] = verdict.remaining;
+  cells[at + 4] = verdict.retryMillis;
+  cells[at + 5] = verdict.resetMillis;
+  cells[at + 6] = verdict.windowMillis;
+  cells[at + 7] = verdict.holdMillis;
+  cells[at + 8] = verdict.serial;
+  cells[at + 9] = verdict.at;
+  cells[at + 10] = verdict.cost;
+  cells[at + 11] = verdict.check;
+}
+
+export function unpackVerdict(cells: Float64Array, at: number): Verdict {
+  const verdict = new Verdict(cells[at + 1] as Outcome);
+  verdict.limit = cells[at + 2];
+  verdict.remaining = cells[at + 3];
+  verdict.retryMillis = cells[at + 4];
+  verdict.resetMillis = cells[at + 5];
+  verdict.windowMillis = cells[at + 6];
+  verdict.holdMillis = cells[at + 7];
+  verdict.serial = cells[at + 8];
+  verdict.at = cells[at + 9];
+  verdict.cost = cells[at + 10];
+  verdict.check = cells[at + 11];
+  return verdict;
+}

@@ -1,0 +1,114 @@
+import { Failure } from '../../base/failure.js';
+import { detach } from '../../base/text.js';
+import type { Take, Ticket, Verdict } from '../../limits/verdict.js';
+import {
+  Action,
+  type Answers,
+  BATCH_CALLS,
+  BATCH_TAKES,
+  type CallMessage,
+  packVerdict,
+  type Recipient,
+  type Requests,
+  type ResultMessage,
+  TAKE_CELLS,
+  unpackTake,
+  unpackVerdict,
+  VERDICT_CELLS,
+} from './batch.js';
+import { giveBack } from './give-back.js';
+
+/** The receiving end of a mailbox: it hands a batch's messages to a recipient in order, and batches the answers. */
+export class Inbox {
+  private readonly recipient: Recipient;
+  /** Returns false if the sender is gone. */
+  private readonly send: (answers: Answers) => boolean;
+  private readonly waiting = new Map<number, Ticket>();
+  private readonly verdicts = new Float64Array(BATCH_TAKES * VERDICT_CELLS);
+  /** The key of each verdict, for giving it back. */
+  private keys: string[] = [];
+  private results: ResultMessage[] = [];
+  private flushDue = false;
+
+  constructor(recipient: Recipient, send: (answers: Answers) => boolean) {
+    this.recipient = recipient;
+    this.send = send;
+  }
+
+  receive({ keys, takes, calls }: Requests): void {
+    let keyStart = 0;
+    let nextCall = 0;
+    for (let at = 0; at < takes.length; at += TAKE_CELLS) {
+      while (nextCall < calls.length && calls[nextCall].after * TAKE_CELLS <= at)
+        this.call(calls[nextCall++]);
+      if (takes[at + 1] === Action.cancel) {
+        this.waiting.get(takes[at])?.cancel();
+        continue;
+      }
+      const keyEnd = keyStart + takes[at + 2];
+      this.take(takes[at], unpackTake(takes, at, keys.slice(keyStart, keyEnd)));
+      keyStart = keyEnd;
+    }
+    while (nextCall < calls.length) this.call(calls[nextCall++]);
+    this.flush();
+  }
+
+  /** The sender is gone: its waiters leave their queues. */
+  close(): void {
+    for (const ticket of [...this.waiting.values()].reverse()) ticket.cancel();
+  }
+
+  private take(id: number, take: Take): void {
+    if (take.waitMillis === 0) {
+      this.recipient.take(take, (verdict) => this.answer(id, take.key, verdict));
+      return;
+    }
+    const key = detach(take.key);
+    const ticket = this.recipient.take({ ...take, key }, (verdict) => {
+      this.waiting.delete(id);
+      this.answer(id, key, verdict);
+    });
+    if (ticket !== undefined) this.waiting.set(id, ticket);
+  }
+
+  private call({ id, operation, name, args }: CallMessage): void {
+    const settle = (result: ResultMessage): void => {
+      if (this.results.push(result) === BATCH_CALLS) this.flush();
+      else this.flushSoon();
+    };
+    this.recipient.call(operation, name, args as never).then(
+      (value) => settle({ id, value }),
+      (error) => settle({ id, failure: Failure.from(error).toData() }),
+    );
+  }
+
+  private answer(id: number, key: string, verdict: Verdict): void {
+    packVerdict(this.verdicts, this.keys.length * VERDICT_CELLS, id, verdict);
+    if (this.keys.push(key) === BATCH_TAKES) this.flush();
+    else this.flushSoon();
+  }
+
+  private flushSoon(): void {
+    if (this.flushDue) return;
+    this.flushDue = true;
+    setImmediate(() => {
+      this.flushDue = false;
+      this.flush();
+    });
+  }
+
+  private flush(): void {
+    const { keys, results } = this;
+    if (keys.length === 0 && results.length === 0) return;
+    this.keys = [];
+    this.results = [];
+    const verdicts = this.verdicts.slice(0, keys.length * VERDICT_CELLS);
+    if (this.send({ verdicts, results })) return;
+    // Not from here, where an actor may be in the middle of answering.
+    queueMicrotask(() => {
+      for (const [index, key] of keys.entries()) {
+        giveBack(this.recipient, key, unpackVerdict(verdicts, index * VERDICT_CELLS));
+      }
+    });
+  }
+}

@@ -1,0 +1,50 @@
+import { Budget } from '../base/budget.js';
+import type { RateDefaults } from '../config/rule-book.js';
+
+/** The flags that workers need. Plain data. */
+export interface EngineSettings extends RateDefaults {
+  readonly workers: number;
+  readonly maxKeys: number;
+  readonly maxWaiters: number;
+  readonly maxHolds: number;
+  readonly releaseAnyId: boolean;
+}
+
+const MAX_REMEMBERED_RELEASES = 1_000_000;
+
+function boundsOf({ maxKeys, maxWaiters, maxHolds }: EngineSettings) {
+  return {
+    keys: maxKeys,
+    /** Pairs of a key and a named limit. */
+    namedCounts: maxKeys,
+    waiters: maxWaiters,
+    holds: maxHolds,
+    /** Unfinished checks. */
+    checks: maxHolds,
+    releases: MAX_REMEMBERED_RELEASES,
+  };
+}
+
+type BudgetName = keyof ReturnType<typeof boundsOf>;
+/** The bounds that all workers of an instance share. */
+export type Budgets = Record<BudgetName, Budget>;
+export type BudgetMemory = Record<BudgetName, SharedArrayBuffer>;
+
+function forEachBound<T>(
+  settings: EngineSettings,
+  make: (name: BudgetName, max: number) => T,
+): Record<BudgetName, T> {
+  const entries = Object.entries(boundsOf(settings)).map(([name, max]) => [
+    name,
+    make(name as BudgetName, max),
+  ]);
+  return Object.fromEntries(entries);
+}
+
+export function budgetMemory(settings: EngineSettings): BudgetMemory {
+  return forEachBound(settings, () => Budget.memoryFor(settings.workers));
+}
+
+export function openBudgets(settings: EngineSettings, memory: BudgetMemory, worker: number): Budgets {
+  return forEachBound(settings, (name, max) => new Budget(max, memory[name], worker));
+}

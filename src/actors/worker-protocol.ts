@@ -1,0 +1,18 @@
+import type { MessagePort } from 'node:worker_threads';
+import type { LogFields, LogLevel } from '../base/log.js';
+import type { Config } from '../config/schema.js';
+import type { BudgetMemory, EngineSettings } from './settings.js';
+
+export interface WorkerData {
+  readonly index: number;
+  readonly settings: EngineSettings;
+  readonly config: Config;
+  readonly budgetMemory: BudgetMemory;
+}
+
+/** From the supervisor. A `mailbox` port carries one I/O thread's requests and their answers. */
+export type Order = { type: 'configure'; config: Config } | { type: 'mailbox'; port: MessagePort };
+
+/** To the supervisor. */
+export type Notice =
+  { type: 'ready' } | { type: 'log'; level: LogLevel; message: string; fields?: LogFields };

@@ -1,0 +1,44 @@
+// The entry of a worker thread.
+
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { systemClock } from '../base/clock.js';
+import { logTo } from '../base/log.js';
+import type { Requests } from './mail/batch.js';
+import { Inbox } from './mail/inbox.js';
+import { Manager } from './manager.js';
+import { openBudgets } from './settings.js';
+import type { Notice, Order, WorkerData } from './worker-protocol.js';
+
+const { index, settings, config, budgetMemory } = workerData as WorkerData;
+const supervisor = parentPort as MessagePort;
+const notify = (notice: Notice): void => supervisor.postMessage(notice);
+
+const manager = new Manager({
+  settings,
+  clock: systemClock,
+  budgets: openBudgets(settings, budgetMemory, index),
+  log: logTo((level, message, fields) => notify({ type: 'log', level, message, fields })),
+});
+manager.configure(config);
+
+function serve(port: MessagePort): void {
+  let open = true;
+  const inbox = new Inbox(manager, (answers) => {
+    port.postMessage(answers);
+    return open;
+  });
+  port.on('message', (requests: Requests) => {
+    manager.readClock();
+    inbox.receive(requests);
+  });
+  port.on('close', () => {
+    open = false;
+    inbox.close();
+  });
+}
+
+supervisor.on('message', (order: Order) => {
+  if (order.type === 'configure') manager.configure(order.config);
+  else serve(order.port);
+});
+notify({ type: 'ready' });

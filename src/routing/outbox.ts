@@ -1,0 +1,202 @@
+import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
+import {
+  type Answers,
+  BATCH_CALLS,
+  BATCH_TAKES,
+  type CallMessage,
+  packCancel,
+  packTake,
+  type Recipient,
+  type Requests,
+  TAKE_CELLS,
+  unpackVerdict,
+  VERDICT_CELLS,
+} from '../actors/mail/batch.js';
+import { Failure } from '../base/failure.js';
+import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
+
+/** The most messages that may be unanswered, apart from takes that may wait, which have the same bound. */
+export const MAX_UNANSWERED = 200_000;
+
+const OVERLOADED = new Failure('unavailable', 'Too many requests are in progress; retry later.');
+
+/** Why a mailbox cannot deliver, as a take and as a call hear it. */
+export interface Outage {
+  readonly outcome: Outcome;
+  readonly failure: Failure;
+}
+
+interface WaitingTake extends Ticket {
+  readonly id: number;
+}
+
+interface PendingCall {
+  resolve(value: unknown): void;
+  reject(failure: Failure): void;
+}
+
+/**
+ * The sending end of a mailbox, to a worker or a peer alike. It sends the messages of one event-loop turn as one
+ * batch, and sees that each gets exactly one answer.
+ */
+export class Outbox implements Recipient {
+  private send: ((requests: Requests) => void) | undefined;
+  private outage: Outage | undefined;
+  private readonly maxWaiting: number;
+  private stopping = false;
+
+  /** By take id. An id is free for reuse once it is answered. */
+  private replies: (Reply | undefined)[] = [];
+  private freeIds: number[] = [];
+  private readonly waiting = new Set<WaitingTake>();
+  private readonly pendingCalls = new Map<number, PendingCall>();
+  private nextCallId = 0;
+
+  private keys = '';
+  private readonly takes = new Float64Array(BATCH_TAKES * TAKE_CELLS);
+  private takeCount = 0;
+  private calls: CallMessage[] = [];
+  private flushDue = false;
+  /** Batches made while there was neither a way to send nor an outage. */
+  private held: Requests[] = [];
+
+  constructor(maxWaiters: number) {
+    this.maxWaiting = maxWaiters + MAX_UNANSWERED;
+  }
+
+  get unanswered(): number {
+    return this.replies.length - this.freeIds.length + this.pendingCalls.size;
+  }
+
+  /** Holds messages until `open` or `fail`. A new outbox is in this state. */
+  hold(): void {
+    this.outage = undefined;
+  }
+
+  open(send: (requests: Requests) => void): void {
+    this.outage = undefined;
+    this.send = send;
+    for (const requests of this.held.splice(0)) send(requests);
+  }
+
+  /** Answers everything unanswered, and all that comes until `open`, with the outage. */
+  fail(outage: Outage): void {
+    const { replies } = this;
+    const calls = [...this.pendingCalls.values()];
+    const waiters = [...this.waiting];
+    this.outage = outage;
+    this.send = undefined;
+    this.replies = [];
+    this.freeIds = [];
+    this.pendingCalls.clear();
+    this.flush();
+    this.held = [];
+    // Waiters first and in their order, as a fallback may queue them again.
+    for (const { id } of waiters) {
+      replies[id]?.(new Verdict(outage.outcome));
+      replies[id] = undefined;
+    }
+    for (const reply of replies) reply?.(new Verdict(outage.outcome));
+    for (const call of calls) call.reject(outage.failure);
+  }
+
+  /** Ends every wait, now and from now on. Last first, so that nobody is granted for another's leaving. */
+  dismissWaiters(): void {
+    this.stopping = true;
+    for (const ticket of [...this.waiting].reverse()) ticket.cancel();
+  }
+
+  take(take: Take, reply: Reply): Ticket | undefined {
+    const waits = take.waitMillis > 0;
+    if (this.outage !== undefined || (waits && this.waiting.size >= this.maxWaiting) || this.isFull()) {
+      reply(new Verdict(this.outage?.outcome ?? Outcome.overloaded));
+      return undefined;
+    }
+    const id = this.freeIds.pop() ?? this.replies.length;
+    this.replies[id] = reply;
+    const ticket = waits ? this.track(id, reply) : undefined;
+    this.keys += take.key;
+    packTake(this.takes, this.takeCount * TAKE_CELLS, id, take);
+    this.takeAdded();
+    if (this.stopping) ticket?.cancel();
+    return ticket;
+  }
+
+  call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {
+    if (this.outage !== undefined || this.isFull()) return Promise.reject(this.outage?.failure ?? OVERLOADED);
+    return new Promise((resolve, reject) => {
+      const id = this.nextCallId++;
+      this.pendingCalls.set(id, { resolve, reject });
+      if (this.calls.push({ id, after: this.takeCount, operation, name, args }) === BATCH_CALLS) this.flush();
+      else this.flushSoon();
+    });
+  }
+
+  receive({ verdicts, results }: Answers): void {
+    // A reply may fail this outbox, after which the rest of the batch has been answered and its ids mean nothing.
+    const { replies, freeIds } = this;
+    for (let at = 0; at < verdicts.length && replies === this.replies; at += VERDICT_CELLS) {
+      const id = verdicts[at];
+      const reply = replies[id];
+      if (typeof reply !== 'function') continue;
+      replies[id] = undefined;
+      freeIds.push(id);
+      reply(unpackVerdict(verdicts, at));
+    }
+    for (const { id, value, failure } of results) {
+      const call = this.pendingCalls.get(id);
+      this.pendingCalls.delete(id);
+      if (failure === undefined) call?.resolve(value);
+      else call?.reject(Failure.fromData(failure));
+    }
+  }
+
+  private isFull(): boolean {
+    return this.unanswered - this.waiting.size >= MAX_UNANSWERED;
+  }
+
+  private track(id: number, reply: Reply): Ticket {
+    const ticket: WaitingTake = {
+      id,
+      cancel: () => {
+        if (this.outage !== undefined || !this.waiting.has(ticket)) return;
+        packCancel(this.takes, this.takeCount * TAKE_CELLS, id);
+        this.takeAdded();
+      },
+    };
+    this.waiting.add(ticket);
+    this.replies[id] = (verdict) => {
+      this.waiting.delete(ticket);
+      reply(verdict);
+    };
+    return ticket;
+  }
+
+  private takeAdded(): void {
+    if (++this.takeCount === BATCH_TAKES) this.flush();
+    else this.flushSoon();
+  }
+
+  private flushSoon(): void {
+    if (this.flushDue) return;
+    this.flushDue = true;
+    setImmediate(() => {
+      this.flushDue = false;
+      this.flush();
+    });
+  }
+
+  private flush(): void {
+    if (this.takeCount === 0 && this.calls.length === 0) return;
+    const requests = {
+      keys: this.keys,
+      takes: this.takes.slice(0, this.takeCount * TAKE_CELLS),
+      calls: this.calls,
+    };
+    this.keys = '';
+    this.takeCount = 0;
+    this.calls = [];
+    if (this.send === undefined) this.held.push(requests);
+    else this.send(requests);
+  }
+}

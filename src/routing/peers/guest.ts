@@ -1,0 +1,112 @@
+import type { Socket } from 'node:net';
+import type { Answers, Recipient } from '../../actors/mail/batch.js';
+import { Inbox } from '../../actors/mail/inbox.js';
+import { plainAddress } from '../../base/address.js';
+import { messageOf } from '../../base/failure.js';
+import { encodeFrame, type Frame, FrameReader, MAX_FRAME_BYTES, requestsIn } from './frames.js';
+import {
+  HEARTBEAT_MILLIS,
+  type Identity,
+  isProof,
+  MAX_UNSENT_BYTES,
+  newChallenge,
+  prove,
+  STALE_MILLIS,
+} from './protocol.js';
+
+export interface Reception extends Identity {
+  /** This instance's workers. What a peer sends is decided here and never forwarded again. */
+  readonly workers: Recipient;
+  isMember(address: string): Promise<boolean>;
+  admitted(from: string): void;
+  refused(address: string, reason: string): void;
+}
+
+/** The owner's end of a link. */
+export class Guest {
+  private readonly socket: Socket;
+  private readonly reception: Reception;
+  private readonly reader = new FrameReader();
+  private readonly challenge = newChallenge();
+  private readonly address: string;
+  private greeted = false;
+  private inbox: Inbox | undefined;
+  /** The latest of our stamps that the forwarder has echoed. */
+  private echo = performance.now();
+
+  /** The preface has been read from the socket. */
+  constructor(socket: Socket, reception: Reception) {
+    this.socket = socket;
+    this.reception = reception;
+    this.address = plainAddress(socket.remoteAddress);
+    const timer = setInterval(() => {
+      if (this.isFresh() && this.inbox !== undefined) this.send({ fingerprint: reception.fingerprint });
+    }, HEARTBEAT_MILLIS).unref();
+    socket.on('end', () => socket.destroy());
+    socket.on('close', () => {
+      clearInterval(timer);
+      this.inbox?.close();
+    });
+    socket.on('data', (chunk: Buffer) => this.read(chunk));
+    this.send({ challenge: this.challenge });
+    socket.resume();
+  }
+
+  private read(chunk: Buffer): void {
+    try {
+      for (const frame of this.reader.read(chunk)) {
+        if (this.inbox !== undefined) {
+          if (frame.stamp > this.echo) this.echo = Math.min(frame.stamp, performance.now());
+          if (this.isFresh()) this.inbox.receive(requestsIn(frame));
+        } else if (this.greeted) throw new Error('it sent requests before it was admitted');
+        else void this.consider(frame);
+      }
+    } catch (error) {
+      this.reception.refused(this.address, messageOf(error));
+      this.socket.destroy();
+    }
+  }
+
+  private async consider({ body }: Frame): Promise<void> {
+    this.greeted = true;
+    const { reception } = this;
+    const { secret, fingerprint } = reception;
+    const { from, challenge, proof } = body;
+    let refused: string | undefined;
+    if (typeof from !== 'string' || typeof challenge !== 'string') refused = 'the greeting is malformed';
+    else if (secret !== undefined) {
+      if (!isProof(proof, secret, 'forwarder', this.challenge))
+        refused = '--cluster-secret differs or is not set';
+    } else if (!(await reception.isMember(this.address))) {
+      refused = `${this.address} is not the address of a listed instance; list it, or set --cluster-secret`;
+    }
+    if (refused !== undefined) {
+      reception.refused(this.address, refused);
+      this.send({ refused });
+      this.socket.end();
+      return;
+    }
+    this.reader.maxBytes = MAX_FRAME_BYTES;
+    this.inbox = new Inbox(reception.workers, (answers) => this.answer(answers));
+    this.send({ fingerprint, proof: prove(secret, 'owner', challenge) });
+    reception.admitted(from as string);
+  }
+
+  private answer({ results, verdicts }: Answers): boolean {
+    if (!this.isFresh()) return false;
+    this.send({ results }, verdicts);
+    return true;
+  }
+
+  /** Closes the link if the forwarder may have given up on it. */
+  private isFresh(): boolean {
+    const { socket } = this;
+    if (performance.now() - this.echo > STALE_MILLIS || socket.writableLength > MAX_UNSENT_BYTES)
+      socket.destroy();
+    return !socket.destroyed;
+  }
+
+  private send(body: object, cells?: Float64Array): void {
+    if (this.socket.writable) this.socket.write(encodeFrame(performance.now(), body, cells));
+  }
+}

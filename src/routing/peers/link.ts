@@ -1,0 +1,181 @@
+import type { Socket } from 'node:net';
+import { Failure, messageOf } from '../../base/failure.js';
+import type { Log } from '../../base/log.js';
+import { Outcome } from '../../limits/verdict.js';
+import { Outbox } from '../outbox.js';
+import { type DialOptions, dial } from './dial.js';
+import { answersIn, encodeFrame, type Frame, FrameReader, MAX_FRAME_BYTES } from './frames.js';
+import {
+  HEARTBEAT_MILLIS,
+  type Identity,
+  isProof,
+  MAX_UNSENT_BYTES,
+  newChallenge,
+  PEER_PREFACE,
+  prove,
+  SILENCE_MILLIS,
+} from './protocol.js';
+
+/** While a peer is expected to answer a first attempt, its messages wait this long for the link. */
+const HOLD_MILLIS = 600;
+
+export interface LinkOptions extends DialOptions, Identity {
+  readonly maxWaiters: number;
+  readonly log: Log;
+}
+
+/** The forwarder's end: a standing connection to one peer, as a mailbox. It reconnects by itself. */
+export class Link {
+  readonly url: string;
+  readonly outbox: Outbox;
+  reachable = false;
+  /** Why it is not. */
+  error: string | undefined;
+  /** The peer's, as of its latest heartbeat. */
+  fingerprint: string | undefined;
+  private readonly options: LinkOptions;
+  private timer: NodeJS.Timeout | undefined;
+  private socket: Socket | undefined;
+  private dialling = false;
+  private closed = false;
+  private failures = 0;
+  private heardAt = 0;
+  private stamp = 0;
+  private holding: { timer: NodeJS.Timeout; over: () => void } | undefined;
+
+  constructor(url: string, options: LinkOptions) {
+    this.url = url;
+    this.options = options;
+    this.outbox = new Outbox(options.maxWaiters);
+  }
+
+  /** The peer is thought to be up: connects now, and holds its messages until that succeeds, fails or takes too long. */
+  async expect(): Promise<void> {
+    if (this.reachable || this.closed || this.holding !== undefined) return;
+    this.timer ??= setInterval(() => this.beat(), HEARTBEAT_MILLIS).unref();
+    this.outbox.hold();
+    await new Promise<void>((over) => {
+      const timer = setTimeout(() => this.fail(this.error ?? 'it has not answered yet'), HOLD_MILLIS);
+      this.holding = { timer, over };
+      this.connect();
+    });
+  }
+
+  close(): void {
+    this.closed = true;
+    clearInterval(this.timer);
+    this.drop('it has left the cluster');
+  }
+
+  private beat(): void {
+    if (this.socket === undefined) this.connect();
+    else if (performance.now() - this.heardAt > SILENCE_MILLIS) this.drop('it has gone silent');
+    else if (this.reachable) this.send({});
+  }
+
+  private connect(): void {
+    if (this.dialling || this.socket !== undefined) return;
+    this.dialling = true;
+    dial(this.url, this.failures, this.options)
+      .finally(() => {
+        this.dialling = false;
+      })
+      .then((socket) => (this.closed ? socket.destroy() : this.use(socket)))
+      .catch((error) => this.drop(messageOf(error)));
+  }
+
+  private use(socket: Socket): void {
+    const reader = new FrameReader();
+    const challenge = newChallenge();
+    let greeted = false;
+    const lose = (reason: string): void => {
+      if (this.socket === socket) this.drop(reason);
+    };
+    this.socket = socket;
+    this.heardAt = performance.now();
+    socket.on('error', (error) => lose(error.message));
+    socket.on('close', () => lose('it closed the connection'));
+    socket.on('data', (chunk: Buffer) => {
+      this.heardAt = performance.now();
+      try {
+        for (const frame of reader.read(chunk)) {
+          if (this.socket !== socket) return;
+          this.stamp = frame.stamp;
+          if (this.reachable) this.receive(frame);
+          else if (greeted) this.welcomed(frame, challenge, reader);
+          else this.greet(frame, challenge);
+          greeted = true;
+        }
+      } catch (error) {
+        lose(greeted ? messageOf(error) : 'it does not speak the peer protocol; check its URL and version');
+      }
+    });
+    socket.write(PEER_PREFACE);
+  }
+
+  private greet({ body }: Frame, challenge: string): void {
+    const { self, secret, fingerprint } = this.options;
+    this.send({ from: self, fingerprint, challenge, proof: prove(secret, 'forwarder', body.challenge) });
+  }
+
+  private welcomed(frame: Frame, challenge: string, reader: FrameReader): void {
+    const { secret, log } = this.options;
+    if (frame.body.refused !== undefined) throw new Error(`it refused the link: ${frame.body.refused}`);
+    if (secret !== undefined && !isProof(frame.body.proof, secret, 'owner', challenge)) {
+      throw new Error('it does not hold the same --cluster-secret');
+    }
+    reader.maxBytes = MAX_FRAME_BYTES;
+    this.stopHolding();
+    this.reachable = true;
+    this.error = undefined;
+    log.info('Peer is reachable', { peer: this.url });
+    this.receive(frame);
+    this.outbox.open(({ keys, calls, takes }) => this.send({ keys, calls }, takes));
+  }
+
+  private receive(frame: Frame): void {
+    const { fingerprint } = frame.body;
+    if (typeof fingerprint === 'string' && fingerprint !== this.fingerprint) {
+      this.fingerprint = fingerprint;
+      if (fingerprint !== this.options.fingerprint) {
+        this.options.log.warn("A peer's list of instances or key hash differs from this one's", {
+          peer: this.url,
+        });
+      }
+    }
+    this.outbox.receive(answersIn(frame));
+  }
+
+  private send(body: object, cells?: Float64Array): void {
+    const { socket } = this;
+    socket?.write(encodeFrame(this.stamp, body, cells));
+    if (socket && socket.writableLength > MAX_UNSENT_BYTES) socket.destroy(new Error('it does not keep up'));
+  }
+
+  private drop(reason: string): void {
+    this.socket?.destroy();
+    this.socket = undefined;
+    if (!this.reachable) this.failures++;
+    this.reachable = false;
+    this.fingerprint = undefined;
+    this.fail(reason);
+  }
+
+  private fail(reason: string): void {
+    this.stopHolding();
+    if (reason !== this.error && !this.closed)
+      this.options.log.warn('Peer is unreachable', { peer: this.url, reason });
+    this.error = reason;
+    const failure = new Failure(
+      'owner_down',
+      `The owner, ${this.url}, cannot be reached; retry in a moment.`,
+    );
+    this.outbox.fail({ outcome: Outcome.ownerDown, failure });
+  }
+
+  private stopHolding(): void {
+    clearTimeout(this.holding?.timer);
+    this.holding?.over();
+    this.holding = undefined;
+  }
+}

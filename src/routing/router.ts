@@ -1,0 +1,112 @@
+import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
+import type { Recipient } from '../actors/mail/batch.js';
+import { monotonicNow } from '../base/clock.js';
+import { Failure } from '../base/failure.js';
+import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
+import type { Outbox } from './outbox.js';
+import type { Cluster } from './peers/cluster.js';
+import type { Workers } from './workers.js';
+
+export const OWNER_DOWN_POLICIES = ['error', 'allow', 'deny', 'local'] as const;
+export type OwnerDownPolicy = (typeof OWNER_DOWN_POLICIES)[number];
+
+const DENIED_RETRY_MILLIS = 1000;
+
+/** Delivers each message to the owner of its name: a worker here, or a peer. Front doors cannot tell which. */
+export class Router implements Recipient {
+  /** This instance's own workers. */
+  readonly workers: Workers;
+  /** Unset for a single instance. */
+  readonly cluster: Cluster | undefined;
+  private readonly policy: OwnerDownPolicy;
+
+  constructor(workers: Workers, cluster?: Cluster, policy: OwnerDownPolicy = 'error') {
+    this.workers = workers;
+    this.cluster = cluster;
+    this.policy = policy;
+  }
+
+  take(take: Take, reply: Reply): Ticket | undefined {
+    const peer = this.cluster?.peerFor(take.key);
+    if (peer === undefined) return this.workers.take(take, reply);
+    if (this.policy === 'error') return peer.take(take, reply);
+    if (this.policy === 'local') return this.takeThereOrHere(peer, take, reply);
+    return peer.take(take, (verdict) =>
+      reply(verdict.outcome === Outcome.ownerDown ? this.assumed() : verdict),
+    );
+  }
+
+  /** Fails with `owner_down` when the owner cannot be had, whatever the policy. */
+  call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {
+    return (this.cluster?.peerFor(name) ?? this.workers).call(operation, name, args);
+  }
+
+  /** A call under the owner-down policy. `assume` makes the result for `allow` and `deny`. */
+  async callOrAssume<O extends Operation>(
+    operation: O,
+    name: string,
+    args: ArgsOf<O>,
+    assume: (allowed: boolean) => ResultOf<O>,
+  ): Promise<ResultOf<O>> {
+    try {
+      return await this.call(operation, name, args);
+    } catch (error) {
+      if (this.policy === 'error' || !(error instanceof Failure && error.kind === 'owner_down')) throw error;
+      return this.policy === 'local'
+        ? this.workers.call(operation, name, args)
+        : assume(this.policy === 'allow');
+    }
+  }
+
+  /** A fresh name from `make` that lives on the same instance as `other`, so that the two fail together. */
+  nameBeside(other: string, make: () => string): string {
+    const placement = this.cluster?.placement;
+    const owner = placement?.ownerOf(other);
+    for (;;) {
+      const name = make();
+      if (placement?.ownerOf(name) === owner) return name;
+    }
+  }
+
+  /** Messages sent and not yet answered. */
+  get unanswered(): number {
+    return this.mailboxes().reduce((sum, mailbox) => sum + mailbox.unanswered, 0);
+  }
+
+  /** Ends every wait that passes through this I/O thread, now and from now on. */
+  dismissWaiters(): void {
+    for (const mailbox of this.mailboxes()) mailbox.dismissWaiters();
+  }
+
+  private mailboxes(): Outbox[] {
+    return [...this.workers.mailboxes, ...(this.cluster?.mailboxes() ?? [])];
+  }
+
+  private assumed(): Verdict {
+    const verdict = new Verdict(this.policy === 'allow' ? Outcome.passed : Outcome.refused);
+    if (this.policy === 'deny') verdict.retryMillis = DENIED_RETRY_MILLIS;
+    return verdict;
+  }
+
+  private takeThereOrHere(peer: Recipient, take: Take, reply: Reply): Ticket | undefined {
+    const deadline = take.waitMillis > 0 ? monotonicNow() + take.waitMillis : 0;
+    let cancelled = false;
+    let here: Ticket | undefined;
+    const there = peer.take(take, (verdict) => {
+      if (verdict.outcome !== Outcome.ownerDown) reply(verdict);
+      else if (cancelled) reply(new Verdict(Outcome.cancelled));
+      else
+        here = this.workers.take(
+          { ...take, waitMillis: deadline && Math.max(1, deadline - monotonicNow()) },
+          reply,
+        );
+    });
+    if (there === undefined) return here;
+    return {
+      cancel: () => {
+        cancelled = true;
+        (here ?? there).cancel();
+      },
+    };
+  }
+}

@@ -1,0 +1,100 @@
+import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
+import {
+  type BudgetMemory,
+  type Budgets,
+  budgetMemory,
+  type EngineSettings,
+  openBudgets,
+} from '../actors/settings.js';
+import type { Notice, Order, WorkerData } from '../actors/worker-protocol.js';
+import type { Log } from '../base/log.js';
+
+const ENTRY = new URL('../actors/worker.js', import.meta.url);
+/** A worker is started at most this often, so that one that cannot live does not spin. */
+const RESTART_GAP_MILLIS = 500;
+
+/** Is given a port to each worker, and a new one whenever that worker is restarted. */
+export type Connect = (index: number, port: MessagePort) => void;
+
+/** Starts the worker threads, keeps them on the config in force, and restarts any that dies. */
+export class Supervisor {
+  /** For reading the instance's totals. */
+  readonly budgets: Budgets;
+  restarts = 0;
+  private readonly settings: EngineSettings;
+  private readonly log: Log;
+  private readonly memory: BudgetMemory;
+  private readonly threads: Worker[] = [];
+  private readonly fronts: Connect[] = [];
+  private config: WorkerData['config'];
+  private state: 'starting' | 'running' | 'stopped' = 'starting';
+
+  constructor(settings: EngineSettings, config: WorkerData['config'], log: Log) {
+    this.settings = settings;
+    this.config = config;
+    this.log = log;
+    this.memory = budgetMemory(settings);
+    this.budgets = openBudgets(settings, this.memory, 0);
+  }
+
+  async start(): Promise<void> {
+    await Promise.all(Array.from({ length: this.settings.workers }, (_, index) => this.spawn(index)));
+    this.state = 'running';
+  }
+
+  /** Gives an I/O thread its own ports. */
+  attach(connect: Connect): void {
+    this.fronts.push(connect);
+    for (const index of this.threads.keys()) this.link(index, connect);
+  }
+
+  configure(config: WorkerData['config']): void {
+    this.config = config;
+    for (const thread of this.threads) thread.postMessage({ type: 'configure', config } satisfies Order);
+  }
+
+  async stop(): Promise<void> {
+    this.state = 'stopped';
+    await Promise.all(this.threads.map((thread) => thread.terminate()));
+  }
+
+  private link(index: number, connect: Connect): void {
+    const { port1, port2 } = new MessageChannel();
+    this.threads[index].postMessage({ type: 'mailbox', port: port1 } satisfies Order, [port1]);
+    connect(index, port2);
+  }
+
+  private spawn(index: number): Promise<void> {
+    const { settings, config, memory } = this;
+    const workerData: WorkerData = { index, settings, config, budgetMemory: memory };
+    const thread = new Worker(ENTRY, { workerData, name: `weir-worker-${index}` });
+    const began = performance.now();
+    let cause: Error | undefined;
+    this.threads[index] = thread;
+    for (const connect of this.fronts) this.link(index, connect);
+    return new Promise((resolve, reject) => {
+      thread.on('message', (notice: Notice) => {
+        if (notice.type === 'ready') resolve();
+        else this.log[notice.level](notice.message, notice.fields);
+      });
+      thread.on('error', (error) => {
+        cause = error;
+      });
+      thread.on('exit', () => {
+        if (this.state === 'starting') reject(cause ?? new Error('a worker ended as it started'));
+        if (this.state === 'running')
+          this.restart(index, cause, began + RESTART_GAP_MILLIS - performance.now());
+      });
+    });
+  }
+
+  private restart(index: number, cause: Error | undefined, delay: number): void {
+    this.restarts++;
+    this.log.error('A worker died and is being restarted; its counts are lost', {
+      worker: index,
+      error: cause?.stack,
+    });
+    for (const budget of Object.values(openBudgets(this.settings, this.memory, index))) budget.writeOff();
+    setTimeout(() => this.state === 'running' && this.spawn(index), Math.max(0, delay)).unref();
+  }
+}

@@ -1,0 +1,53 @@
+import type { MessagePort } from 'node:worker_threads';
+import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
+import type { Answers, Recipient } from '../actors/mail/batch.js';
+import { Failure } from '../base/failure.js';
+import { hashText } from '../base/hash.js';
+import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
+import { type Outage, Outbox } from './outbox.js';
+
+const WORKER_DOWN: Outage = {
+  outcome: Outcome.workerDown,
+  failure: new Failure('unavailable', 'A worker is restarting; retry in a moment.'),
+};
+
+const SEED = 0x57656972;
+
+/** Which of `count` workers owns a name. */
+export function workerOf(name: string, count: number): number {
+  return count === 1 ? 0 : hashText(name, SEED) % count;
+}
+
+/** One I/O thread's mailboxes to the workers of this instance. */
+export class Workers implements Recipient {
+  readonly mailboxes: readonly Outbox[];
+  private readonly ports: MessagePort[] = [];
+
+  constructor(count: number, maxWaiters: number) {
+    this.mailboxes = Array.from({ length: count }, () => new Outbox(maxWaiters));
+  }
+
+  /** Uses `port` for a worker until it closes, as it does when the worker dies. */
+  connect(index: number, port: MessagePort): void {
+    const mailbox = this.mailboxes[index];
+    if (this.ports[index] !== undefined) mailbox.fail(WORKER_DOWN);
+    this.ports[index]?.removeAllListeners();
+    this.ports[index] = port;
+    port.on('message', (answers: Answers) => mailbox.receive(answers));
+    port.on('close', () => mailbox.fail(WORKER_DOWN));
+    mailbox.open((requests) => port.postMessage(requests));
+  }
+
+  take(take: Take, reply: Reply): Ticket | undefined {
+    return this.mailboxes[workerOf(take.key, this.mailboxes.length)].take(take, reply);
+  }
+
+  call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {
+    return this.mailboxes[workerOf(name, this.mailboxes.length)].call(operation, name, args);
+  }
+
+  /** Asks every worker. */
+  callEach<O extends Operation>(operation: O, args: ArgsOf<O>): Promise<ResultOf<O>[]> {
+    return Promise.all(this.mailboxes.map((mailbox) => mailbox.call(operation, '', args)));
+  }
+}
