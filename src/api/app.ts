@@ -1,0 +1,126 @@
+import { type Context, Hono } from 'hono';
+import { Failure, quote } from '../base/failure.js';
+import type { Access, Caller } from './access.js';
+import { readBody } from './body.js';
+import { callerOf } from './caller.js';
+import { checked, decodeSegment, parseJson } from './input.js';
+import type { RequestLog } from './request-log.js';
+import type { Env, Route } from './route.js';
+import { errorBody, failureHeaders, HTTP_STATUS } from './status.js';
+import { targetOf } from './target.js';
+
+const JSON_TYPE = { 'Content-Type': 'application/json' };
+
+/** A response from headers given as name, value, name, value. */
+export function respondWith(status: number, headers: readonly string[], body: string): Response {
+  const named: Record<string, string> = {};
+  for (let i = 0; i < headers.length; i += 2) named[headers[i]] = headers[i + 1];
+  // An empty string would be given a content type.
+  if (body === '') named['Content-Length'] = '0';
+  return new Response(body === '' ? null : body, { status, headers: named });
+}
+
+export function jsonResponse(json: string, status = 200): Response {
+  return new Response(json, { status, headers: { ...JSON_TYPE } });
+}
+
+export function failureResponse(failure: Failure, plain = false, extraHeaders: string[] = []): Response {
+  const type = plain ? 'text/plain; charset=utf-8' : 'application/json';
+  const body = plain ? `${failure.message}\n` : JSON.stringify(errorBody(failure));
+  return respondWith(
+    HTTP_STATUS[failure.kind],
+    ['Content-Type', type, ...failureHeaders(failure), ...extraHeaders],
+    body,
+  );
+}
+
+async function run(route: Route, c: Context<Env>, caller: Caller): Promise<Response> {
+  const params: Record<string, string> = {};
+  for (const [name, raw] of Object.entries<string>(c.req.param())) params[name] = decodeSegment(raw);
+  const given =
+    route.query && Object.fromEntries([...new URLSearchParams(targetOf(c.env.incoming).query)].reverse());
+  const query = route.query && checked(route.query, given, 'The query', 'ignore');
+  const json = route.body && parseJson(await readBody(c.env.incoming, caller.header('content-length')));
+  const body = route.body && checked(route.body, json, 'The body', route.unknownFields ?? 'refuse');
+  const answer = await route.handle({ params, query, body, caller, c });
+  return route.response && !(answer instanceof Response)
+    ? jsonResponse(JSON.stringify(answer), route.status)
+    : (answer as Response);
+}
+
+/** The Hono app that serves the routes. */
+export function createApp(routes: readonly Route[], access: Access, requestLog: RequestLog): Hono<Env> {
+  // Hono decodes parameters leniently. With the escapes escaped, it hands them over as sent.
+  const app = new Hono<Env>({
+    getPath: (_, options) =>
+      targetOf((options as { env: Env['Bindings'] }).env.incoming).path.replaceAll('%', '%25'),
+  });
+
+  const serve = async (
+    c: Context<Env>,
+    route: Pick<Route, 'access' | 'plainErrors'>,
+    act: (caller: Caller) => Promise<Response>,
+  ) => {
+    const { incoming } = c.env;
+    const caller = callerOf(incoming.headers, () => incoming.socket);
+    let failure: Failure | undefined;
+    let response: Response;
+    try {
+      access.require(route.access, caller);
+      response = await act(caller);
+    } catch (error) {
+      failure = Failure.from(error);
+      response = failureResponse(failure, route.plainErrors);
+    }
+    if (requestLog.wants(response.status)) {
+      const request = {
+        method: c.req.method,
+        path: targetOf(c.env.incoming).path,
+        correlationId: caller.header('x-correlation-id'),
+      };
+      requestLog.write(request, response.status, {
+        error: failure?.message,
+        stack: (failure?.cause as Error)?.stack,
+      });
+    }
+    return response;
+  };
+
+  for (const route of routes) {
+    app.on(route.method, route.path, (c) => {
+      if (!route.selfContained) return serve(c, route, (caller) => run(route, c, caller));
+      const caller = callerOf(c.env.incoming.headers, () => c.env.incoming.socket);
+      return route.handle({
+        params: c.req.param(),
+        query: undefined,
+        body: undefined,
+        caller,
+        c,
+      }) as Promise<Response>;
+    });
+  }
+  app.notFound((c) =>
+    serve(c, { access: 'user' }, async () => noRoute(routes, c.req.method, targetOf(c.env.incoming).path)),
+  );
+  app.onError((error, c) => serve(c, { access: 'open' }, () => Promise.reject(error)));
+  return app;
+}
+
+function noRoute(routes: readonly Route[], method: string, path: string): Response {
+  const segments = path.split('/');
+  const allowed = routes
+    .filter((route) => {
+      const pattern = route.path.split('/');
+      return (
+        pattern.length === segments.length &&
+        pattern.every((part, i) => part === segments[i] || (part[0] === ':' && segments[i]))
+      );
+    })
+    .map((route) => route.method)
+    .join(', ');
+  const hint = path.startsWith('/rate/') ? ' In a key, write / as %2F.' : '';
+  if (allowed === '')
+    return failureResponse(new Failure('not_found', `There is no route ${quote(path)}.${hint}`));
+  const failure = new Failure('method_not_allowed', `${quote(path)} takes ${allowed}, not ${method}.${hint}`);
+  return failureResponse(failure, false, ['Allow', allowed]);
+}

@@ -1,0 +1,54 @@
+import type { Readable } from 'node:stream';
+import { Failure } from '../base/failure.js';
+
+export const MAX_BODY_BYTES = 4 * 1024 * 1024;
+export const BODY_MILLIS = 30_000;
+/** All the large bodies that one I/O thread is reading may hold this much between them. */
+const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
+/** The start of every body is let in, so that a flood of large ones does not shut out ordinary calls. */
+const FREE_BYTES = 16 * 1024;
+
+const TOO_LARGE = new Failure('too_large', 'The body is larger than 4 MiB; send it in parts.');
+const TOO_SLOW = new Failure(
+  'deadline_exceeded',
+  'The body did not arrive within 30 seconds; send it faster.',
+);
+const CUT_SHORT = new Failure('invalid_argument', 'The request ended before its body did; send it again.');
+const NO_ROOM = new Failure('unavailable', 'Too many large bodies are being read; retry later.');
+
+let buffered = 0;
+
+/** Reads a whole body within the bounds on size and time. After a refusal, the rest is thrown away as it comes. */
+export function readBody(
+  stream: Readable,
+  declaredLength: string | undefined,
+  maxBytes = MAX_BODY_BYTES,
+): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let length = 0;
+    let counted = 0;
+    const finish = (failure?: Failure): void => {
+      clearTimeout(timer);
+      buffered -= counted;
+      stream.off('data', collect).off('end', finish).off('close', cutShort).resume();
+      if (failure) reject(failure);
+      else resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
+    };
+    const cutShort = (): void => finish(CUT_SHORT);
+    const collect = (chunk: Buffer): void => {
+      chunks.push(chunk);
+      length += chunk.length;
+      if (length <= FREE_BYTES) return;
+      counted += chunk.length;
+      buffered += chunk.length;
+      if (length > maxBytes) finish(TOO_LARGE);
+      else if (buffered > MAX_BUFFERED_BYTES) finish(NO_ROOM);
+    };
+    const timer = setTimeout(finish, BODY_MILLIS, TOO_SLOW);
+    stream.on('data', collect).on('end', finish).on('close', cutShort);
+    if (stream.readableEnded) finish();
+    else if (stream.destroyed) cutShort();
+    else if (Number(declaredLength) > maxBytes) finish(TOO_LARGE);
+  });
+}

@@ -1,0 +1,47 @@
+import { isUtf8 } from 'node:buffer';
+import type { z } from 'zod';
+import { Failure, messageOf, quote } from '../base/failure.js';
+import { describePath, validate } from '../config/validate.js';
+
+/** A path segment as text. */
+export function decodeSegment(raw: string): string {
+  if (!/[%\x80-\xff]/.test(raw)) return raw;
+  try {
+    // Node hands over unescaped bytes as Latin-1.
+    return decodeURIComponent(raw.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`));
+  } catch {
+    throw new Failure(
+      'invalid_argument',
+      `${quote(raw)} is not percent-encoded UTF-8; write a literal % as %25.`,
+    );
+  }
+}
+
+/** A body as JSON, whatever its content type says. An empty one is `{}`. */
+export function parseJson(bytes: Buffer): unknown {
+  if (!isUtf8(bytes))
+    throw new Failure('invalid_argument', 'The body is not UTF-8 text; send uncompressed JSON in UTF-8.');
+  const text = bytes.toString().trim();
+  try {
+    return text === '' ? {} : JSON.parse(text);
+  } catch (error) {
+    throw new Failure('invalid_argument', `The body is not JSON: ${messageOf(error).toWellFormed()}.`);
+  }
+}
+
+/** What to do with a field that the schema does not know. Refuse where a misspelling would change what is stored or billed. */
+export type UnknownFields = 'ignore' | 'refuse';
+
+/** Checks a body or a query, and throws a sentence about the first fault. */
+export function checked<S extends z.ZodType>(
+  schema: S,
+  input: unknown,
+  whole: string,
+  unknown: UnknownFields,
+): z.output<S> {
+  const result = validate(schema, input);
+  const [problem] = [...(unknown === 'refuse' ? result.warnings : []), ...(result.errors ?? [])];
+  if (problem === undefined && result.errors === undefined) return result.value;
+  const message = `${describePath(problem.path) || whole} ${problem.message}`;
+  throw new Failure('invalid_argument', message.endsWith('?') ? message : `${message}.`);
+}

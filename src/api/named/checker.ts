@@ -1,0 +1,134 @@
+import { randomUUID } from 'node:crypto';
+import type { CheckedKey } from '../../actors/checks/calls.js';
+import type { NamedState } from '../../actors/keys/calls.js';
+import { Failure, quote } from '../../base/failure.js';
+import type { Router } from '../../routing/router.js';
+import { type States, statesToJson } from './states.js';
+
+/** A check with a quota can be finished for at least this long, so that slow work is still counted. */
+const QUOTA_LIFE_MILLIS = 3_600_000;
+/** Begins the id of a check that leaves nothing to finish, of which no record is kept. */
+const SETTLED = 'n-';
+
+interface Attempt {
+  states: NamedState[];
+  /** When units were taken, if any were. */
+  at?: number;
+}
+
+const allow = (states: readonly NamedState[]): boolean => states.every(({ allowed }) => allowed);
+const assumed = ({ limits }: CheckedKey, allowed: boolean): NamedState[] =>
+  limits.map(() => ({ allowed, used: 0, remaining: 0 }));
+
+function lifeOf(keys: readonly CheckedKey[]): number {
+  const lives = keys.flatMap(({ limits }) =>
+    limits.map(({ spec }) => (spec.kind === 'concurrency' ? spec.holdMillis : QUOTA_LIFE_MILLIS)),
+  );
+  return Math.max(...lives);
+}
+
+/** Checks named limits over several keys, which may live anywhere. It takes from each and undoes all on any refusal. */
+export class Checker {
+  private readonly router: Router;
+
+  constructor(router: Router) {
+    this.router = router;
+  }
+
+  async peek(keys: readonly CheckedKey[]): Promise<States> {
+    const look = (checked: CheckedKey): Promise<NamedState[]> =>
+      this.router.callOrAssume('peekNamed', checked.key, { limits: checked.limits }, (allowed) =>
+        assumed(checked, allowed),
+      );
+    return statesToJson(keys, await Promise.all(keys.map(look)));
+  }
+
+  async check(keys: readonly CheckedKey[]): Promise<States> {
+    // Looking first keeps a caller who is over their own limit from briefly holding units of a shared one.
+    const seen = keys.length > 1 ? await this.peek(keys) : undefined;
+    if (seen?.allowed === false) return seen;
+
+    const unfinished = keys
+      .map(({ key, limits }) => ({ key, limits: limits.filter(({ spec }) => spec.kind !== 'token_bucket') }))
+      .filter(({ limits }) => limits.length > 0);
+    const id =
+      unfinished.length === 0
+        ? SETTLED + randomUUID()
+        : this.router.nameBeside(unfinished[0].key, randomUUID);
+    const results = await Promise.allSettled(keys.map((checked) => this.take(checked, id)));
+    const attempts = results.map((result) => (result.status === 'fulfilled' ? result.value : { states: [] }));
+    try {
+      for (const result of results) if (result.status === 'rejected') throw result.reason;
+      if (attempts.every(({ states }) => allow(states))) {
+        if (unfinished.length > 0) await this.open(id, unfinished);
+        return statesToJson(
+          keys,
+          attempts.map(({ states }) => states),
+          id,
+        );
+      }
+    } catch (error) {
+      await this.undo(keys, attempts, id);
+      throw error;
+    }
+    return statesToJson(keys, await this.undo(keys, attempts, id));
+  }
+
+  async finish(id: string, resources: ReadonlyMap<string, number>): Promise<void> {
+    if (id.startsWith(SETTLED) && id.length === SETTLED.length + 36) return;
+    const keys = await this.router.callOrAssume('closeCheck', id, null, () => []);
+    if (keys === null) {
+      throw new Failure(
+        'not_found',
+        `The request ${quote(id)} is unknown, already finished or expired; finish each request once.`,
+      );
+    }
+    const results = await Promise.allSettled(
+      keys.map(({ key, limits }) => {
+        const amounts = limits.map(({ resource }) =>
+          resource === undefined ? 0 : (resources.get(resource) ?? 0),
+        );
+        return this.router.callOrAssume('finishNamed', key, { limits, holder: id, amounts }, () => null);
+      }),
+    );
+    const failed = results.find((result) => result.status === 'rejected');
+    if (failed === undefined) return;
+    // A retry finishes only the keys that this try did not.
+    const left = keys.filter((_, index) => results[index].status === 'rejected');
+    await this.open(id, left);
+    throw failed.reason;
+  }
+
+  private async take(checked: CheckedKey, holder: string): Promise<Attempt> {
+    const assume = (allowed: boolean) => ({ states: assumed(checked, allowed), at: 0 });
+    const { states, at } = await this.router.callOrAssume(
+      'takeNamed',
+      checked.key,
+      { limits: checked.limits, holder },
+      assume,
+    );
+    return { states, at: allow(states) ? at : undefined };
+  }
+
+  private open(id: string, keys: CheckedKey[]): Promise<null> {
+    return this.router.callOrAssume('openCheck', id, { keys, lifeMillis: lifeOf(keys) }, () => null);
+  }
+
+  /** Returns each key's states as they stand afterwards. What cannot be undone stays taken, which is the safe side. */
+  private undo(
+    keys: readonly CheckedKey[],
+    attempts: readonly Attempt[],
+    holder: string,
+  ): Promise<NamedState[][]> {
+    return Promise.all(
+      keys.map(async ({ key, limits }, index) => {
+        const { states, at } = attempts[index];
+        if (at === undefined) return states;
+        const after = await this.router
+          .callOrAssume('undoNamed', key, { limits, holder, at }, () => states)
+          .catch(() => states);
+        return after.map((state) => ({ ...state, allowed: true }));
+      }),
+    );
+  }
+}

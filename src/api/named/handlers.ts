@@ -1,0 +1,105 @@
+import { z } from 'zod';
+import type { CheckedKey } from '../../actors/checks/calls.js';
+import { Failure, quote } from '../../base/failure.js';
+import { checkedKey } from '../../base/text.js';
+import { definitionToJson, type LimitJson } from '../../config/limit-definitions.js';
+import { whole } from '../../config/validate.js';
+import type { LimitDefinition } from '../../limits/definition.js';
+import type { Checker } from './checker.js';
+import type { Definitions } from './definitions.js';
+import type { States } from './states.js';
+
+/** The most pairs of a key and a limit in one check. */
+export const MAX_CHECKED = 100;
+
+/** An object whose field names are users' text, as a `Map`. Zod's records drop a field named `__proto__`. */
+function byName<S extends z.ZodType>(values: S) {
+  const escaped = (input: unknown): unknown =>
+    typeof input === 'object' && input !== null && !Array.isArray(input)
+      ? Object.fromEntries(
+          Object.entries(input).map(([name, value]) => [name.replace(/^ *__proto__$/, ' $&'), value]),
+        )
+      : input;
+  return z
+    .preprocess(escaped, z.record(z.string(), values))
+    .transform((record) => Object.entries(record).map(([name, value]) => [name.trim(), value] as const));
+}
+
+export const statesRequestSchema = byName(z.array(z.string())).describe(
+  'The ids of the limits to apply, by key.',
+);
+
+export const finishSchema = z.object({
+  request_id: z
+    .string()
+    .trim()
+    .min(1, 'is empty; give the id that the check returned')
+    .max(128, 'is too long to be a request id'),
+  resources: byName(whole(0, Number.MAX_SAFE_INTEGER)).optional().describe('Amounts used, by resource name.'),
+});
+
+type StatesRequest = z.output<typeof statesRequestSchema>;
+
+/** The eight methods of named limits. HTTP and gRPC only translate to and from them. */
+export class NamedLimits {
+  private readonly definitions: Definitions;
+  private readonly checker: Checker;
+
+  constructor(definitions: Definitions, checker: Checker) {
+    this.definitions = definitions;
+    this.checker = checker;
+  }
+
+  async setLimits(limits: LimitDefinition[]): Promise<LimitJson[]> {
+    await this.definitions.set(limits);
+    return limits.map(definitionToJson);
+  }
+
+  getLimits(ids: readonly string[]): LimitJson[] {
+    return ids.map((id) => definitionToJson(this.definitions.get(id.trim())));
+  }
+
+  getLimitsAll(): LimitJson[] {
+    return this.definitions.all().map(definitionToJson);
+  }
+
+  removeLimits(ids: readonly string[]): Promise<void> {
+    return this.definitions.remove(ids.map((id) => id.trim()));
+  }
+
+  removeLimitsAll(): Promise<void> {
+    return this.definitions.removeAll();
+  }
+
+  peekStates(request: StatesRequest): Promise<States> {
+    return this.checker.peek(this.resolve(request));
+  }
+
+  checkStates(request: StatesRequest): Promise<States> {
+    return this.checker.check(this.resolve(request));
+  }
+
+  finishRequest({ request_id, resources }: z.output<typeof finishSchema>): Promise<void> {
+    return this.checker.finish(request_id, new Map(resources));
+  }
+
+  /** A key or an id that is named twice counts once. */
+  private resolve(request: StatesRequest): CheckedKey[] {
+    const pairs = request.reduce((sum, [, ids]) => sum + ids.length, 0);
+    if (pairs > MAX_CHECKED)
+      throw new Failure('too_large', `The check names ${pairs} limits; name at most ${MAX_CHECKED}.`);
+    if (request.length === 0)
+      throw new Failure('invalid_argument', 'The check names no key; send {"key": ["limit-id"]}.');
+    const idsByKey = new Map<string, Set<string>>();
+    for (const [name, ids] of request) {
+      const key = checkedKey(name, 'A key');
+      if (ids.length === 0)
+        throw new Failure('invalid_argument', `The key ${quote(key)} names no limit; give at least one id.`);
+      idsByKey.set(key, new Set([...(idsByKey.get(key) ?? []), ...ids.map((id) => id.trim())]));
+    }
+    return [...idsByKey].map(([key, ids]) => ({
+      key,
+      limits: [...ids].map((id) => this.definitions.get(id)),
+    }));
+  }
+}

@@ -1,0 +1,128 @@
+import { giveBack } from '../../actors/mail/give-back.js';
+import { Failure } from '../../base/failure.js';
+import { checkedKey } from '../../base/text.js';
+import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.js';
+import { requestId } from '../../limits/request-id.js';
+import { isAllowed, isDecided, Outcome, type Take, type Ticket, type Verdict } from '../../limits/verdict.js';
+import type { Router } from '../../routing/router.js';
+import type { Access } from '../access.js';
+import { decodeSegment } from '../input.js';
+import { CLIENT_LEFT, type RequestLog } from '../request-log.js';
+import { failureHeaders, failureOf, HTTP_STATUS } from '../status.js';
+import { NO_OPTIONS, parseQuery, type QuerySettings, type TakeOptions } from './query.js';
+
+export interface RateSettings extends QuerySettings {
+  readonly rateHeaders: RateHeaderStyle;
+}
+
+export interface HttpAnswer {
+  readonly status: number;
+  /** Name, value, name, value. */
+  readonly headers: readonly string[];
+  readonly body: string;
+}
+
+/** A request for `/rate/:key`, as any lane presents it. */
+export interface Exchange {
+  readonly method: string;
+  /** As sent, not yet decoded. */
+  readonly rawKey: string;
+  readonly rawQuery: string;
+  readonly authorization: string | undefined;
+  readonly correlationId: string | undefined;
+  /** Whether the caller has hung up. */
+  readonly gone: boolean;
+  /** Called exactly once. */
+  respond(answer: HttpAnswer): void;
+}
+
+const TEXT = 'text/plain; charset=utf-8';
+const LEFT: HttpAnswer = { status: CLIENT_LEFT, headers: [], body: '' };
+export const HEALTHY: HttpAnswer = { status: 200, headers: ['Content-Type', TEXT], body: 'OK' };
+
+/** The one handler of `/rate/:key`. The fast lane, the HTTP/2 lane and the Hono route all call it. */
+export class RateDoor {
+  private readonly router: Router;
+  private readonly access: Access;
+  private readonly requestLog: RequestLog;
+  private readonly settings: RateSettings;
+  /** Most clients send the same query every time. */
+  private lastQuery = '';
+  private lastOptions: TakeOptions = NO_OPTIONS;
+
+  constructor(router: Router, access: Access, requestLog: RequestLog, settings: RateSettings) {
+    this.router = router;
+    this.access = access;
+    this.requestLog = requestLog;
+    this.settings = settings;
+  }
+
+  /** Returns a ticket if the request may wait. When its caller hangs up, the lane sets `gone` and cancels the ticket. */
+  ask(exchange: Exchange): Ticket | undefined {
+    let take: Take;
+    try {
+      take = this.takeOf(exchange);
+    } catch (error) {
+      this.fail(exchange, Failure.from(error));
+      return undefined;
+    }
+    return this.router.take(take, (verdict) => this.answer(exchange, take.key, verdict));
+  }
+
+  /** Answers `/healthz` for a lane that does not pass it to Hono. */
+  health(method: string, correlationId: string | undefined): HttpAnswer {
+    this.requestLog.write({ method, path: '/healthz', correlationId }, HEALTHY.status);
+    return HEALTHY;
+  }
+
+  /** Refuses a request. Lack of a token comes before any other fault. */
+  fail(exchange: Exchange, cause: Failure): void {
+    const failure = this.access.userRefusal(exchange.authorization) ?? cause;
+    const headers = ['Content-Type', TEXT, ...failureHeaders(failure)];
+    if (failure.kind === 'method_not_allowed') headers.push('Allow', 'GET, POST');
+    this.respond(
+      exchange,
+      { status: HTTP_STATUS[failure.kind], headers, body: `${failure.message}\n` },
+      failure.message,
+    );
+  }
+
+  private takeOf({ authorization, rawKey, rawQuery }: Exchange): Take {
+    const refusal = this.access.userRefusal(authorization);
+    if (refusal !== undefined) throw refusal;
+    const key = checkedKey(decodeSegment(rawKey));
+    if (rawQuery !== '' && rawQuery !== this.lastQuery) {
+      this.lastOptions = parseQuery(rawQuery, this.settings);
+      this.lastQuery = rawQuery;
+    }
+    const { cost, waitMillis, peek, maxRequests, maxQueue } = rawQuery === '' ? NO_OPTIONS : this.lastOptions;
+    return { key, cost, waitMillis, peek, maxRequests, maxQueue };
+  }
+
+  private answer(exchange: Exchange, key: string, verdict: Verdict): void {
+    const { outcome } = verdict;
+    if (exchange.gone) {
+      giveBack(this.router, key, verdict);
+      this.respond(exchange, LEFT);
+    } else if (isAllowed(outcome)) {
+      const headers = addRateHeaders(['Content-Type', TEXT], verdict, this.settings.rateHeaders);
+      if (verdict.holdMillis > 0) headers.push('X-Hold-Millis', String(verdict.holdMillis));
+      if (outcome === Outcome.shadowed) headers.push('X-RateLimit-Shadow', 'refused');
+      this.respond(exchange, { status: 200, headers, body: requestId(verdict) });
+    } else if (isDecided(outcome)) {
+      this.respond(exchange, {
+        status: 429,
+        headers: addRateHeaders([], verdict, this.settings.rateHeaders),
+        body: '',
+      });
+    } else this.fail(exchange, failureOf(outcome));
+  }
+
+  private respond(exchange: Exchange, answer: HttpAnswer, error?: string): void {
+    if (this.requestLog.wants(answer.status)) {
+      const { method, rawKey, correlationId } = exchange;
+      this.requestLog.write({ method, path: `/rate/${rawKey}`, correlationId }, answer.status, { error });
+    }
+    exchange.respond(answer);
+  }
+}

@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { Failure } from '../../base/failure.js';
+import { checkedKey } from '../../base/text.js';
+import type { Router } from '../../routing/router.js';
+import { respondWith } from '../app.js';
+import { type Route, route } from '../route.js';
+import type { RateDoor } from './door.js';
+import { rateQuerySchema } from './query.js';
+import { askThroughHono } from './through-hono.js';
+
+/** Hono answers HEAD with the GET route, which here would take a unit and drop its id. */
+const NO_HEAD = new Failure('method_not_allowed', 'Use GET or POST; add ?peek=true to look without taking.');
+
+export function rateRoutes(door: RateDoor, router: Router): Route[] {
+  const take = (method: 'GET' | 'POST'): Route =>
+    route({
+      method,
+      path: '/rate/:key',
+      summary: 'Ask for units of a key: 200 with a request id, or 429',
+      access: 'user',
+      query: rateQuerySchema,
+      plainErrors: true,
+      selfContained: true,
+      async handle(request) {
+        const refusal = request.c.req.method === 'HEAD' ? NO_HEAD : undefined;
+        const { status, headers, body } = await askThroughHono(
+          door,
+          request,
+          request.params.key ?? '',
+          refusal,
+        );
+        return respondWith(status, headers, body);
+      },
+    });
+  const takes = [take('GET'), take('POST')];
+
+  return [
+    ...takes,
+    ...takes.map((taking) => ({ ...taking, path: '/rate/', summary: 'An empty key: 400' })),
+    route({
+      method: 'DELETE',
+      path: '/rate/:key/:id',
+      summary: 'Give back a grant, or free its slot',
+      access: 'user',
+      plainErrors: true,
+      async handle({ params, c }) {
+        const args = { id: params.id.trim(), unused: false };
+        return c.text(
+          await router.callOrAssume(
+            'release',
+            checkedKey(params.key),
+            args,
+            () => 'ignored: the owner is down',
+          ),
+        );
+      },
+    }),
+    route({
+      method: 'DELETE',
+      path: '/v1/keys/:key',
+      summary: "Forget a key's counts",
+      access: 'admin',
+      response: z.object({ key: z.string(), found: z.boolean() }),
+      async handle({ params }) {
+        const key = checkedKey(params.key);
+        return { key, found: await router.call('reset', key, null) };
+      },
+    }),
+  ];
+}

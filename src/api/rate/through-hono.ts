@@ -1,0 +1,61 @@
+import { Failure } from '../../base/failure.js';
+import { readBody } from '../body.js';
+import { isGone, watchHangUp } from '../caller.js';
+import type { RouteRequest } from '../route.js';
+import { targetOf } from '../target.js';
+import type { Exchange, HttpAnswer, RateDoor } from './door.js';
+
+/** Puts a request that came through Hono to the rate door. `refusal` answers it with a failure instead. */
+export async function askThroughHono(
+  door: RateDoor,
+  { c, caller }: Pick<RouteRequest<unknown, unknown>, 'c' | 'caller'>,
+  rawKey: string,
+  refusal?: Failure,
+): Promise<HttpAnswer> {
+  const { incoming } = c.env;
+  const length = caller.header('content-length');
+  const hasBody = Number(length) > 0 || caller.header('transfer-encoding') !== undefined;
+  // A body means nothing here, but one left unread would hide a hang-up behind it.
+  if (!hasBody) incoming.resume();
+  const reading = hasBody ? readBody(incoming, length).then(() => undefined, Failure.from) : undefined;
+  // Pipelined requests reach the door in order only if one without a body waits for those before it.
+  const failure = (await inTurn(incoming, reading)) ?? refusal;
+
+  return new Promise((resolve) => {
+    let left = false;
+    let unwatch: (() => void) | undefined;
+    const exchange: Exchange = {
+      method: c.req.method,
+      rawKey,
+      rawQuery: targetOf(incoming).query,
+      authorization: caller.header('authorization'),
+      correlationId: caller.header('x-correlation-id'),
+      get gone() {
+        return left || isGone(incoming);
+      },
+      respond(answer) {
+        unwatch?.();
+        resolve(answer);
+      },
+    };
+    if (failure !== undefined) return door.fail(exchange, failure);
+    const ticket = door.ask(exchange);
+    if (ticket === undefined) return;
+    unwatch = watchHangUp(incoming, () => {
+      left = true;
+      ticket.cancel();
+    });
+  });
+}
+
+const lastOnSocket = new WeakMap<object, Promise<unknown>>();
+
+function inTurn<T>(
+  incoming: { socket: object; httpVersionMajor: number },
+  work: Promise<T> | undefined,
+): Promise<T | undefined> {
+  if (incoming.httpVersionMajor === 2) return Promise.resolve(work);
+  const turn = (lastOnSocket.get(incoming.socket) ?? Promise.resolve()).then(() => work);
+  lastOnSocket.set(incoming.socket, turn);
+  return turn;
+}

@@ -1,0 +1,54 @@
+import type { Http2Bindings, HttpBindings } from '@hono/node-server';
+import type { Context } from 'hono';
+import type { z } from 'zod';
+import type { AccessLevel, Caller } from './access.js';
+import type { UnknownFields } from './input.js';
+
+export interface Env {
+  Bindings: HttpBindings | Http2Bindings;
+}
+
+export interface RouteRequest<Query, Body> {
+  /** Percent-decoded. */
+  readonly params: Record<string, string>;
+  readonly query: Query;
+  readonly body: Body;
+  readonly caller: Caller;
+  readonly c: Context<Env>;
+}
+
+/** A route as data, so that access, validation and the API's description all come from one place. */
+export interface Route<
+  Q extends z.ZodType = z.ZodType,
+  B extends z.ZodType = z.ZodType,
+  R extends z.ZodType = z.ZodType,
+> {
+  readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'ALL';
+  /** In Hono's form: `/v1/keys/:key`. */
+  readonly path: string;
+  readonly summary: string;
+  readonly access: AccessLevel;
+  readonly query?: Q;
+  /** A JSON body. */
+  readonly body?: B;
+  /** For the body; `refuse` unless said. Unknown query parameters are always ignored. */
+  readonly unknownFields?: UnknownFields;
+  /** The JSON of a success. Without it, the handler makes its own `Response`. */
+  readonly response?: R;
+  /** Of a success; 200 unless said. */
+  readonly status?: number;
+  /** Failures are a plain sentence, as GoCC's clients expect, not JSON. */
+  readonly plainErrors?: boolean;
+  /** The handler is shared with another lane, so it checks access, reads its input and logs by itself. */
+  readonly selfContained?: boolean;
+  handle(request: RouteRequest<z.output<Q>, z.output<B>>): Answer<R> | Promise<Answer<R>>;
+}
+
+type Answer<R extends z.ZodType> = z.input<R> | Response;
+
+/** Ties the handler's types to the schemas. */
+export function route<Q extends z.ZodType, B extends z.ZodType, R extends z.ZodType>(
+  definition: Route<Q, B, R>,
+): Route {
+  return definition as Route;
+}

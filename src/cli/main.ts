@@ -1,0 +1,22 @@
+#!/usr/bin/env node
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Failure } from '../base/failure.js';
+import { FLAGS } from '../daemon/settings.js';
+import { withGoForms } from './options.js';
+import { createProgram } from './program.js';
+
+/** How long the last output waits for a reader that has stalled. */
+const FLUSH_MILLIS = 1000;
+
+try {
+  await createProgram(process.env).parseAsync(withGoForms(process.argv.slice(2), FLAGS), { from: 'user' });
+} catch (error) {
+  console.error(error instanceof Failure ? error.message.replace(/^/gm, 'weir: ') : error);
+  process.exitCode = 1;
+}
+// A start that failed half way leaves threads and watchers behind, so the process is ended rather than left to run dry.
+const flushed = [process.stdout, process.stderr].map(
+  (stream) => new Promise((resolve) => stream.write('', resolve)),
+);
+await Promise.race([Promise.all(flushed), sleep(FLUSH_MILLIS)]);
+process.exit();

@@ -1,0 +1,39 @@
+import type { GrpcServices } from '../api/grpc.js';
+import type { RateDoor } from '../api/rate/door.js';
+import type { Route } from '../api/route.js';
+import type { Metric } from '../base/metric.js';
+import type { Live } from '../config/live.js';
+import type { Config } from '../config/schema.js';
+import type { Logger } from '../observe/logger.js';
+import type { Router } from '../routing/router.js';
+import type { Supervisor } from '../routing/supervisor.js';
+import type { Settings } from './settings.js';
+
+/** The running parts that features are built on. */
+export interface Core {
+  readonly settings: Settings;
+  readonly log: Logger;
+  readonly config: Live<Config>;
+  readonly supervisor: Supervisor;
+  readonly router: Router;
+  readonly door: RateDoor;
+  /** False while starting or draining. */
+  isReady(): boolean;
+  /** How many connections are open. */
+  connections(): number;
+}
+
+/** A front door, and whatever runs behind it on the main thread. */
+export interface Feature {
+  readonly routes?: readonly Route[];
+  readonly grpc?: GrpcServices;
+  metrics?(): Metric[] | Promise<Metric[]>;
+  /** Once the port is open, before the instance says it is ready. */
+  start?(): Promise<void>;
+  /** As the grace time begins. */
+  drain?(): void;
+  /** On SIGHUP. */
+  reload?(): void;
+  /** After the last request is answered, while the workers still run. */
+  stop?(): Promise<void>;
+}

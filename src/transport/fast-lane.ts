@@ -1,0 +1,217 @@
+import type { Socket } from 'node:net';
+import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
+import type { Ticket } from '../limits/verdict.js';
+import { type Fields, MAX_HEAD_LENGTH, mayBegin, REQUEST, readFields } from './recognise.js';
+import { serialise } from './serialise.js';
+import type { Timeouts } from './timeouts.js';
+
+/** Reading stops while a connection has this many requests unanswered, or this much that is not the lane's. */
+const MAX_PIPELINED = 1024;
+const MAX_UNREAD = 64 * 1024;
+/** A request that arrives in more pieces than this is left to llhttp, which does not start over with each. */
+const MAX_PIECES = 8;
+
+export interface FastLaneHost {
+  readonly door: RateDoor;
+  readonly timeouts: Timeouts;
+  /** While draining, `node:http` answers, and tells clients to close. */
+  readonly draining: boolean;
+  /** Takes the socket for good, paused, with its unread bytes put back. */
+  handOver(socket: Socket): void;
+}
+
+class FastExchange implements Exchange {
+  gone = false;
+  ticket: Ticket | undefined = undefined;
+  /** The answer, once there is one. */
+  text: string | undefined = undefined;
+  next: FastExchange | undefined = undefined;
+  readonly method: string;
+  readonly rawKey: string;
+  readonly rawQuery: string;
+  readonly authorization: string | undefined;
+  readonly correlationId: string | undefined;
+  private readonly lane: FastLane;
+
+  constructor(lane: FastLane, method: string, rawKey: string, rawQuery: string, fields: Fields) {
+    this.lane = lane;
+    this.method = method;
+    this.rawKey = rawKey;
+    this.rawQuery = rawQuery;
+    this.authorization = fields.authorization;
+    this.correlationId = fields.correlationId;
+  }
+
+  respond(answer: HttpAnswer): void {
+    this.text = serialise(answer);
+    this.lane.answered();
+  }
+}
+
+/**
+ * Serves plain HTTP/1.1 requests for `/rate/…` and `/healthz` straight from one socket. It never guesses and never
+ * rejects: at the first byte of anything else it finishes what is in flight and gives the socket to `node:http`.
+ */
+export class FastLane {
+  private readonly socket: Socket;
+  private readonly host: FastLaneHost;
+  /** The requests whose answers are not yet written, oldest first. */
+  private first: FastExchange | undefined = undefined;
+  private last: FastExchange | undefined = undefined;
+  private unwritten = 0;
+  private unanswered = 0;
+  private unread = '';
+  private pieces = 0;
+  private state: 'serving' | 'leaving' | 'ended' | 'left' = 'serving';
+  private flushDue = false;
+  private quietMillis = 0;
+  /** A client sends the same header fields each time. */
+  private lastBlock = '';
+  private lastFields: Fields | undefined = undefined;
+
+  private readonly onData = (chunk: Buffer): void => this.read(chunk);
+  private readonly onEnd = (): void => this.ended();
+  private readonly onClose = (): void => this.hangUp(() => true);
+  private readonly flush = (): void => this.writeAnswers();
+
+  constructor(socket: Socket, host: FastLaneHost) {
+    this.socket = socket;
+    this.host = host;
+    socket
+      .on('data', this.onData)
+      .on('end', this.onEnd)
+      .on('close', this.onClose)
+      .on('drain', this.flush)
+      .resume();
+  }
+
+  /** Called every `timeouts.tick`. */
+  tick(): void {
+    if (this.state === 'left') return;
+    const { timeouts } = this.host;
+    this.quietMillis = this.unwritten > 0 ? 0 : this.quietMillis + timeouts.tick;
+    if (this.quietMillis > timeouts.idle) this.socket.destroy();
+    else if (this.state === 'serving' && this.unread !== '' && this.quietMillis > timeouts.tick) {
+      // `node:http` times a request that is slow to arrive.
+      this.state = 'leaving';
+      this.settle();
+    }
+  }
+
+  answered(): void {
+    // The answers to pipelined requests come together, and leave in one write.
+    if (--this.unanswered === 0) this.writeAnswers();
+    else if (!this.flushDue) {
+      this.flushDue = true;
+      queueMicrotask(this.flush);
+    }
+  }
+
+  private read(chunk: Buffer): void {
+    const text = this.unread + chunk.toString('latin1');
+    this.quietMillis = 0;
+    if (this.host.draining) this.state = 'leaving';
+    // Counting as unanswered keeps an answer that comes at once from settling the lane half way through the text.
+    this.unanswered++;
+    const served = this.state === 'serving' ? this.serve(text) : 0;
+    this.unanswered--;
+    this.unread = served === text.length ? '' : text.slice(served);
+    this.pieces = served > 0 ? 0 : this.pieces + 1;
+    if (this.unread !== '' && (this.pieces >= MAX_PIECES || !mayBegin(this.unread))) this.state = 'leaving';
+    this.settle();
+  }
+
+  /** Serves the requests at the start of the text, and returns where they end. */
+  private serve(text: string): number {
+    let at = 0;
+    while (at < text.length) {
+      REQUEST.lastIndex = at;
+      const match = REQUEST.exec(text);
+      if (match === null || match[0].length > MAX_HEAD_LENGTH) break;
+      const [whole, method, key, query, block] = match;
+      if (block !== this.lastBlock) {
+        this.lastBlock = block;
+        this.lastFields = readFields(block);
+      }
+      if (this.lastFields === undefined) break;
+      at += whole.length;
+      const exchange = this.enqueue(new FastExchange(this, method, key ?? '', query ?? '', this.lastFields));
+      if (key === undefined) exchange.respond(this.host.door.health(method, exchange.correlationId));
+      else exchange.ticket = this.host.door.ask(exchange);
+    }
+    return at;
+  }
+
+  private enqueue(exchange: FastExchange): FastExchange {
+    if (this.last === undefined) this.first = exchange;
+    else this.last.next = exchange;
+    this.last = exchange;
+    this.unwritten++;
+    this.unanswered++;
+    return exchange;
+  }
+
+  private writeAnswers(): void {
+    this.flushDue = false;
+    let text = '';
+    for (; this.first?.text !== undefined; this.first = this.first.next) {
+      text += this.first.text;
+      this.unwritten--;
+    }
+    if (this.first === undefined) this.last = undefined;
+    if (text !== '' && this.socket.writable) this.socket.write(text, 'latin1');
+    this.settle();
+  }
+
+  /** Reads, stops reading, closes or leaves, as things now stand. */
+  private settle(): void {
+    const { socket, state } = this;
+    if (state === 'left' || socket.destroyed) return;
+    if (state === 'ended') {
+      if (this.unwritten === 0) socket.end();
+    } else if (state === 'leaving' && this.unwritten === 0) this.leave();
+    else if (state === 'leaving' && !this.hasWaiter()) this.putBack();
+    else if (this.unwritten >= MAX_PIPELINED || this.unread.length >= MAX_UNREAD || socket.writableNeedDrain)
+      socket.pause();
+    else if (socket.isPaused()) socket.resume();
+  }
+
+  /** While a request may be waiting the lane reads on, as that is the only way to see its caller hang up. */
+  private hasWaiter(): boolean {
+    let exchange = this.first;
+    while (exchange !== undefined && (exchange.ticket === undefined || exchange.text !== undefined))
+      exchange = exchange.next;
+    return exchange !== undefined;
+  }
+
+  private putBack(): void {
+    this.socket.pause().off('data', this.onData);
+    if (this.unread !== '') this.socket.unshift(Buffer.from(this.unread, 'latin1'));
+    this.unread = '';
+  }
+
+  private leave(): void {
+    this.state = 'left';
+    this.putBack();
+    this.socket.off('end', this.onEnd).off('close', this.onClose).off('drain', this.flush);
+    this.host.handOver(this.socket);
+  }
+
+  /** A client that has only stopped sending still gets its answers, but it cannot be told from one that left. */
+  private ended(): void {
+    this.state = 'ended';
+    this.hangUp((exchange) => exchange.ticket !== undefined);
+    this.settle();
+  }
+
+  private hangUp(applies: (exchange: FastExchange) => boolean): void {
+    const leaving: FastExchange[] = [];
+    for (let exchange = this.first; exchange !== undefined; exchange = exchange.next) {
+      if (exchange.text === undefined && !exchange.gone && applies(exchange)) leaving.push(exchange);
+    }
+    for (const exchange of leaving.reverse()) {
+      exchange.gone = true;
+      exchange.ticket?.cancel();
+    }
+  }
+}

@@ -1,0 +1,85 @@
+import {
+  createServer,
+  type Http2Server,
+  Http2ServerRequest,
+  Http2ServerResponse,
+  type IncomingHttpHeaders,
+  type OutgoingHttpHeaders,
+  type ServerHttp2Stream,
+} from 'node:http2';
+import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
+import { MAX_HEADER_BYTES, type Timeouts } from './timeouts.js';
+
+export const MAX_STREAMS = 2048;
+/** In megabytes, for one connection's unsent answers and its bookkeeping. */
+const SESSION_MEMORY = 32;
+const RATE_PATH = /^\/rate\/([^/?#]*)(?:\?([^#]*))?$/;
+
+export interface Http2Lanes {
+  readonly door: RateDoor;
+  grpc(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): void;
+  other(request: Http2ServerRequest, response: Http2ServerResponse): void;
+}
+
+const ignore = (): void => {};
+
+class StreamExchange implements Exchange {
+  readonly method: string;
+  readonly rawKey: string;
+  readonly rawQuery: string;
+  readonly authorization: string | undefined;
+  readonly correlationId: string | undefined;
+  private readonly stream: ServerHttp2Stream;
+
+  constructor(stream: ServerHttp2Stream, headers: IncomingHttpHeaders, rawKey: string, rawQuery: string) {
+    this.stream = stream;
+    this.method = headers[':method'] as string;
+    this.rawKey = rawKey;
+    this.rawQuery = rawQuery;
+    this.authorization = headers.authorization;
+    this.correlationId = headers['x-correlation-id'] as string | undefined;
+  }
+
+  get gone(): boolean {
+    return this.stream.closed || this.stream.destroyed;
+  }
+
+  respond({ status, headers, body }: HttpAnswer): void {
+    if (this.gone) return;
+    const fields: OutgoingHttpHeaders = { ':status': status };
+    for (let i = 0; i < headers.length; i += 2) fields[headers[i]] = headers[i + 1];
+    this.stream.respond(fields, { endStream: body === '' });
+    if (body !== '') this.stream.end(body);
+  }
+}
+
+/** An HTTP/2 server that listens nowhere. It sends `/rate/…` to the door, gRPC to its binding, and the rest to Hono. */
+export function createHttp2Server(lanes: Http2Lanes, timeouts: Timeouts): Http2Server {
+  const server = createServer({
+    maxSessionMemory: SESSION_MEMORY,
+    settings: { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_HEADER_BYTES },
+  });
+  server.on('session', (session) => {
+    // Closing is graceful: waiting requests still get their answers.
+    session.on('error', ignore).setTimeout(timeouts.idle, () => session.close());
+  });
+  server.on(
+    'stream',
+    (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, rawHeaders: string[]) => {
+      stream.on('error', ignore);
+      const method = headers[':method'];
+      const bodiless = (method === 'POST' || method === 'GET') && (headers['content-length'] ?? '0') === '0';
+      const rate = bodiless ? RATE_PATH.exec(headers[':path'] ?? '') : null;
+      if (rate !== null) {
+        if (!stream.endAfterHeaders) stream.resume();
+        const ticket = lanes.door.ask(new StreamExchange(stream, headers, rate[1], rate[2] ?? ''));
+        if (ticket !== undefined) stream.on('close', () => ticket.cancel());
+      } else if (/^application\/grpc($|[+;])/.test(headers['content-type'] ?? ''))
+        lanes.grpc(stream, headers);
+      else if (method === 'CONNECT') stream.respond({ ':status': 405 }, { endStream: true });
+      else
+        lanes.other(new Http2ServerRequest(stream, headers, {}, rawHeaders), new Http2ServerResponse(stream));
+    },
+  );
+  return server;
+}

@@ -1,0 +1,196 @@
+import { once } from 'node:events';
+import type { Server as HttpServer } from 'node:http';
+import type { Http2Server, Http2Session } from 'node:http2';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createServer as createTlsServer, type Server as TlsServer } from 'node:tls';
+import { getRequestListener } from '@hono/node-server';
+import type { Hono } from 'hono';
+import type { RateDoor } from '../api/rate/door.js';
+import type { Env } from '../api/route.js';
+import { setTargetAside } from '../api/target.js';
+import { Failure } from '../base/failure.js';
+import type { Log } from '../base/log.js';
+import { type Connection, Connections } from './connections.js';
+import { detect, HTTP2_PREFACE } from './detect.js';
+import { FastLane, type FastLaneHost } from './fast-lane.js';
+import type { GrpcBinding } from './grpc/binding.js';
+import { createHttp1Server } from './http1.js';
+import { createHttp2Server } from './http2.js';
+import { serialise } from './serialise.js';
+import { TIMEOUTS, type Timeouts } from './timeouts.js';
+
+const BACKLOG = 4096;
+/** How long closing waits for clients to take their last answers. */
+const LINGER_MILLIS = 500;
+
+export interface Credentials {
+  readonly cert: string;
+  readonly key: string;
+}
+
+export interface ListenerOptions {
+  readonly app: Hono<Env>;
+  readonly door: RateDoor;
+  readonly grpc: GrpcBinding;
+  /** Takes the connections that begin with its preface, which is read off first. */
+  readonly peers?: { readonly preface: string; accept(socket: Socket): void };
+  /** HTTP/1.1 through Hono, with no fast lane and no HTTP/2. */
+  readonly honoOnly: boolean;
+  readonly maxConnections: number;
+  readonly credentials?: Credentials;
+  readonly timeouts?: Timeouts;
+  readonly log: Log;
+}
+
+function listenFailure(error: NodeJS.ErrnoException, host: string | undefined, port: number): Failure {
+  const sentences: Record<string, string> = {
+    EADDRINUSE: `Port ${port} is already in use; stop what is using it, or choose another with --port.`,
+    EACCES: `Port ${port} needs more privileges; choose one above 1023 with --port.`,
+    EADDRNOTAVAIL: `${host} is not an address of this machine; correct --host.`,
+  };
+  const fallback = `Cannot listen on ${host ?? 'all addresses'}, port ${port} (${error.code}); check --host and --port.`;
+  return new Failure('unavailable', sentences[error.code ?? ''] ?? fallback);
+}
+
+/** The one port. It looks at a connection's first bytes and gives the socket to the server for that protocol. */
+export class Listener implements FastLaneHost {
+  readonly door: RateDoor;
+  readonly timeouts: Timeouts;
+  draining = false;
+  private readonly options: ListenerOptions;
+  private readonly connections: Connections;
+  private readonly sessions = new Set<Http2Session>();
+  private readonly server: Server;
+  private readonly tls: TlsServer | undefined;
+  private readonly http1: HttpServer;
+  private readonly http2: Http2Server;
+  private unfinished = 0;
+
+  constructor(options: ListenerOptions) {
+    const { app, door, grpc, credentials, honoOnly, timeouts = TIMEOUTS } = options;
+    this.options = options;
+    this.door = door;
+    this.timeouts = timeouts;
+    this.connections = new Connections(timeouts);
+
+    const listener = getRequestListener(app.fetch, { hostname: 'localhost' });
+    const hono: typeof listener = (request, response) => {
+      setTargetAside(request);
+      return this.track(listener(request, response));
+    };
+    this.http1 = createHttp1Server((request, response) => {
+      if (this.draining) response.shouldKeepAlive = false;
+      void hono(request, response);
+    }, timeouts);
+    this.http2 = createHttp2Server(
+      { door, other: hono, grpc: (stream, headers) => this.track(grpc.serve(stream, headers)) },
+      timeouts,
+    );
+    this.http2.on('session', (session) => {
+      this.sessions.add(session.once('close', () => this.sessions.delete(session)));
+    });
+
+    const socketOptions = {
+      allowHalfOpen: true,
+      noDelay: true,
+      keepAlive: true,
+      keepAliveInitialDelay: 30_000,
+    };
+    const ALPNProtocols = honoOnly ? ['http/1.1'] : ['h2', 'http/1.1'];
+    this.tls =
+      credentials &&
+      createTlsServer({
+        ...socketOptions,
+        ...credentials,
+        ALPNProtocols,
+        handshakeTimeout: timeouts.request,
+      });
+    this.tls?.on('tlsClientError', (_, socket) => socket.destroy());
+    this.server = this.tls ?? createServer(socketOptions);
+    this.server.on(this.tls ? 'secureConnection' : 'connection', (socket: Socket) => this.accept(socket));
+    // Past the bound a connection is told why. Well past it, it is only closed.
+    this.server.maxConnections = options.maxConnections + BACKLOG;
+  }
+
+  get connectionCount(): number {
+    return this.connections.size;
+  }
+
+  /** Requests that Hono or a gRPC method is still working on. */
+  get busy(): number {
+    return this.unfinished;
+  }
+
+  /** Resolves to the port. */
+  async listen(host: string | undefined, port: number): Promise<number> {
+    this.server.listen({ host, port, backlog: BACKLOG });
+    await once(this.server, 'listening').catch((error) => {
+      throw listenFailure(error, host, port);
+    });
+    this.server.on('error', (error) =>
+      this.options.log.error('Could not accept a connection', { error: error.message }),
+    );
+    return (this.server.address() as AddressInfo).port;
+  }
+
+  /** For new connections. */
+  useCredentials(credentials: Credentials): void {
+    this.tls?.setSecureContext(credentials);
+  }
+
+  handOver(socket: Socket): void {
+    this.http1.emit('connection', socket);
+    socket.resume();
+  }
+
+  /** Takes no more connections, nor new streams on those it has. */
+  stopAccepting(): void {
+    this.server.close();
+    for (const session of this.sessions) session.close();
+  }
+
+  async close(): Promise<void> {
+    this.connections.end();
+    for (let waited = 0; this.connections.size > 0 && waited < LINGER_MILLIS; waited += 10) await sleep(10);
+    this.connections.destroy();
+    this.http1.close();
+  }
+
+  private async track(work: Promise<void>): Promise<void> {
+    this.unfinished++;
+    await work.catch((error: Error) => this.options.log.error('A request failed', { error: error.stack }));
+    this.unfinished--;
+  }
+
+  private accept(socket: Socket): void {
+    const connection = this.connections.add(socket);
+    const { peers } = this.options;
+    detect(socket, peers ? [HTTP2_PREFACE, peers.preface] : [HTTP2_PREFACE], (index, bytes) => {
+      if (peers && index === 1) {
+        connection.protocol = 'peer';
+        socket.unshift(bytes.subarray(peers.preface.length));
+        peers.accept(socket);
+      } else {
+        socket.unshift(bytes);
+        this.serve(connection, index === 0 && !this.options.honoOnly);
+      }
+    });
+  }
+
+  private serve(connection: Connection, http2: boolean): void {
+    const { socket } = connection;
+    connection.protocol = http2 ? 'http2' : 'http1';
+    if (this.connections.size > this.options.maxConnections) {
+      const body = 'Too many connections are open; retry later, or raise --max-connections.\n';
+      if (!http2)
+        socket.write(serialise({ status: 503, headers: ['Connection', 'close', 'Retry-After', '1'], body }));
+      socket.resume().destroySoon();
+    } else if (http2) {
+      // A session must end when its client does.
+      socket.allowHalfOpen = false;
+      this.http2.emit('connection', socket);
+    } else if (this.options.honoOnly) this.handOver(socket);
+    else connection.lane = new FastLane(socket, this);
+  }
+}
