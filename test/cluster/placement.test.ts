@@ -1,0 +1,52 @@
+import { expect, test } from 'vitest';
+import { findSelf } from '../../src/routing/placement/find-self.js';
+import { hashMod } from '../../src/routing/placement/hash-mod.js';
+import { workerOf } from '../../src/routing/workers.js';
+import { countOf } from '../support/http.js';
+
+const members = Array.from({ length: 1009 }, (_, index) => String(index));
+
+test.each([
+  ['xxh32', 'a', 0x550d7456],
+  ['xxh32', 'abc', 0x32d153ff],
+  ['xxh32', 'Nobody inspects the spammish repetition', 0xe2293b2f],
+  ['fnv1a', 'a', 0xe40c292c],
+  ['fnv1a', 'foobar', 0xbf9cf968],
+  ['fnv1a', 'é', 0x1e9de8c1],
+])('%s places %j by its known hash', (hash, key, value) => {
+  expect(hashMod(members, hash).ownerOf(key)).toBe(String(value % members.length));
+});
+
+test.each(['xxh32', 'fnv1a'])(
+  "the keys that %s gives one instance spread over all that instance's workers",
+  (hash) => {
+    const placement = hashMod(members.slice(0, 4), hash);
+    const own = Array.from({ length: 16_000 }, (_, i) => `user-${i}`).filter(
+      (key) => placement.ownerOf(key) === '0',
+    );
+    const shares = Object.values(countOf(own.map((key) => workerOf(key, 4))));
+    expect(shares.filter((share) => share > 800)).toHaveLength(4);
+  },
+);
+
+const PODS = [0, 1, 10].map((index) => `http://weir-${index}.weir.svc:8080`);
+
+test.each([
+  [PODS, { hostname: 'weir-1', port: 8080 }, PODS[1]],
+  [PODS, { hostname: 'weir-1', port: 9, selfUrl: PODS[2] }, PODS[2]],
+  [['http://127.0.0.1:1', 'http://localhost:2'], { hostname: 'box', port: 2 }, 'http://localhost:2'],
+  [
+    ['http://127.0.0.2', 'http://127.0.0.3'],
+    { hostname: 'box', port: 80, host: '127.0.0.3' },
+    'http://127.0.0.3',
+  ],
+  [[PODS[0]], { hostname: 'box', port: 1 }, PODS[0]],
+])('an instance finds itself (%#)', async (urls, whereabouts, self) => {
+  expect(await findSelf(urls, whereabouts)).toBe(self);
+});
+
+test('it does not guess between two matches', async () => {
+  await expect(
+    findSelf(['http://127.0.0.2', 'http://127.0.0.3'], { hostname: 'box', port: 80 }),
+  ).rejects.toThrow(/More than one.*--self-url/);
+});

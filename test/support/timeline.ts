@@ -1,0 +1,55 @@
+import { KeyDepartment } from '../../src/actors/keys/department.js';
+import { budgetMemory, openBudgets } from '../../src/actors/settings.js';
+import { Heap } from '../../src/base/heap.js';
+import { Issuer } from '../../src/limits/request-id.js';
+
+/** A whole minute, so that aligned windows begin with the test. */
+export const START = Date.UTC(2031, 0, 15, 12);
+
+const SETTINGS = {
+  maxRequests: 100,
+  maxRequestsInQueue: 400,
+  windowMillis: 1000,
+  workers: 1,
+  maxKeys: 1e6,
+  maxWaiters: 1e5,
+  maxHolds: 1e5,
+};
+
+/** A clock that moves only when told, with the worker's schedule on it. */
+export class Timeline {
+  time = { now: START, wall: START };
+  alarms = new Heap();
+  clock = () => this.time;
+
+  constructor(settings = {}) {
+    this.settings = { ...SETTINGS, ...settings };
+    this.budgets = openBudgets(this.settings, budgetMemory(this.settings), 0);
+  }
+
+  /** Moves on, ringing each alarm at its own time. */
+  pass(millis) {
+    const end = this.time.now + millis;
+    const moveTo = (now) => {
+      if (now > this.time.now) this.time = { now, wall: this.time.wall + now - this.time.now };
+    };
+    for (let alarm = this.alarms.takeDue(end); alarm; alarm = this.alarms.takeDue(end)) {
+      moveTo(alarm.due);
+      alarm.ring(this.time);
+    }
+    moveTo(end);
+  }
+
+  gateHost() {
+    return { ...this.budgets, clock: this.clock, schedule: this.alarms, issuer: new Issuer(), answered() {} };
+  }
+
+  keyDepartment() {
+    return new KeyDepartment({
+      settings: this.settings,
+      budgets: this.budgets,
+      clock: this.clock,
+      schedule: this.alarms,
+    });
+  }
+}
