@@ -1,0 +1,73 @@
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { batch } from './scenarios/batch.js';
+import { engine } from './scenarios/engine.js';
+import { idle, memory } from './scenarios/footprint.js';
+import { forwarding } from './scenarios/forwarding.js';
+import { hotKey, manyKeys, refusals } from './scenarios/http1.js';
+import { http2 } from './scenarios/http2.js';
+import { scale } from './scenarios/scale.js';
+import { stalls } from './scenarios/stalls.js';
+import { waiters } from './scenarios/waiters.js';
+import { Missing, stopServers } from './support/processes.js';
+import { meetsTarget, table } from './support/report.js';
+import type { Row, Scenario } from './support/scenario.js';
+
+const SCENARIOS: Record<string, Scenario> = {
+  http1: manyKeys,
+  'hot-key': hotKey,
+  refusals,
+  http2,
+  batch,
+  engine,
+  scale,
+  memory,
+  stalls,
+  waiters,
+  forwarding,
+  idle,
+};
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string', default: '3' }, seconds: { type: 'string', default: '3' } },
+});
+const names = positionals.length > 0 ? positionals : Object.keys(SCENARIOS);
+if (
+  !names.every((name) => name in SCENARIOS) ||
+  ![values.rounds, values.seconds].every((text) => /^[1-9]\d?$/.test(text))
+) {
+  console.error(
+    `Usage: npm run bench -- [--rounds 1-99] [--seconds 1-99] [${Object.keys(SCENARIOS).join('|')}]...`,
+  );
+  process.exit(2);
+}
+
+const rows: Row[] = [];
+for (const [index, name] of names.entries()) {
+  const heading = `[${index + 1}/${names.length}] ${name}`;
+  const progress = (text: string): void => {
+    if (process.stderr.isTTY) process.stderr.write(`\x1b[K${heading}: ${text}\r`);
+  };
+  if (!process.stderr.isTTY) console.error(heading);
+  try {
+    rows.push(
+      ...(await SCENARIOS[name]({
+        rounds: Number(values.rounds),
+        seconds: Number(values.seconds),
+        progress,
+      })),
+    );
+  } catch (error) {
+    if (!(error instanceof Missing)) process.exitCode = 1;
+    console.error(error instanceof Missing ? `Skipping ${name}: ${error.message}.` : error);
+  }
+  await stopServers();
+}
+
+if (process.stderr.isTTY) process.stderr.write('\x1b[K');
+console.log(
+  `${cpus().length} cores of ${cpus()[0].model.trim()}, Node ${process.version}; medians of ${values.rounds} rounds\n`,
+);
+console.log(table(rows));
+if (rows.some((row) => meetsTarget(row) === false)) process.exitCode = 1;
