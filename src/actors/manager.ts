@@ -8,6 +8,7 @@ import { CheckDepartment } from './checks/department.js';
 import type { Department, Handlers, Office } from './department.js';
 import { KeyDepartment } from './keys/department.js';
 import type { Recipient } from './mail/batch.js';
+import { ResourceDepartment } from './resources/department.js';
 
 /** The one actor of a worker that others write to. It hands each message to the actor that the message names. */
 export class Manager implements Recipient {
@@ -25,8 +26,9 @@ export class Manager implements Recipient {
     const office: Office = { ...lent, clock, schedule: new Alarms(clock) };
     this.keys = new KeyDepartment(office);
     const checks = new CheckDepartment(office);
-    this.departments = [this.keys];
-    this.handlers = { ...this.keys.handlers, ...checks.handlers };
+    const resources = new ResourceDepartment(office);
+    this.departments = [this.keys, resources];
+    this.handlers = { ...this.keys.handlers, ...checks.handlers, ...resources.handlers };
   }
 
   readClock(): Instant {

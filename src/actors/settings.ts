@@ -1,8 +1,9 @@
 import { Budget } from '../base/budget.js';
 import type { RateDefaults } from '../config/rule-book.js';
+import { type ResourceSettings, resourceBounds } from './resources/settings.js';
 
 /** The flags that workers need. Plain data. */
-export interface EngineSettings extends RateDefaults {
+export interface EngineSettings extends RateDefaults, ResourceSettings {
   readonly workers: number;
   readonly maxKeys: number;
   readonly maxWaiters: number;
@@ -12,8 +13,10 @@ export interface EngineSettings extends RateDefaults {
 
 const MAX_REMEMBERED_RELEASES = 1_000_000;
 
-function boundsOf({ maxKeys, maxWaiters, maxHolds }: EngineSettings) {
+function boundsOf(settings: EngineSettings) {
+  const { maxKeys, maxWaiters, maxHolds } = settings;
   return {
+    ...resourceBounds(settings),
     keys: maxKeys,
     /** Pairs of a key and a named limit. */
     namedCounts: maxKeys,

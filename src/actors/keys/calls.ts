@@ -1,6 +1,6 @@
 import type { LimitDefinition } from '../../limits/definition.js';
 import type { ReleaseResult } from '../../limits/meter.js';
-import type { DecisionCounts } from './tally.js';
+import type { TallyQuery, TallyReport } from './tally.js';
 
 /** A key's state in GoCC's names. The optional fields appear only under rules that GoCC does not have. */
 export interface KeyReport {
@@ -50,7 +50,7 @@ export interface KeyCalls {
     next: number | null;
   };
   /** A worker's decisions since it started. */
-  tally(args: null): DecisionCounts;
+  tally(args: TallyQuery): TallyReport;
   peekNamed(args: { limits: LimitDefinition[] }): NamedState[];
   /** Takes one from each concurrency limit and throttle if all the limits allow. */
   takeNamed(args: NamedTake): { states: NamedState[]; at: number };

@@ -19,7 +19,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
   private readonly office: Office;
   private readonly host: KeyHost & { book: RuleBook };
   private readonly table: KeyTable;
-  private readonly tally = new Tally();
+  private readonly tally: Tally;
   private rules = '[]';
 
   readonly handlers: Handlers<keyof KeyCalls> = {
@@ -35,7 +35,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
       }),
     report: (key, _, time) => this.report(key, time),
     reportPage: (_, { page, prefix, limit }, time) => this.reportPage(page, prefix, limit, time),
-    tally: () => this.tally.counts(),
+    tally: (_, args, time) => this.tally.read(args, time),
     peekNamed: (key, { limits }, time) => this.visitNamed(key, time, (named) => named.peek(limits, time)),
     takeNamed: (key, take, time) =>
       this.visitNamed(key, time, (named, actor) => {
@@ -54,6 +54,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
   constructor(office: Office) {
     const { clock, schedule, budgets, settings } = office;
     this.office = office;
+    this.tally = new Tally(office);
     this.host = {
       clock,
       schedule,
@@ -62,7 +63,8 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
       releases: budgets.releases,
       issuer: new Issuer(),
       book: new RuleBook(settings, []),
-      answered: (_key, policy, verdict) => this.tally.record(policy.label, verdict.outcome),
+      answered: (key, policy, verdict, waitedMillis) =>
+        this.tally.record(key, policy.label, verdict, waitedMillis),
     };
     this.table = new KeyTable(this.host, budgets.keys);
   }

@@ -1,8 +1,16 @@
-import { MemoryKeeper } from '../../api/named/definitions.js';
 import type { Core, Feature } from '../feature.js';
-import { namedLimitsFeature } from './named-limits.js';
+import { durableFeatures } from './durable.js';
+import { gateFeature } from './gate.js';
+import { leaseFeatures } from './leases.js';
+import { observeFeature } from './observe.js';
 import { rateFeature } from './rate.js';
 
 export async function startFeatures(core: Core): Promise<Feature[]> {
-  return [rateFeature(core), await namedLimitsFeature(core, new MemoryKeeper())];
+  const features = [
+    rateFeature(core),
+    gateFeature(core),
+    ...(await durableFeatures(core)),
+    ...(await leaseFeatures(core)),
+  ];
+  return [...features, observeFeature(core, features)];
 }
