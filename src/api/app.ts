@@ -58,7 +58,7 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
 
   const serve = async (
     c: Context<Env>,
-    route: Pick<Route, 'access' | 'plainErrors'>,
+    route: Pick<Route, 'access' | 'plainErrors' | 'challenge'>,
     act: (caller: Caller) => Promise<Response>,
   ) => {
     const { incoming } = c.env;
@@ -70,7 +70,8 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
       response = await act(caller);
     } catch (error) {
       failure = Failure.from(error);
-      response = failureResponse(failure, route.plainErrors);
+      const challenge = failure.kind === 'unauthenticated' ? await route.challenge?.(caller) : undefined;
+      response = challenge ?? failureResponse(failure, route.plainErrors);
     }
     if (requestLog.wants(response.status)) {
       const request = {

@@ -41,6 +41,16 @@ export interface Route<
   readonly plainErrors?: boolean;
   /** The handler is shared with another lane, so it checks access, reads its input and logs by itself. */
   readonly selfContained?: boolean;
+  /** For the API's description: what a status means, by status. Failures need no mention. */
+  readonly answers?: Readonly<Record<number, string>>;
+  /** For the API's description: the request headers that it reads, with their meanings. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** For the API's description: the type of a success that is not JSON; `text/plain` unless said. */
+  readonly contentType?: string;
+  /** Left out of the API's description. */
+  readonly unlisted?: boolean;
+  /** Its own answer to a caller without a token, in place of the usual error. It must hold no data. */
+  challenge?(caller: Caller): Promise<Response> | undefined;
   handle(request: RouteRequest<z.output<Q>, z.output<B>>): Answer<R> | Promise<Answer<R>>;
 }
 
