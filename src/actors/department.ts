@@ -2,6 +2,7 @@ import type { Schedule } from '../base/alarms.js';
 import type { Clock, Instant } from '../base/clock.js';
 import type { Log } from '../base/log.js';
 import type { Config } from '../config/schema.js';
+import type { Store } from '../store/index.js';
 import type { ArgsOf, Operation, ResultOf } from './calls.js';
 import type { Budgets, EngineSettings } from './settings.js';
 
@@ -13,6 +14,7 @@ export interface Office {
   readonly schedule: Schedule;
   readonly budgets: Budgets;
   readonly log: Log;
+  readonly store: Store;
 }
 
 export type Handlers<O extends Operation> = {

@@ -3,11 +3,14 @@ import type { Clock, Instant } from '../base/clock.js';
 import { Failure, quote } from '../base/failure.js';
 import type { Config } from '../config/schema.js';
 import type { Reply, Take, Ticket } from '../limits/verdict.js';
+import { Ledgers } from '../store/ledgers.js';
 import type { ArgsOf, Operation, ResultOf } from './calls.js';
 import { CheckDepartment } from './checks/department.js';
 import type { Department, Handlers, Office } from './department.js';
 import { KeyDepartment } from './keys/department.js';
+import { QuotaDepartment } from './keys/quota-department.js';
 import type { Recipient } from './mail/batch.js';
+import { ProjectDepartment } from './projects/department.js';
 import { ResourceDepartment } from './resources/department.js';
 
 /** The one actor of a worker that others write to. It hands each message to the actor that the message names. */
@@ -27,8 +30,17 @@ export class Manager implements Recipient {
     this.keys = new KeyDepartment(office);
     const checks = new CheckDepartment(office);
     const resources = new ResourceDepartment(office);
+    const ledgers = new Ledgers(office.store, office.budgets.storeCalls);
+    const quotas = new QuotaDepartment(office, ledgers, this.keys.handlers);
+    const projects = new ProjectDepartment(office, ledgers);
     this.departments = [this.keys, resources];
-    this.handlers = { ...this.keys.handlers, ...checks.handlers, ...resources.handlers };
+    this.handlers = {
+      ...this.keys.handlers,
+      ...quotas.handlers,
+      ...checks.handlers,
+      ...projects.handlers,
+      ...resources.handlers,
+    };
   }
 
   readClock(): Instant {

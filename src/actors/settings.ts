@@ -1,9 +1,10 @@
 import { Budget } from '../base/budget.js';
 import type { RateDefaults } from '../config/rule-book.js';
+import type { ProjectSettings } from './projects/settings.js';
 import { type ResourceSettings, resourceBounds } from './resources/settings.js';
 
 /** The flags that workers need. Plain data. */
-export interface EngineSettings extends RateDefaults, ResourceSettings {
+export interface EngineSettings extends RateDefaults, ProjectSettings, ResourceSettings {
   readonly workers: number;
   readonly maxKeys: number;
   readonly maxWaiters: number;
@@ -25,6 +26,8 @@ function boundsOf(settings: EngineSettings) {
     /** Unfinished checks. */
     checks: maxHolds,
     releases: MAX_REMEMBERED_RELEASES,
+    /** Calls that wait for the store. */
+    storeCalls: settings.maxStoreCalls,
   };
 }
 

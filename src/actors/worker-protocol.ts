@@ -8,6 +8,8 @@ export interface WorkerData {
   readonly settings: EngineSettings;
   readonly config: Config;
   readonly budgetMemory: BudgetMemory;
+  /** Leads to the instance's store. */
+  readonly storePort: MessagePort;
 }
 
 /** From the supervisor. A `mailbox` port carries one I/O thread's requests and their answers. */

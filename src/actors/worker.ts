@@ -3,13 +3,14 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { systemClock } from '../base/clock.js';
 import { logTo } from '../base/log.js';
+import { RemoteStore } from '../store/remote.js';
 import type { Requests } from './mail/batch.js';
 import { Inbox } from './mail/inbox.js';
 import { Manager } from './manager.js';
 import { openBudgets } from './settings.js';
 import type { Notice, Order, WorkerData } from './worker-protocol.js';
 
-const { index, settings, config, budgetMemory } = workerData as WorkerData;
+const { index, settings, config, budgetMemory, storePort } = workerData as WorkerData;
 const supervisor = parentPort as MessagePort;
 const notify = (notice: Notice): void => supervisor.postMessage(notice);
 
@@ -18,6 +19,7 @@ const manager = new Manager({
   clock: systemClock,
   budgets: openBudgets(settings, budgetMemory, index),
   log: logTo((level, message, fields) => notify({ type: 'log', level, message, fields })),
+  store: new RemoteStore(storePort),
 });
 manager.configure(config);
 

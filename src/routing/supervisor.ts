@@ -26,6 +26,8 @@ export class Supervisor {
   private readonly memory: BudgetMemory;
   private readonly threads: Worker[] = [];
   private readonly fronts: Connect[] = [];
+  private readonly storePorts: MessagePort[] = [];
+  private storeServer: ((port: MessagePort) => void) | undefined;
   private config: WorkerData['config'];
   private state: 'starting' | 'running' | 'stopped' = 'starting';
 
@@ -48,6 +50,12 @@ export class Supervisor {
     for (const index of this.threads.keys()) this.link(index, connect);
   }
 
+  /** Hands over the port on which each worker calls the store, now and after every restart. */
+  attachStore(serve: (port: MessagePort) => void): void {
+    this.storeServer = serve;
+    for (const port of this.storePorts) serve(port);
+  }
+
   configure(config: WorkerData['config']): void {
     this.config = config;
     for (const thread of this.threads) thread.postMessage({ type: 'configure', config } satisfies Order);
@@ -66,8 +74,11 @@ export class Supervisor {
 
   private spawn(index: number): Promise<void> {
     const { settings, config, memory } = this;
-    const workerData: WorkerData = { index, settings, config, budgetMemory: memory };
-    const thread = new Worker(ENTRY, { workerData, name: `weir-worker-${index}` });
+    const { port1: storePort, port2 } = new MessageChannel();
+    this.storePorts[index] = port2;
+    this.storeServer?.(port2);
+    const workerData: WorkerData = { index, settings, config, budgetMemory: memory, storePort };
+    const thread = new Worker(ENTRY, { workerData, transferList: [storePort], name: `weir-worker-${index}` });
     const began = performance.now();
     let cause: Error | undefined;
     this.threads[index] = thread;

@@ -14,6 +14,7 @@ const SETTINGS = {
   maxKeys: 1e6,
   maxWaiters: 1e5,
   maxHolds: 1e5,
+  maxStoreCalls: 1e4,
 };
 
 /** A clock that moves only when told, with the worker's schedule on it. */

@@ -1,15 +1,27 @@
 import type { LimitDefinition } from '../../limits/definition.js';
 
+/** A finish that has failed can be sent again for this long. */
+export const FINISH_RETRY_MILLIS = 3_600_000;
+
 /** A key of a check, with the limits that have something to do when the request finishes. */
 export interface CheckedKey {
   key: string;
   limits: LimitDefinition[];
+  /** The wall time at which its finish first failed. */
+  failedAt?: number;
 }
 
-/** Each is addressed to a request id. */
+/** An unfinished check between a clean stop and the next start, with its keys as JSON. */
+export type SavedCheck = [id: string, keys: string, due: number];
+
+/** Each but the last two is addressed to a request id. */
 export interface CheckCalls {
   /** Remembers a check until it is closed or `lifeMillis` pass. */
   openCheck(args: { keys: CheckedKey[]; lifeMillis: number }): null;
   /** Hands a check over once; null if it is unknown, finished or expired. */
   closeCheck(args: null): CheckedKey[] | null;
+  /** Hands over some of a worker's checks, which it forgets; none when it has no more. */
+  saveChecks(args: null): SavedCheck[];
+  /** `shift` is added to the saved times. */
+  resumeChecks(args: { checks: SavedCheck[]; shift: number }): null;
 }

@@ -1,10 +1,11 @@
 import type { Alarm } from '../../base/alarms.js';
 import type { Department, Handlers, Office } from '../department.js';
 import { noRoom } from '../keys/named-counts.js';
-import type { CheckCalls, CheckedKey } from './calls.js';
+import type { CheckCalls, CheckedKey, SavedCheck } from './calls.js';
 
 /** A check weighs one in the budget for each this many characters, so that the bound is one on memory too. */
 const CHARACTERS_PER_UNIT = 512;
+const PAGE_CHECKS = 1000;
 
 interface OpenCheck extends Alarm {
   /** As JSON, which is several times smaller than the objects. */
@@ -20,23 +21,38 @@ export class CheckDepartment implements Department<keyof CheckCalls> {
 
   readonly handlers: Handlers<keyof CheckCalls> = {
     openCheck: (id, { keys, lifeMillis }, time) => {
-      const { budgets, schedule } = this.office;
-      if (budgets.checks.full) throw noRoom('checks are unfinished', '--max-holds');
-      const check: OpenCheck = { keys: JSON.stringify(keys), due: 0, place: -1, ring: () => this.close(id) };
-      this.close(id);
-      this.open.set(id, check);
-      budgets.checks.add(weightOf(check));
-      schedule.set(check, time.now + lifeMillis);
+      if (this.office.budgets.checks.full) throw noRoom('checks are unfinished', '--max-holds');
+      this.keep(id, JSON.stringify(keys), time.now + lifeMillis);
       return null;
     },
     closeCheck: (id) => {
       const check = this.close(id);
       return check === undefined ? null : (JSON.parse(check.keys) as CheckedKey[]);
     },
+    saveChecks: () => {
+      const page: SavedCheck[] = [];
+      for (const [id, { keys, due }] of this.open) {
+        this.close(id);
+        if (page.push([id, keys, due]) === PAGE_CHECKS) break;
+      }
+      return page;
+    },
+    resumeChecks: (_, { checks, shift }, time) => {
+      for (const [id, keys, due] of checks) if (due + shift > time.now) this.keep(id, keys, due + shift);
+      return null;
+    },
   };
 
   constructor(office: Office) {
     this.office = office;
+  }
+
+  private keep(id: string, keys: string, due: number): void {
+    const check: OpenCheck = { keys, due: 0, place: -1, ring: () => this.close(id) };
+    this.close(id);
+    this.open.set(id, check);
+    this.office.budgets.checks.add(weightOf(check));
+    this.office.schedule.set(check, due);
   }
 
   private close(id: string): OpenCheck | undefined {

@@ -1,5 +1,6 @@
 import type { LimitDefinition } from '../../limits/definition.js';
 import type { ReleaseResult } from '../../limits/meter.js';
+import type { SavedKeys } from './saved.js';
 import type { TallyQuery, TallyReport } from './tally.js';
 
 /** A key's state in GoCC's names. The optional fields appear only under rules that GoCC does not have. */
@@ -58,4 +59,8 @@ export interface KeyCalls {
   undoNamed(args: NamedTake & { at: number }): NamedState[];
   /** Frees the holder's slots and adds to each quota the amount at the same place in `amounts`. */
   finishNamed(args: NamedTake & { amounts: number[] }): null;
+  /** One page of a worker's counts, paged as `reportPage` is. */
+  saveKeys(args: { page: number }): SavedKeys & { next: number | null };
+  /** For a worker that has served nothing yet. `shift` is added to the saved times. */
+  resumeKeys(args: SavedKeys & { shift: number }): null;
 }

@@ -9,9 +9,10 @@ import type { KeyCalls, KeyReport } from './calls.js';
 import type { KeyActor, KeyHost } from './key-actor.js';
 import { KeyTable, SHARDS } from './key-table.js';
 import { NamedCounts, noRoom } from './named-counts.js';
+import { Packer, resumeRate, type SavedKey, saveKey, unpacker } from './saved.js';
 import { Tally } from './tally.js';
 
-/** A page of reports ends with the shard in which it passes this many keys. */
+/** A page ends with the shard in which it passes this many keys. */
 const PAGE_KEYS = 1000;
 
 /** Hands each message for a key to that key's actor. */
@@ -44,11 +45,31 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
       }),
     undoNamed: (key, take, time) => this.visitNamed(key, time, (named) => named.undo(take, take.at, time)),
     finishNamed: (key, take, time) =>
-      this.visitNamed(key, time, (named, actor) => {
-        named.finish(take, take.amounts, time);
-        if (!named.empty) this.table.admit(actor, time, true);
+      this.visitNamed(key, time, (named) => {
+        named.finish(take, time);
         return null;
       }),
+    saveKeys: (_, { page }, time) => {
+      const packer = new Packer();
+      const keys: SavedKey[] = [];
+      const next = this.walk(page, (key) => {
+        const saved = this.visit(key, time, (actor) => saveKey(actor, packer, time));
+        if (saved !== undefined) keys.push(saved);
+      });
+      return { specs: packer.specs, keys, next };
+    },
+    resumeKeys: (_, { specs, keys, shift }, time) => {
+      const unpack = unpacker(specs, shift, time);
+      const context = { book: this.host.book, budgets: this.office.budgets, unpack, shift };
+      for (const saved of keys) {
+        this.visitNamed(saved.key, time, (named, actor) => {
+          this.table.admit(actor, time, true);
+          if (saved.rate) resumeRate(actor, saved.rate, context, time);
+          if (saved.named) named.resume(saved.named, unpack);
+        });
+      }
+      return null;
+    },
   };
 
   constructor(office: Office) {
@@ -128,14 +149,22 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
     time: Instant,
   ): ReturnType<KeyCalls['reportPage']> {
     const reports: KeyReport[] = [];
+    const next = this.walk(page, (key) => {
+      const report = reports.length < limit && key.startsWith(prefix) ? this.report(key, time) : null;
+      if (report !== null) reports.push(report);
+    });
+    return { reports, next };
+  }
+
+  /** Goes through the keys of a page, and returns the next page. */
+  private walk(page: number, each: (key: string) => void): number | null {
     let shard = page;
     for (let visited = 0; shard < SHARDS && visited < PAGE_KEYS; shard++) {
       for (const key of this.table.keysIn(shard)) {
         visited++;
-        const report = reports.length < limit && key.startsWith(prefix) ? this.report(key, time) : null;
-        if (report !== null) reports.push(report);
+        each(key);
       }
     }
-    return { reports, next: shard < SHARDS ? shard : null };
+    return shard < SHARDS ? shard : null;
   }
 }

@@ -6,13 +6,13 @@ import { createLimit, type LimitSpec, replaceLimit, sameSpec } from '../../limit
 import type { Limit } from '../../limits/limit.js';
 import type { Budgets } from '../settings.js';
 import type { NamedState, NamedTake } from './calls.js';
+import type { Packer, SavedLimit, Unpack } from './saved.js';
 
 interface Count {
   spec: LimitSpec;
   limit: Limit;
 }
 
-const isQuota = ({ spec }: LimitDefinition): boolean => spec.kind === 'calendar_quota';
 const slotsOf = (count: Count | undefined): number =>
   count?.limit instanceof Concurrency ? count.limit.used : 0;
 
@@ -21,7 +21,7 @@ function stateOf(limit: Limit, time: Instant): NamedState {
   return { allowed: remaining > 0, used: limit.usage(time), remaining };
 }
 
-/** The named limits of one key. Only those with something used are kept: the rest are the same as new. */
+/** The throttles and slots of one key. Only those with something used are kept: the rest are the same as new. */
 export class NamedCounts {
   private readonly counts = new Map<string, Count>();
   private readonly budgets: Budgets;
@@ -38,36 +38,41 @@ export class NamedCounts {
     return limits.map((definition) => this.use(definition, time));
   }
 
-  /** All or nothing. A quota takes nothing here: its use is known when the request finishes. */
+  /** All or nothing. */
   take({ limits, holder }: NamedTake, time: Instant): NamedState[] {
     const before = this.peek(limits, time);
     if (!before.every(({ allowed }) => allowed)) return before;
     this.requireRoom(limits);
-    return limits.map((definition, index) => {
-      if (isQuota(definition)) return before[index];
-      return { ...this.use(definition, time, (limit) => limit.take(1, time, holder)), allowed: true };
-    });
+    return limits.map((definition) => ({
+      ...this.use(definition, time, (limit) => limit.take(1, time, holder)),
+      allowed: true,
+    }));
   }
 
   undo({ limits, holder }: NamedTake, at: number, time: Instant): NamedState[] {
     return limits.map((definition) =>
-      this.use(
-        definition,
-        time,
-        (limit) => isQuota(definition) || limit.refund({ cost: 1, at, holder }, time),
-      ),
+      this.use(definition, time, (limit) => limit.refund({ cost: 1, at, holder }, time)),
     );
   }
 
-  /** Work that is done is counted whatever the bounds, so a quota may end above its limit. */
-  finish({ limits, holder }: NamedTake, amounts: number[], time: Instant): void {
-    limits.forEach((definition, index) => {
-      this.use(definition, time, (limit) => {
-        if (limit instanceof Concurrency) limit.refund({ cost: 1, at: time.now, holder });
-        if (isQuota(definition))
-          limit.take(Math.min(amounts[index], Number.MAX_SAFE_INTEGER - limit.used), time, holder);
-      });
-    });
+  /** Frees the holder's slots. */
+  finish({ limits, holder }: NamedTake, time: Instant): void {
+    const slots = limits.filter(({ spec }) => spec.kind === 'concurrency');
+    this.undo({ limits: slots, holder }, time.now, time);
+  }
+
+  save(packer: Packer): [string, SavedLimit][] {
+    return [...this.counts].map(([id, { spec, limit }]) => [id, packer.pack(spec, limit)]);
+  }
+
+  /** For one that is empty. */
+  resume(saved: readonly [string, SavedLimit][], unpack: Unpack): void {
+    for (const [id, limit] of saved) {
+      const count = unpack(limit);
+      this.counts.set(id, count);
+      this.budgets.holds.add(slotsOf(count));
+    }
+    this.budgets.namedCounts.add(saved.length);
   }
 
   /** Drops the counts that have run out. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { CheckedKey } from '../../actors/checks/calls.js';
+import { type CheckedKey, FINISH_RETRY_MILLIS } from '../../actors/checks/calls.js';
 import type { NamedState } from '../../actors/keys/calls.js';
 import { Failure, quote } from '../../base/failure.js';
 import type { Router } from '../../routing/router.js';
@@ -19,6 +19,15 @@ interface Attempt {
 const allow = (states: readonly NamedState[]): boolean => states.every(({ allowed }) => allowed);
 const assumed = ({ limits }: CheckedKey, allowed: boolean): NamedState[] =>
   limits.map(() => ({ allowed, used: 0, remaining: 0 }));
+
+const isAny = (amounts: Iterable<number>): boolean => [...amounts].some((amount) => amount > 0);
+
+function uncounted(): never {
+  throw new Failure(
+    'owner_down',
+    'The instance that counts this request cannot be reached; retry in a moment.',
+  );
+}
 
 function lifeOf(keys: readonly CheckedKey[]): number {
   const lives = keys.flatMap(({ limits }) =>
@@ -76,7 +85,10 @@ export class Checker {
 
   async finish(id: string, resources: ReadonlyMap<string, number>): Promise<void> {
     if (id.startsWith(SETTLED) && id.length === SETTLED.length + 36) return;
-    const keys = await this.router.callOrAssume('closeCheck', id, null, () => []);
+    // An amount is acknowledged only once it is stored, whatever the policy for an absent owner.
+    const keys = await this.router.callOrAssume('closeCheck', id, null, () =>
+      isAny(resources.values()) ? uncounted() : [],
+    );
     if (keys === null) {
       throw new Failure(
         'not_found',
@@ -88,14 +100,19 @@ export class Checker {
         const amounts = limits.map(({ resource }) =>
           resource === undefined ? 0 : (resources.get(resource) ?? 0),
         );
-        return this.router.callOrAssume('finishNamed', key, { limits, holder: id, amounts }, () => null);
+        return this.router.callOrAssume('finishNamed', key, { limits, holder: id, amounts }, () =>
+          isAny(amounts) ? uncounted() : null,
+        );
       }),
     );
     const failed = results.find((result) => result.status === 'rejected');
     if (failed === undefined) return;
-    // A retry finishes only the keys that this try did not.
-    const left = keys.filter((_, index) => results[index].status === 'rejected');
-    await this.open(id, left);
+    // A retry finishes the keys that this try may not have, for as long as the store knows which of them it did.
+    const failedAt = keys[0].failedAt ?? Date.now();
+    const left = keys
+      .filter((_, index) => results[index].status === 'rejected')
+      .map((key) => ({ ...key, failedAt }));
+    await this.open(id, left, failedAt + FINISH_RETRY_MILLIS - Date.now());
     throw failed.reason;
   }
 
@@ -110,8 +127,8 @@ export class Checker {
     return { states, at: allow(states) ? at : undefined };
   }
 
-  private open(id: string, keys: CheckedKey[]): Promise<null> {
-    return this.router.callOrAssume('openCheck', id, { keys, lifeMillis: lifeOf(keys) }, () => null);
+  private open(id: string, keys: CheckedKey[], lifeMillis = lifeOf(keys)): Promise<null> {
+    return this.router.callOrAssume('openCheck', id, { keys, lifeMillis }, () => null);
   }
 
   /** Returns each key's states as they stand afterwards. What cannot be undone stays taken, which is the safe side. */

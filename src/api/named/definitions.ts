@@ -1,36 +1,18 @@
 import { Failure, quote } from '../../base/failure.js';
 import { MAX_DEFINITIONS } from '../../config/limit-definitions.js';
 import type { LimitDefinition } from '../../limits/definition.js';
-
-/** Where the limits that are set through the API are kept. */
-export interface DefinitionKeeper {
-  /** What is in force. It is read on every check, so it answers from memory. */
-  readonly kept: ReadonlyMap<string, LimitDefinition>;
-  /** All or none. */
-  set(definitions: readonly LimitDefinition[]): Promise<void>;
-  remove(ids: readonly string[]): Promise<void>;
-}
-
-/** Keeps them for the life of the process. */
-export class MemoryKeeper implements DefinitionKeeper {
-  readonly kept = new Map<string, LimitDefinition>();
-
-  async set(definitions: readonly LimitDefinition[]): Promise<void> {
-    for (const definition of definitions) this.kept.set(definition.id, definition);
-  }
-
-  async remove(ids: readonly string[]): Promise<void> {
-    for (const id of ids) this.kept.delete(id);
-  }
-}
+import type { StoredDefinitions } from './stored-definitions.js';
 
 /** Named limits by id. One set through the API stands over one from a file, which comes back when that is removed. */
 export class Definitions {
   private fromFiles = new Map<string, LimitDefinition>();
-  private readonly keeper: DefinitionKeeper;
+  private readonly stored: StoredDefinitions;
+  private readonly requireShared: () => void;
 
-  constructor(keeper: DefinitionKeeper) {
-    this.keeper = keeper;
+  /** `requireShared` throws if what is stored here would not reach every instance. */
+  constructor(stored: StoredDefinitions, requireShared: () => void) {
+    this.stored = stored;
+    this.requireShared = requireShared;
   }
 
   /** Later ones stand over earlier ones. */
@@ -39,39 +21,48 @@ export class Definitions {
   }
 
   get(id: string): LimitDefinition {
-    const definition = this.keeper.kept.get(id) ?? this.fromFiles.get(id);
+    const definition = this.stored.kept.get(id) ?? this.fromFiles.get(id);
     if (definition !== undefined) return definition;
-    throw new Failure(
-      'not_found',
-      `There is no limit ${quote(id)}; define it with POST /limit or in the config file.`,
-    );
+    throw this.stored.unread ?? noLimit(id);
   }
 
   all(): LimitDefinition[] {
-    return [...new Map([...this.fromFiles, ...this.keeper.kept]).values()];
+    if (this.stored.unread) throw this.stored.unread;
+    return [...new Map([...this.fromFiles, ...this.stored.kept]).values()];
   }
 
+  /** All or none. */
   async set(definitions: readonly LimitDefinition[]): Promise<void> {
-    const { kept } = this.keeper;
-    if (kept.size + definitions.filter(({ id }) => !kept.has(id)).length > MAX_DEFINITIONS) {
+    this.requireShared();
+    await this.stored.change((kept) => {
+      for (const definition of definitions) kept.set(definition.id, definition);
+      if (kept.size <= MAX_DEFINITIONS) return;
       throw new Failure(
         'conflict',
         `At most ${MAX_DEFINITIONS} limits can be set; remove some. One limit serves any number of keys.`,
       );
-    }
-    await this.keeper.set(definitions);
+    });
   }
 
   /** All or none. */
-  async remove(ids: readonly string[]): Promise<void> {
-    for (const { id } of ids.map((id) => this.get(id))) {
-      if (!this.keeper.kept.has(id))
+  remove(ids: readonly string[]): Promise<void> {
+    return this.stored.change((kept) => {
+      for (const id of new Set(ids)) {
+        if (kept.delete(id)) continue;
+        if (!this.fromFiles.has(id)) throw noLimit(id);
         throw new Failure('conflict', `The limit ${quote(id)} comes from a file; remove it there.`);
-    }
-    await this.keeper.remove(ids);
+      }
+    });
   }
 
   removeAll(): Promise<void> {
-    return this.keeper.remove([...this.keeper.kept.keys()]);
+    return this.stored.change((kept) => kept.clear());
   }
+}
+
+function noLimit(id: string): Failure {
+  return new Failure(
+    'not_found',
+    `There is no limit ${quote(id)}; define it with POST /limit or in the config file.`,
+  );
 }

@@ -5,25 +5,13 @@ import { checkedKey } from '../../base/text.js';
 import { definitionToJson, type LimitJson } from '../../config/limit-definitions.js';
 import { whole } from '../../config/validate.js';
 import type { LimitDefinition } from '../../limits/definition.js';
+import { byName } from './by-name.js';
 import type { Checker } from './checker.js';
 import type { Definitions } from './definitions.js';
 import type { States } from './states.js';
 
 /** The most pairs of a key and a limit in one check. */
 export const MAX_CHECKED = 100;
-
-/** An object whose field names are users' text, as a `Map`. Zod's records drop a field named `__proto__`. */
-function byName<S extends z.ZodType>(values: S) {
-  const escaped = (input: unknown): unknown =>
-    typeof input === 'object' && input !== null && !Array.isArray(input)
-      ? Object.fromEntries(
-          Object.entries(input).map(([name, value]) => [name.replace(/^ *__proto__$/, ' $&'), value]),
-        )
-      : input;
-  return z
-    .preprocess(escaped, z.record(z.string(), values))
-    .transform((record) => Object.entries(record).map(([name, value]) => [name.trim(), value] as const));
-}
 
 export const statesRequestSchema = byName(z.array(z.string())).describe(
   'The ids of the limits to apply, by key.',
@@ -42,6 +30,8 @@ type StatesRequest = z.output<typeof statesRequestSchema>;
 
 /** The eight methods of named limits. HTTP and gRPC only translate to and from them. */
 export class NamedLimits {
+  /** How checks have ended. */
+  readonly checks = { granted: 0, refused: 0, failed: 0 };
   private readonly definitions: Definitions;
   private readonly checker: Checker;
 
@@ -75,8 +65,15 @@ export class NamedLimits {
     return this.checker.peek(this.resolve(request));
   }
 
-  checkStates(request: StatesRequest): Promise<States> {
-    return this.checker.check(this.resolve(request));
+  async checkStates(request: StatesRequest): Promise<States> {
+    try {
+      const states = await this.checker.check(this.resolve(request));
+      this.checks[states.allowed ? 'granted' : 'refused']++;
+      return states;
+    } catch (error) {
+      this.checks.failed++;
+      throw error;
+    }
   }
 
   finishRequest({ request_id, resources }: z.output<typeof finishSchema>): Promise<void> {

@@ -1,7 +1,59 @@
-import { MemoryKeeper } from '../../api/named/definitions.js';
+import { Definitions } from '../../api/named/definitions.js';
+import { StoredDefinitions } from '../../api/named/stored-definitions.js';
+import { Failure, messageOf } from '../../base/failure.js';
+import { isRefusal } from '../../store/failures.js';
+import { serveStore } from '../../store/remote.js';
+import { repeat } from '../durable/repeat.js';
+import { resumeCounts, saveCounts } from '../durable/saved-counts.js';
+import { openStores } from '../durable/stores.js';
 import type { Core, Feature } from '../feature.js';
 import { namedLimitsFeature } from './named-limits.js';
+import { eventsFeature, projectsFeature } from './projects.js';
 
+const REFRESH_MILLIS = 250;
+
+const NOT_SHARED = new Failure(
+  'conflict',
+  'This would be stored on one instance of the cluster alone; set REDIS_URL on all, or put named limits in the config file.',
+  'shared_store_required',
+);
+
+/** A store that is only away must not keep the daemon from limiting rates. */
+function unlessRefused(error: unknown): void {
+  if (isRefusal(error)) throw error;
+}
+
+/** The store, and all that is built on it. */
 export async function durableFeatures(core: Core): Promise<Feature[]> {
-  return [await namedLimitsFeature(core, new MemoryKeeper())];
+  const { settings, log, router, supervisor } = core;
+  const { store, shared, local } = await openStores(settings, log);
+  supervisor.attachStore((port) => serveStore(port, store));
+  const requireShared = (): void => {
+    if (router.cluster !== undefined && !shared) throw NOT_SHARED;
+  };
+
+  const stored = new StoredDefinitions(store);
+  await stored.refresh().catch(unlessRefused);
+  const keys = local && (await resumeCounts(router.workers, local).catch(unlessRefused));
+  if (keys) log.info('Resumed the counts of the last stop', { keys });
+  const stopRefreshing = shared || stored.unread ? repeat(REFRESH_MILLIS, () => stored.refresh()) : undefined;
+
+  const events = eventsFeature(core, store);
+  const storage: Feature = {
+    metrics: async () => [...store.metrics(), ...((await events.metrics?.()) ?? [])],
+    async stop() {
+      const saving =
+        local &&
+        saveCounts(router.workers, local).catch((error) => {
+          log.error('The rate counts were not saved', { error: messageOf(error) });
+        });
+      await Promise.all([saving, stopRefreshing?.(), events.stop?.()]);
+      await Promise.all([...new Set([store, local])].map((each) => each?.close()));
+    },
+  };
+  return [
+    await namedLimitsFeature(core, new Definitions(stored, requireShared)),
+    projectsFeature(core, store, requireShared),
+    storage,
+  ];
 }

@@ -1,22 +1,22 @@
 import { Checker } from '../../api/named/checker.js';
-import { type DefinitionKeeper, Definitions } from '../../api/named/definitions.js';
+import type { Definitions } from '../../api/named/definitions.js';
 import { NamedLimits } from '../../api/named/handlers.js';
 import { namedRoutes } from '../../api/named/routes.js';
 import { Live } from '../../config/live.js';
 import { parseDefaultLimits } from '../../config/parse.js';
 import { fileSource } from '../../config/source.js';
 import type { LimitDefinition } from '../../limits/definition.js';
+import { byOutcome } from '../durable/outcomes.js';
 import type { Core, Feature } from '../feature.js';
 
 export async function namedLimitsFeature(
   { settings, config, router, log }: Core,
-  keeper: DefinitionKeeper,
+  definitions: Definitions,
 ): Promise<Feature> {
   const defaults = new Live<LimitDefinition[]>([]);
   if (settings.defaultLimitsFile)
     await defaults.follow(fileSource(settings.defaultLimitsFile), parseDefaultLimits, log);
 
-  const definitions = new Definitions(keeper);
   const useFiles = (): void => definitions.useFiles([...defaults.current, ...config.current.limits]);
   useFiles();
   defaults.onChange(useFiles);
@@ -26,6 +26,13 @@ export async function namedLimitsFeature(
   return {
     routes: namedRoutes(named),
     grpc: { 'weir.v1.Limiter': async () => (await import('../../api/named/grpc.js')).limiterService(named) },
+    metrics: () => [
+      byOutcome(
+        'weir_named_checks_total',
+        'Checks of named limits that this instance answered.',
+        named.checks,
+      ),
+    ],
     reload: () => defaults.reload(),
     stop: () => defaults.stop(),
   };

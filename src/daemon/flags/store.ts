@@ -1,1 +1,49 @@
-export const STORE_FLAGS = {};
+import { Failure } from '../../base/failure.js';
+import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
+import { listFlag, textFlag, wholeFlag } from './flag.js';
+
+export const DEFAULT_DATA_DIR = './weir-data';
+
+function redisUrl(text: string): string | undefined {
+  return /^rediss?:\/\//.test(text) && URL.parse(text)?.hostname ? text : undefined;
+}
+
+function redisPrefix(text: string): string {
+  if (/^[\w.:-]{1,64}$/.test(text)) return text;
+  throw new Failure('invalid_argument', 'give 1 to 64 letters, digits or any of _ . : -');
+}
+
+function eventsUrl(text: string): string {
+  const url = URL.parse(text);
+  if (url && /^https?:$/.test(url.protocol) && url.username + url.password === '') return text;
+  throw new Failure('invalid_argument', 'give an http:// or https:// URL with no user name or password.');
+}
+
+export const STORE_FLAGS = {
+  dataDir: textFlag('the directory of the SQLite store; if given, a clean stop saves rate counts there too', {
+    fallbackHelp: DEFAULT_DATA_DIR,
+  }),
+  redisUrl: listFlag(
+    'store in this Redis server, or in the Redis Cluster of these nodes',
+    'redis:// or rediss:// URLs',
+    redisUrl,
+    { secret: true },
+  ),
+  redisPrefix: { ...textFlag("what Weir's keys in Redis begin with", {}, redisPrefix), fallback: 'weir' },
+  storeModule: textFlag('a JavaScript file that opens a store of your own'),
+  maxStoreCalls: wholeFlag('calls waiting for the store; at the bound more get 503', 20_000, 1, 1_000_000),
+  idempotencyMillis: wholeFlag(
+    "how long a spend's Idempotency-Key is kept",
+    86_400_000,
+    100,
+    MAX_WINDOW_MILLIS,
+  ),
+  maxIdempotencyKeys: wholeFlag(
+    'idempotency keys kept for one project; at the bound new ones get 503',
+    10_000_000,
+    1,
+    MAX_UNITS,
+  ),
+  eventsUrl: textFlag('post threshold events here', { secret: true }, eventsUrl),
+  eventsSecret: textFlag('the key that signs threshold events', { secret: true }),
+};

@@ -1,0 +1,97 @@
+import type { Instant } from '../../base/clock.js';
+import type { RuleBook } from '../../config/rule-book.js';
+import { Concurrency } from '../../limits/concurrency.js';
+import { createLimit, type LimitSpec, replaceLimit, sameSpec } from '../../limits/kinds.js';
+import type { Limit } from '../../limits/limit.js';
+import type { Budgets } from '../settings.js';
+import type { KeyActor } from './key-actor.js';
+
+// The form in which counts wait between a clean stop and the next start. A change here is a change of format.
+
+type SavedHold = [holder: string, cost: number, due: number];
+/** `spec` is a place in the page's list. */
+export type SavedLimit = [spec: number, start: number, used: number, carry: number, holds?: SavedHold[]];
+
+export interface SavedKey {
+  key: string;
+  rate?: {
+    count: SavedLimit;
+    slots?: SavedLimit;
+    asked: [requests: number, queue: number];
+    denied: number;
+    seen: number;
+  };
+  named?: [id: string, count: SavedLimit][];
+}
+
+export interface SavedKeys {
+  specs: LimitSpec[];
+  keys: SavedKey[];
+}
+
+/** Turns limits into plain data. Keys share few specs, so each is listed once. */
+export class Packer {
+  readonly specs: LimitSpec[] = [];
+  private readonly places = new Map<string, number>();
+
+  pack(spec: LimitSpec, limit: Limit): SavedLimit {
+    const name = JSON.stringify(spec);
+    const place = this.places.get(name) ?? this.specs.push(spec) - 1;
+    this.places.set(name, place);
+    const saved: SavedLimit = [place, limit.start, limit.used, limit.carry];
+    if (limit instanceof Concurrency)
+      saved[4] = [...limit.holds.values()].map(({ holder, cost, due }) => [holder, cost, due]);
+    return saved;
+  }
+}
+
+export type Unpack = (saved: SavedLimit) => { spec: LimitSpec; limit: Limit };
+
+/** `shift` turns the monotonic times of the process that saved into this one's. */
+export function unpacker(specs: readonly LimitSpec[], shift: number, time: Instant): Unpack {
+  return ([place, start, used, carry, holds = []]) => {
+    const spec = specs[place];
+    const limit = createLimit(spec, time);
+    if (limit instanceof Concurrency)
+      for (const [holder, cost, due] of holds) limit.hold(holder, cost, due + shift);
+    else
+      Object.assign(limit, {
+        start: start + shift,
+        used,
+        carry: spec.kind === 'token_bucket' ? carry + shift : carry,
+      });
+    limit.advance(time);
+    return { spec, limit };
+  };
+}
+
+/** Undefined for a key that is the same as new. */
+export function saveKey(actor: KeyActor, packer: Packer, time: Instant): SavedKey | undefined {
+  const { key, policy, slots } = actor;
+  const named = actor.named?.save(packer);
+  if (actor.rateIsIdle(time)) return named && { key, named };
+  const rate: SavedKey['rate'] = {
+    count: packer.pack(policy.rate, actor.rate),
+    slots: slots && policy.slots && packer.pack(policy.slots, slots),
+    asked: [policy.askedRequests, policy.askedQueue],
+    denied: actor.denied,
+    seen: actor.lastSeen,
+  };
+  return { key, rate, named };
+}
+
+/** Gives a new actor the saved counts of `/rate`. Rules that have changed meanwhile apply as after a reload. */
+export function resumeRate(
+  actor: KeyActor,
+  saved: NonNullable<SavedKey['rate']>,
+  { book, budgets, unpack, shift }: { book: RuleBook; budgets: Budgets; unpack: Unpack; shift: number },
+  time: Instant,
+): void {
+  actor.retune(book.asked(actor.policy, ...saved.asked), time);
+  const { spec, limit } = unpack(saved.count);
+  actor.rate = sameSpec(spec, actor.policy.rate) ? limit : replaceLimit(limit, actor.policy.rate, time);
+  if (saved.slots) actor.slots?.inherit(unpack(saved.slots).limit);
+  budgets.holds.add(actor.held);
+  actor.denied = saved.denied;
+  actor.lastSeen = saved.seen + shift;
+}

@@ -1,0 +1,113 @@
+import type { Cycle, CycleRule } from '../../quotas/cycle.js';
+import type { KeyScope, Permission } from '../../quotas/permission.js';
+import type { ServiceLimits, Usage } from '../../quotas/usage.js';
+
+export interface ProjectTerms {
+  readonly cycle: CycleRule;
+  readonly maxKeys: number;
+  readonly limits: readonly (readonly [service: string, limits: ServiceLimits])[];
+}
+
+export interface KeySettings extends KeyScope {
+  readonly display_name: string;
+}
+
+/** An access key, without its secret. */
+export interface KeyView extends KeySettings {
+  readonly id: string;
+  readonly active: boolean;
+  readonly default: boolean;
+  readonly created_at: string;
+}
+
+export interface Member {
+  readonly user: string;
+  readonly permission: Permission;
+}
+
+export interface PageQuery {
+  readonly after?: string;
+  readonly limit: number;
+}
+
+export interface Page<T> {
+  readonly items: T[];
+  /** The `after` of the next page, if there is one. */
+  readonly next: string | null;
+}
+
+/** The secret itself never leaves the thread that received it. */
+export interface Credential {
+  readonly keyId: string;
+  readonly hash: string;
+}
+
+export interface Spend extends Credential {
+  readonly service: string;
+  readonly cost: number;
+  readonly origin?: string;
+  readonly user?: string;
+  readonly requires?: Permission;
+  /** A digest of the idempotency key. */
+  readonly once?: string;
+  /** Decide, and change nothing. */
+  readonly dry: boolean;
+}
+
+export interface Receipt {
+  readonly outcome: 'allowed' | 'quota_exceeded' | 'rate_limited';
+  /** This spend's parts. */
+  readonly valid: number;
+  readonly over: number;
+  /** The service's `free_max`, and what is left of it. */
+  readonly limit: number;
+  readonly remaining: number;
+  /** The service's, in this cycle. */
+  readonly usage: Usage;
+  readonly cycle: Cycle;
+  readonly retryMillis?: number;
+  readonly replayed?: boolean;
+}
+
+export interface UsageQuery {
+  readonly service?: string;
+  readonly key?: string;
+  /** A time in the cycle that is wanted; by default now. */
+  readonly at?: number;
+  /** Whole days, in place of the cycle. */
+  readonly days?: Cycle;
+}
+
+export interface UsageReport extends Usage {
+  readonly cycle: Cycle;
+  /** Those with any usage, by their first millisecond. */
+  readonly days?: [number, Usage][];
+}
+
+/** Each is addressed to a project, by `projectAddress`. */
+export interface ProjectCalls {
+  putProject(args: ProjectTerms): null;
+  getProject(args: null): ProjectTerms;
+  /** Deletes a part of the project, and says whether that was the last. */
+  deleteProject(args: null): boolean;
+  addAccessKey(args: Credential & { settings: KeySettings }): KeyView;
+  listAccessKeys(args: PageQuery): Page<KeyView>;
+  changeAccessKey(args: {
+    keyId: string;
+    settings?: Partial<KeySettings>;
+    default?: boolean;
+    hash?: string;
+  }): KeyView;
+  disableAccessKey(args: { keyId: string }): KeyView;
+  putMember(args: Member): Member;
+  getMember(args: { user: string }): Member;
+  deleteMember(args: { user: string }): null;
+  listMembers(args: PageQuery): Page<Member>;
+  spend(args: Spend): Receipt;
+  readUsage(args: UsageQuery): UsageReport;
+  clearUsage(args: null): UsageReport;
+}
+
+/** A project has many addresses, which fall on different instances. The first that can be reached is used. */
+export const projectAddress = (id: string, choice: number): string => `${choice}/${id}`;
+export const projectAt = (address: string): string => address.slice(address.indexOf('/') + 1);

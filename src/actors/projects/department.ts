@@ -1,0 +1,52 @@
+import type { Instant } from '../../base/clock.js';
+import type { Ledgers } from '../../store/ledgers.js';
+import type { Department, Handlers, Office } from '../department.js';
+import { addAccessKey, changeAccessKey, disableAccessKey, listAccessKeys } from './access-keys.js';
+import { type ProjectCalls, projectAt } from './calls.js';
+import { deleteProject, getProject, putProject } from './lifecycle.js';
+import { deleteMember, getMember, listMembers, putMember } from './members.js';
+import { Paths, type Visit } from './records.js';
+import { decideSpend } from './spend.js';
+import { clearUsage, readUsage } from './usage.js';
+
+/** Hands each message for a project to that project's actor, which is the ledger of its records. */
+export class ProjectDepartment implements Department<keyof ProjectCalls> {
+  readonly handlers: Handlers<keyof ProjectCalls>;
+
+  constructor(office: Office, ledgers: Ledgers) {
+    const alone =
+      <A, R>(act: (visit: Visit, args: A) => Promise<R>) =>
+      (address: string, args: A, { wall }: Instant): Promise<R> => {
+        const paths = new Paths(projectAt(address));
+        return ledgers.submit(paths.project, {
+          manner: 'alone',
+          run: (transaction) => act({ transaction, paths, wall }, args),
+        });
+      };
+    this.handlers = {
+      putProject: alone(putProject),
+      getProject: alone(getProject),
+      deleteProject: alone(deleteProject),
+      addAccessKey: alone(addAccessKey),
+      listAccessKeys: alone(listAccessKeys),
+      changeAccessKey: alone(changeAccessKey),
+      disableAccessKey: alone(disableAccessKey),
+      putMember: alone(putMember),
+      getMember: alone(getMember),
+      deleteMember: alone(deleteMember),
+      listMembers: alone(listMembers),
+      readUsage: alone(readUsage),
+      clearUsage: alone(clearUsage),
+      spend(address, spend, { wall }) {
+        const paths = new Paths(projectAt(address));
+        const wants = [paths.project, paths.key(spend.keyId)];
+        if (spend.once !== undefined) wants.push(paths.once(spend.keyId, spend.once));
+        if (spend.user !== undefined) wants.push(paths.member(spend.user));
+        return ledgers.submit(paths.project, {
+          wants,
+          run: (transaction) => decideSpend({ transaction, paths, wall }, spend, office),
+        });
+      },
+    };
+  }
+}

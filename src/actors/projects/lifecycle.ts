@@ -1,0 +1,47 @@
+import { Failure, quote } from '../../base/failure.js';
+import { cycleAt } from '../../quotas/cycle.js';
+import { under } from '../../store/records.js';
+import type { ProjectTerms } from './calls.js';
+import { noProject, type ProjectRecord, requireProject, type Visit } from './records.js';
+import { recountTotals } from './usage.js';
+
+/** A project is deleted this many records a commit. */
+const DELETE_STEP = 1000;
+
+export async function putProject(visit: Visit, terms: ProjectTerms): Promise<null> {
+  const { transaction, paths, wall } = visit;
+  const old = await transaction.get<ProjectRecord>(paths.project);
+  if (old?.deleting) {
+    throw new Failure(
+      'conflict',
+      `The project ${quote(paths.id)} is being deleted; repeat the DELETE to finish.`,
+    );
+  }
+  if (
+    old !== undefined &&
+    (old.cycle.every !== terms.cycle.every || old.cycle.anchor !== terms.cycle.anchor)
+  ) {
+    await recountTotals(visit, cycleAt(terms.cycle, wall));
+  }
+  transaction.set(paths.project, { ...terms, activeKeys: old?.activeKeys ?? [] } satisfies ProjectRecord);
+  return null;
+}
+
+export async function getProject(visit: Visit): Promise<ProjectTerms> {
+  const { cycle, maxKeys, limits } = await requireProject(visit);
+  return { cycle, maxKeys, limits };
+}
+
+export async function deleteProject({ transaction, paths }: Visit): Promise<boolean> {
+  const project = await transaction.get<ProjectRecord>(paths.project);
+  if (project === undefined) throw noProject(paths.id);
+  const entries = await transaction.scan({ ...under(paths.data), limit: DELETE_STEP });
+  for (const { key } of entries) transaction.delete(key);
+  if (entries.length === DELETE_STEP) {
+    transaction.set(paths.project, { ...project, deleting: true } satisfies ProjectRecord);
+    return false;
+  }
+  transaction.delete(paths.project);
+  transaction.leaveEmpty();
+  return true;
+}

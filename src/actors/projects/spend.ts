@@ -1,0 +1,146 @@
+import { randomUUID } from 'node:crypto';
+import { Failure, quote } from '../../base/failure.js';
+import { periodStart } from '../../limits/calendar-quota.js';
+import type { Counter } from '../../limits/limit.js';
+import { type Cycle, cycleAt, cycleToJson, timeToJson } from '../../quotas/cycle.js';
+import { takeFromMinute } from '../../quotas/pace.js';
+import { type Permission, requirePermission, requireScope, UNKNOWN_KEY } from '../../quotas/permission.js';
+import {
+  addUsage,
+  freeRemaining,
+  NO_USAGE,
+  type ServiceLimits,
+  splitSpend,
+  THRESHOLDS,
+  type Threshold,
+  thresholdsReached,
+  type Usage,
+} from '../../quotas/usage.js';
+import { timePart } from '../../store/records.js';
+import type { Office } from '../department.js';
+import type { Receipt, Spend } from './calls.js';
+import { countKey, recall, remember } from './idempotency.js';
+import {
+  EVENTS,
+  type EventRecord,
+  type KeyRecord,
+  type ProjectRecord,
+  type ThresholdEvent,
+  type TotalRecord,
+  type Visit,
+} from './records.js';
+
+const NO_TOTAL: TotalRecord = { ...NO_USAGE, raised: [] };
+
+interface Terms {
+  readonly limits: ServiceLimits;
+  readonly cycle: Cycle;
+}
+
+async function authorise({ transaction, paths, wall }: Visit, spend: Spend): Promise<Terms> {
+  const { service, user } = spend;
+  const key = await transaction.get<KeyRecord>(paths.key(spend.keyId));
+  // Hashes are compared, so the time that this takes says nothing of the secret.
+  if (key?.hash !== spend.hash) throw UNKNOWN_KEY;
+  const project = await transaction.get<ProjectRecord>(paths.project);
+  if (project === undefined || project.deleting) throw UNKNOWN_KEY;
+  requireScope(key.settings, spend.origin, service);
+  const limits = project.limits.find(([name]) => name === service)?.[1];
+  if (limits === undefined) {
+    const message = `The project has no service ${quote(service)}; add it to the project's limits.`;
+    throw new Failure('forbidden', message, 'service_not_allowed');
+  }
+  if (user !== undefined) {
+    requirePermission(user, await transaction.get<Permission>(paths.member(user)), spend.requires ?? 'READ');
+  }
+  return { limits, cycle: cycleAt(project.cycle, wall) };
+}
+
+function receiptOf(
+  outcome: Receipt['outcome'],
+  { limits, cycle }: Terms,
+  parts: Usage,
+  { valid, over, limited }: Usage,
+  retryMillis?: number,
+): Receipt {
+  const usage = { valid, over, limited };
+  const remaining = freeRemaining(limits, usage);
+  return {
+    outcome,
+    valid: parts.valid,
+    over: parts.over,
+    limit: limits.free_max,
+    remaining,
+    usage,
+    cycle,
+    retryMillis,
+  };
+}
+
+function raise(
+  visit: Visit,
+  type: Threshold,
+  service: string,
+  terms: Terms,
+  usage: Usage,
+  office: Office,
+): void {
+  const { transaction, paths, wall } = visit;
+  const event: ThresholdEvent = {
+    id: randomUUID(),
+    type,
+    project: paths.id,
+    service,
+    threshold: terms.limits[type] as number,
+    usage,
+    cycle: cycleToJson(terms.cycle),
+    at: timeToJson(wall),
+  };
+  if (office.settings.eventsUrl !== undefined) {
+    const key = `${EVENTS}/${timePart(wall)}/${THRESHOLDS.indexOf(type)}/${event.id}`;
+    transaction.set(key, { event, attempts: 0, due: wall } satisfies EventRecord);
+  }
+  transaction.afterwards(() => office.log.info('A threshold was reached', { event }));
+}
+
+/** The one routine that decides a spend or a verify. Its count, its events and its idempotency key commit together. */
+export async function decideSpend(visit: Visit, spend: Spend, office: Office): Promise<Receipt> {
+  const { transaction, paths, wall } = visit;
+  const { service, cost, keyId } = spend;
+  const terms = await authorise(visit, spend);
+  const { limits, cycle } = terms;
+  const oncePath = spend.once && paths.once(keyId, spend.once);
+  const earlier = oncePath ? await recall(visit, oncePath, spend) : undefined;
+  if (earlier?.outcome === 'allowed') return { ...earlier, replayed: true };
+
+  const totalPath = paths.total(cycle.start, service);
+  const total = (await transaction.get<TotalRecord>(totalPath)) ?? NO_TOTAL;
+  const minute =
+    limits.rate_limit === undefined
+      ? undefined
+      : takeFromMinute(limits.rate_limit, await transaction.get<Counter>(paths.minute(service)), cost, wall);
+  if (minute && 'retryMillis' in minute)
+    return receiptOf('rate_limited', terms, NO_USAGE, total, minute.retryMillis);
+
+  const parts = splitSpend(limits, total, cost);
+  const refused = parts.limited > 0;
+  const answer = (usage: Usage): Receipt =>
+    refused
+      ? receiptOf('quota_exceeded', terms, parts, usage, cycle.end - wall)
+      : receiptOf('allowed', terms, parts, usage);
+  // A refusal that is retried is decided afresh, as the limit may have been raised, but its units are limited once.
+  if (spend.dry || cost === 0 || (refused && earlier !== undefined)) return answer(total);
+
+  const rowPath = paths.row(Math.max(periodStart('day', wall), cycle.start), service, keyId);
+  const row = (await transaction.get<Usage>(rowPath)) ?? NO_USAGE;
+  if (oncePath && earlier === undefined) await countKey(visit, office.settings);
+  const usage = addUsage(total, parts);
+  const reached = thresholdsReached(limits, usage, parts).filter((type) => !total.raised.includes(type));
+  for (const type of reached) raise(visit, type, service, terms, usage, office);
+  transaction.set(totalPath, { ...usage, raised: [...total.raised, ...reached] } satisfies TotalRecord);
+  transaction.set(rowPath, addUsage(row, parts));
+  if (minute && !refused) transaction.set(paths.minute(service), minute);
+  const receipt = answer(usage);
+  if (oncePath) remember(visit, oncePath, spend, receipt, office.settings);
+  return receipt;
+}

@@ -1,0 +1,52 @@
+import { periodStart } from '../../limits/calendar-quota.js';
+import { type Cycle, cycleAt } from '../../quotas/cycle.js';
+import { addUsage, NO_USAGE, type Usage } from '../../quotas/usage.js';
+import type { Entry } from '../../store/index.js';
+import { lastPart, parseRecord, scanAll, under } from '../../store/records.js';
+import { requireKey } from './access-keys.js';
+import type { UsageQuery, UsageReport } from './calls.js';
+import { parseRowKey, requireProject, type TotalRecord, type Visit } from './records.js';
+
+function rowsIn({ transaction, paths }: Visit, { start, end }: Cycle): AsyncGenerator<Entry> {
+  return scanAll(transaction, { from: paths.rows(start), to: paths.rows(end) });
+}
+
+function totalsOf({ transaction, paths }: Visit, { start }: Cycle): AsyncGenerator<Entry> {
+  return scanAll(transaction, under(paths.totals(start)));
+}
+
+export async function readUsage(visit: Visit, { service, key, at, days }: UsageQuery): Promise<UsageReport> {
+  const cycle = cycleAt((await requireProject(visit)).cycle, at ?? visit.wall);
+  if (key !== undefined) await requireKey(visit, key);
+  const byDay = new Map<number, Usage>();
+  for await (const entry of rowsIn(visit, days ?? cycle)) {
+    const row = parseRowKey(entry.key);
+    if ((service ?? row.service) !== row.service || (key ?? row.keyId) !== row.keyId) continue;
+    const day = periodStart('day', row.start);
+    byDay.set(day, addUsage(byDay.get(day) ?? NO_USAGE, parseRecord(entry)));
+  }
+  return { ...[...byDay.values()].reduce(addUsage, NO_USAGE), cycle, days: days && [...byDay] };
+}
+
+export async function clearUsage(visit: Visit): Promise<UsageReport> {
+  const cycle = cycleAt((await requireProject(visit)).cycle, visit.wall);
+  for (const entries of [rowsIn(visit, cycle), totalsOf(visit, cycle)]) {
+    for await (const { key } of entries) visit.transaction.delete(key);
+  }
+  return { ...NO_USAGE, cycle };
+}
+
+/** Makes a cycle's totals the sums of its rows, after the project's cycles have been cut differently. */
+export async function recountTotals(visit: Visit, cycle: Cycle): Promise<void> {
+  const totals = new Map<string, TotalRecord>();
+  for await (const entry of totalsOf(visit, cycle)) {
+    totals.set(lastPart(entry.key), { ...parseRecord<TotalRecord>(entry), ...NO_USAGE });
+  }
+  for await (const entry of rowsIn(visit, cycle)) {
+    const { service } = parseRowKey(entry.key);
+    const total = totals.get(service) ?? { ...NO_USAGE, raised: [] };
+    totals.set(service, { ...total, ...addUsage(total, parseRecord(entry)) });
+  }
+  for (const [service, total] of totals)
+    visit.transaction.set(visit.paths.total(cycle.start, service), total);
+}

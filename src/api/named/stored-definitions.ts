@@ -1,0 +1,76 @@
+import { Failure } from '../../base/failure.js';
+import { definitionsSchema, definitionToJson } from '../../config/limit-definitions.js';
+import { validate } from '../../config/validate.js';
+import type { LimitDefinition } from '../../limits/definition.js';
+import { storeDown } from '../../store/failures.js';
+import type { Store } from '../../store/index.js';
+import { Ledger } from '../../store/ledger.js';
+import { parseRecord, part, scanAll, under } from '../../store/records.js';
+import type { Transaction } from '../../store/transaction.js';
+
+/** The folder of the definitions, and the name of their group. */
+const LIMITS = 'limit';
+
+type Kept = Map<string, LimitDefinition>;
+
+/** The limits that were set through the API. Every check reads them, so there is a copy in memory. */
+export class StoredDefinitions {
+  kept: ReadonlyMap<string, LimitDefinition> = new Map();
+  /** Why they are not known, until the store has been read once. */
+  unread: Failure | undefined = storeDown('it has not been read yet');
+  private readonly ledger: Ledger;
+  /** The stamp of the group at which `kept` was true. */
+  private stamp: string | null | undefined;
+
+  constructor(store: Store) {
+    this.ledger = new Ledger(store, LIMITS);
+  }
+
+  /** Catches up with other instances. While nothing has changed, it costs one read. */
+  async refresh(): Promise<void> {
+    try {
+      await this.change(undefined);
+    } catch (error) {
+      if (this.unread) this.unread = Failure.from(error);
+      throw error;
+    }
+  }
+
+  /** Stores what `edit` makes of the definitions as they stand in the store. */
+  change(edit: ((kept: Kept) => void) | undefined): Promise<void> {
+    return this.ledger.submit({
+      manner: 'alone',
+      run: async (transaction) => {
+        const before = (await transaction.stamp()) === this.stamp ? this.kept : await load(transaction);
+        const after = edit === undefined ? before : write(transaction, before, edit);
+        transaction.afterwards((stamp) => {
+          this.kept = after;
+          this.stamp = stamp;
+          this.unread = undefined;
+        });
+      },
+    });
+  }
+}
+
+async function load(transaction: Transaction): Promise<Kept> {
+  const limits: unknown[] = [];
+  for await (const entry of scanAll(transaction, under(LIMITS))) limits.push(parseRecord(entry));
+  const result = validate(definitionsSchema, limits);
+  if (result.errors) throw storeDown('a stored limit is damaged');
+  return new Map(result.value.map((definition) => [definition.id, definition]));
+}
+
+function write(
+  transaction: Transaction,
+  before: ReadonlyMap<string, LimitDefinition>,
+  edit: (kept: Kept) => void,
+): Kept {
+  const after = new Map(before);
+  edit(after);
+  for (const id of before.keys()) if (!after.has(id)) transaction.delete(`${LIMITS}/${part(id)}`);
+  for (const [id, definition] of after) {
+    if (definition !== before.get(id)) transaction.set(`${LIMITS}/${part(id)}`, definitionToJson(definition));
+  }
+  return after;
+}

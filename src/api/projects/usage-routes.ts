@@ -1,0 +1,82 @@
+import { z } from 'zod';
+import type { UsageReport } from '../../actors/projects/calls.js';
+import { Failure } from '../../base/failure.js';
+import { periodStart } from '../../limits/calendar-quota.js';
+import { type Cycle, cycleToJson, DAY_MILLIS, timeToJson } from '../../quotas/cycle.js';
+import { type Route, route } from '../route.js';
+import { targetOf } from '../target.js';
+import type { Projects } from './projects.js';
+import {
+  cycleJsonSchema,
+  keyIdSchema,
+  nameSchema,
+  projectIdOf,
+  timeSchema,
+  usageJsonSchema,
+} from './schemas.js';
+
+const querySchema = z.object({
+  service: nameSchema.optional().describe('Only this service; by default all.'),
+  key: keyIdSchema.optional().describe('Only the access key with this id.'),
+  at: timeSchema.optional().describe('The cycle that holds this time; by default the present one.'),
+  from: timeSchema.optional().describe('In place of a cycle, the UTC days from this one.'),
+  to: timeSchema.optional().describe('The last of those days; by default today.'),
+});
+
+const reportSchema = usageJsonSchema.extend({
+  cycle: cycleJsonSchema,
+  days: z
+    .array(usageJsonSchema.extend({ date: z.string() }))
+    .optional()
+    .describe('With from or to: the days that have usage.'),
+});
+
+function daysOf({ at, from, to }: z.output<typeof querySchema>): Cycle | undefined {
+  if (from === undefined && to === undefined) return undefined;
+  if (at !== undefined)
+    throw new Failure('invalid_argument', 'Give either at, for a cycle, or from and to, for days.');
+  if (from !== undefined && to !== undefined && from > to)
+    throw new Failure('invalid_argument', 'from is after to; swap them.');
+  return { start: periodStart('day', from ?? 0), end: periodStart('day', to ?? Date.now()) + DAY_MILLIS };
+}
+
+function toJson({ cycle, days, ...usage }: UsageReport): z.output<typeof reportSchema> {
+  return {
+    ...usage,
+    cycle: cycleToJson(cycle),
+    days: days?.map(([day, used]) => ({ date: timeToJson(day).slice(0, 10), ...used })),
+  };
+}
+
+export function usageRoutes(projects: Projects): Route[] {
+  const usage = { path: '/v1/projects/:id/usage', access: 'admin', response: reportSchema } as const;
+  return [
+    route({
+      ...usage,
+      method: 'GET',
+      summary: "A project's usage in a cycle, or by day",
+      query: querySchema,
+      handle({ params, query }) {
+        const { service, key, at } = query;
+        return projects
+          .call('readUsage', projectIdOf(params), { service, key, at, days: daysOf(query) })
+          .then(toJson);
+      },
+    }),
+    route({
+      ...usage,
+      method: 'DELETE',
+      summary: "Clear all of a project's usage in the present cycle",
+      handle({ params, c }) {
+        // A filter that was ignored would clear more than its caller meant.
+        if (targetOf(c.env.incoming).query) {
+          throw new Failure(
+            'invalid_argument',
+            'This clears the whole of the present cycle; leave out the query.',
+          );
+        }
+        return projects.call('clearUsage', projectIdOf(params), null).then(toJson);
+      },
+    }),
+  ];
+}

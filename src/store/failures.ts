@@ -1,0 +1,32 @@
+import { Failure } from '../base/failure.js';
+
+/** The version of the records and of their layout in SQLite and Redis. */
+export const FORMAT_VERSION = 1;
+
+const clause = (reason: string): string => reason.replace(/[.\s]+$/, '');
+
+/** The store did not do what was asked. */
+export function storeDown(reason: string): Failure {
+  const message = `The store is unavailable (${clause(reason)}), so nothing was changed; retry later.`;
+  return new Failure('unavailable', message, 'store_unavailable');
+}
+
+/** A commit was sent, and no answer came. */
+export function outcomeUnknown(reason: string): Failure {
+  const message = `The store did not confirm the write (${clause(reason)}), which may have been made; retry, with the same Idempotency-Key for a spend.`;
+  return new Failure('unavailable', message, 'outcome_unknown');
+}
+
+/** A fault that waiting will not mend. It stops a daemon from starting. */
+export function storeRefused(message: string): Failure {
+  return new Failure('unavailable', message, 'store_refused');
+}
+
+export const isRefusal = (error: unknown): boolean =>
+  error instanceof Failure && error.code === 'store_refused';
+
+export function newerFormat(what: string, version: number): Failure {
+  return storeRefused(
+    `${what} is in format ${version}, and this Weir reads format ${FORMAT_VERSION}; run a newer Weir. It was left untouched.`,
+  );
+}

@@ -1,0 +1,45 @@
+import { quote } from '../base/failure.js';
+import { storeDown } from './failures.js';
+import type { Entry, Range, Store } from './index.js';
+
+const PAGE = 1000;
+
+export type Span = Omit<Range, 'limit'>;
+
+/** Users' text as one part of a key: ASCII, with no slash. */
+export const part: (text: string) => string = encodeURIComponent;
+
+/** A time as a part of a key, so that keys sort by it. */
+export const timePart = (wall: number): string => String(Math.max(0, wall)).padStart(15, '0');
+
+/** The last part of a key, as the text it was made from. */
+export const lastPart = (key: string): string => decodeURIComponent(key.slice(key.lastIndexOf('/') + 1));
+
+/** The least key after this one. */
+export const keyAfter = (key: string): string => `${key} `;
+
+/** The keys that begin with `folder` and a slash; with `after`, those beyond that name. */
+export function under(folder: string, after?: string): Span {
+  return {
+    from: after === undefined ? `${folder}/` : keyAfter(`${folder}/${part(after)}`),
+    to: `${folder}0`,
+  };
+}
+
+export function parseRecord<T>({ key, value }: Entry): T {
+  try {
+    return JSON.parse(value);
+  } catch {
+    throw storeDown(`the record ${quote(key)} is damaged`);
+  }
+}
+
+/** Every record of a span, fetched a page at a time. */
+export async function* scanAll(store: Pick<Store, 'scan'>, span: Span, limit = PAGE): AsyncGenerator<Entry> {
+  for (let { from } = span; ; ) {
+    const page = await store.scan({ ...span, from, limit });
+    yield* page;
+    if (page.length < limit) return;
+    from = keyAfter(page[limit - 1].key);
+  }
+}

@@ -1,0 +1,139 @@
+import type Database from 'libsql';
+import { Failure, messageOf } from '../../base/failure.js';
+import { outcomeUnknown, storeDown } from '../failures.js';
+import type { Commit, Entry, Range, Store } from '../index.js';
+import { codeOf, lockDirectory, openDatabase } from './directory.js';
+
+/** A database that would not open is tried again after this long. */
+const REOPEN_MILLIS = 500;
+const PURGE_EVERY_MILLIS = 1000;
+/** Expired records go this many at a time, between commits. */
+const PURGE_STEP = 500;
+
+function prepare(database: Database.Database) {
+  return {
+    database,
+    // One row for all keys: crossing into the library costs more than the look-ups.
+    read: database
+      .prepare(
+        'SELECT json_group_array((SELECT value FROM records WHERE key = wanted.value)) FROM json_each(?) AS wanted',
+      )
+      .raw(),
+    scan: database.prepare('SELECT key, value FROM records WHERE key >= ? AND key < ? ORDER BY key LIMIT ?'),
+    put: database.prepare('INSERT OR REPLACE INTO records VALUES (?, ?, ?)'),
+    remove: database.prepare('DELETE FROM records WHERE key = ?'),
+    purge: database.prepare(
+      `DELETE FROM records WHERE key IN (SELECT key FROM records WHERE expires < ? LIMIT ${PURGE_STEP})`,
+    ),
+  };
+}
+type Statements = ReturnType<typeof prepare>;
+
+function valuesOf({ read }: Statements, keys: readonly string[]): (string | null)[] {
+  return JSON.parse((read.get(JSON.stringify(keys)) as [string])[0]);
+}
+
+function apply(statements: Statements, { guard, expected, writes }: Commit): boolean {
+  if (valuesOf(statements, [guard])[0] !== expected) return false;
+  for (const { key, value, keepMillis } of writes) {
+    if (value === null) statements.remove.run(key);
+    else statements.put.run([key, value, keepMillis === undefined ? null : Date.now() + keepMillis]);
+  }
+  return true;
+}
+
+function failureOf(error: unknown): Failure {
+  if (error instanceof Failure) return error;
+  // The log was written and perhaps not synced, so a crash now could still bring the commit back.
+  return (codeOf(error) === 'SQLITE_IOERR_FSYNC' ? outcomeUnknown : storeDown)(messageOf(error));
+}
+
+/** The store itself, whose calls block the thread. The commits of one turn share a transaction, and so one sync. */
+export class SqliteEngine implements Store {
+  private readonly directory: string;
+  private lock: Database.Database | undefined;
+  private statements: Statements | undefined;
+  private refusal: { failure: Failure; at: number } | undefined;
+  private purging: NodeJS.Timeout | undefined;
+  private waiting: { commit: Commit; resolve(made: boolean): void; reject(failure: Failure): void }[] = [];
+
+  constructor(directory: string) {
+    this.directory = directory;
+  }
+
+  async read(_group: string, keys: readonly string[]): Promise<(string | null)[]> {
+    return this.use((statements) => valuesOf(statements, keys));
+  }
+
+  async scan({ from, to, limit }: Range): Promise<Entry[]> {
+    return this.use(({ scan }) => scan.all(from, to, limit) as Entry[]);
+  }
+
+  commit(commit: Commit): Promise<boolean> {
+    return new Promise((resolve, reject) => {
+      if (this.waiting.push({ commit, resolve, reject }) === 1) setImmediate(() => this.flush());
+    });
+  }
+
+  async close(): Promise<void> {
+    this.flush();
+    clearTimeout(this.purging);
+    // The library keeps a connection open while its statements live, so the log is folded in by hand.
+    if (this.statements !== undefined)
+      this.use(({ database }) => database.exec('PRAGMA wal_checkpoint(TRUNCATE)'));
+    this.lock?.close();
+  }
+
+  private flush(): void {
+    const batch = this.waiting.splice(0);
+    if (batch.length === 0) return;
+    try {
+      const results = this.use((statements) => {
+        statements.database.exec('BEGIN IMMEDIATE');
+        const made = batch.map(({ commit }) => apply(statements, commit));
+        statements.database.exec('COMMIT');
+        return made;
+      });
+      for (const [index, { resolve }] of batch.entries()) resolve(results[index]);
+    } catch (error) {
+      for (const { reject } of batch) reject(failureOf(error));
+    }
+  }
+
+  private use<T>(act: (statements: Statements) => T): T {
+    this.statements ??= this.open();
+    const { database } = this.statements;
+    try {
+      return act(this.statements);
+    } catch (error) {
+      if (database.inTransaction) database.exec('ROLLBACK');
+      throw failureOf(error);
+    }
+  }
+
+  private open(): Statements {
+    if (this.refusal && performance.now() - this.refusal.at < REOPEN_MILLIS) throw this.refusal.failure;
+    try {
+      this.lock ??= lockDirectory(this.directory);
+      const statements = prepare(openDatabase(this.directory));
+      this.purgeIn(PURGE_EVERY_MILLIS);
+      return statements;
+    } catch (error) {
+      const failure = error instanceof Failure ? error : storeDown(messageOf(error));
+      this.refusal = { failure, at: performance.now() };
+      throw failure;
+    }
+  }
+
+  private purgeIn(millis: number): void {
+    this.purging = setTimeout(() => {
+      let more = false;
+      try {
+        more = this.use(({ purge }) => purge.run(Date.now()).changes === PURGE_STEP);
+      } catch {
+        // Commits meet the same fault, and report it.
+      }
+      this.purgeIn(more ? 0 : PURGE_EVERY_MILLIS);
+    }, millis);
+  }
+}

@@ -1,0 +1,114 @@
+import { Failure, messageOf } from '../base/failure.js';
+import type { Log } from '../base/log.js';
+import type { Metric } from '../base/metric.js';
+import { outcomeUnknown, storeDown } from './failures.js';
+import type { Commit, Entry, Range, Store } from './index.js';
+
+/** No caller waits longer for a store, whatever it is. */
+const PATIENCE_MILLIS = 10_000;
+/** Calls that were given up on still hold memory in the store, so with this many it gets no more. */
+const MAX_OVERDUE = 1000;
+const LOG_GAP_MILLIS = 10_000;
+
+type Use = 'read' | 'write';
+
+/** A store whose faults are all `Failure`s, come in bounded time, and are logged and counted. */
+export class WatchedStore implements Store {
+  private readonly store: Store;
+  private readonly log: Log;
+  /** Apart, because a full store still answers reads. */
+  private readonly failing: Record<Use, boolean> = { read: false, write: false };
+  private readonly counts = { commits: 0, conflicts: 0, errors: 0 };
+  private overdue = 0;
+  private loggedAt = -Infinity;
+  private faultLogged = false;
+
+  constructor(store: Store, log: Log) {
+    this.store = store;
+    this.log = log;
+  }
+
+  read(group: string, keys: readonly string[]): Promise<(string | null)[]> {
+    return this.watch('read', () => this.store.read(group, keys));
+  }
+
+  scan(range: Range): Promise<Entry[]> {
+    return this.watch('read', () => this.store.scan(range));
+  }
+
+  async commit(commit: Commit): Promise<boolean> {
+    const made = await this.watch('write', () => this.store.commit(commit));
+    this.counts[made ? 'commits' : 'conflicts']++;
+    return made;
+  }
+
+  /** What was acknowledged is safe already, so a fault here is only logged. */
+  close(): Promise<void> {
+    return this.watch('read', () => this.store.close()).catch(() => {});
+  }
+
+  metrics(): Metric[] {
+    const { commits, conflicts, errors } = this.counts;
+    const counter = (name: string, help: string, value: number): Metric => ({
+      name: `weir_store_${name}_total`,
+      help,
+      type: 'counter',
+      samples: [{ value }],
+    });
+    const help = 'Whether the latest read and the latest write of the store both succeeded.';
+    return [
+      { name: 'weir_store_up', help, type: 'gauge', samples: [{ value: Number(this.up) }] },
+      counter('commits', 'Commits made; each holds the writes of one or more calls.', commits),
+      counter('conflicts', 'Commits that lost to another writer and were worked out again.', conflicts),
+      counter('errors', 'Reads and commits that failed.', errors),
+    ];
+  }
+
+  private get up(): boolean {
+    return !this.failing.read && !this.failing.write;
+  }
+
+  private async watch<T>(use: Use, act: () => Promise<T>): Promise<T> {
+    try {
+      if (this.overdue >= MAX_OVERDUE) throw storeDown('it has stopped answering');
+      const result = await this.inTime(Promise.resolve(act()));
+      this.failing[use] = false;
+      if (this.faultLogged && this.up) {
+        this.faultLogged = false;
+        this.log.info('The store works again');
+      }
+      return result;
+    } catch (error) {
+      throw this.failed(use, error);
+    }
+  }
+
+  private inTime<T>(call: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      let late = false;
+      const timer = setTimeout(() => {
+        late = true;
+        this.overdue++;
+        reject(new Error(`no answer in ${PATIENCE_MILLIS / 1000} seconds`));
+      }, PATIENCE_MILLIS);
+      call.then(resolve, reject).then(() => {
+        clearTimeout(timer);
+        if (late) this.overdue--;
+      });
+    });
+  }
+
+  private failed(use: Use, error: unknown): Failure {
+    const doubtful = use === 'write' && (error as { notWritten?: unknown } | undefined)?.notWritten !== true;
+    const failure =
+      error instanceof Failure ? error : (doubtful ? outcomeUnknown : storeDown)(messageOf(error));
+    this.counts.errors++;
+    this.failing[use] = true;
+    if (performance.now() - this.loggedAt > LOG_GAP_MILLIS) {
+      this.loggedAt = performance.now();
+      this.faultLogged = true;
+      this.log.error('The store failed', { error: failure.message });
+    }
+    return failure;
+  }
+}
