@@ -32,6 +32,14 @@ export function parseJson(bytes: Buffer): unknown {
 /** What to do with a field that the schema does not know. Refuse where a misspelling would change what is stored or billed. */
 export type UnknownFields = 'ignore' | 'refuse';
 
+const shortcuts = new WeakMap<z.ZodType, (input: unknown) => boolean>();
+
+/** Lets input skip a hot route's schema. `isExact` must accept only what the schema would pass through unchanged. */
+export function withShortcut<S extends z.ZodType>(schema: S, isExact: (input: unknown) => boolean): S {
+  shortcuts.set(schema, isExact);
+  return schema;
+}
+
 /** Checks a body or a query, and throws a sentence about the first fault. */
 export function checked<S extends z.ZodType>(
   schema: S,
@@ -39,6 +47,7 @@ export function checked<S extends z.ZodType>(
   whole: string,
   unknown: UnknownFields,
 ): z.output<S> {
+  if (shortcuts.get(schema)?.(input)) return input as z.output<S>;
   const result = validate(schema, input);
   const [problem] = [...(unknown === 'refuse' ? result.warnings : []), ...(result.errors ?? [])];
   if (problem === undefined && result.errors === undefined) return result.value;

@@ -5,9 +5,19 @@ export function mix(hash: number, value: number): number {
   return h ^ (h >>> 16);
 }
 
-/** A quick unsigned hash for choices within one process. It is unrelated to the hashes that place keys on instances. */
+/**
+ * A quick signed 32-bit hash for choices within one process, unrelated to those that place keys on instances.
+ * The shift makes which keys collide depend on the seed.
+ */
 export function hashText(text: string, seed: number): number {
   let hash = seed | 0;
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-  return mix(hash, text.length) >>> 0;
+  for (let i = 0; i < text.length; i++) {
+    hash = Math.imul(hash ^ text.charCodeAt(i), 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  return mix(hash, text.length);
+}
+
+export function randomSeed(): number {
+  return (Math.random() * 2 ** 32) | 0;
 }

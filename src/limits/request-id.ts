@@ -1,4 +1,4 @@
-import { hashText, mix } from '../base/hash.js';
+import { hashText, mix, randomSeed } from '../base/hash.js';
 import type { Taken } from './limit.js';
 import type { Verdict } from './verdict.js';
 
@@ -51,7 +51,7 @@ export function parseRequestId(id: string): Grant | undefined {
 /** Numbers grants, and ties each id to its key and to this issuer. It catches mix-ups; it is no cryptographic seal. */
 export class Issuer {
   nextSerial = 1;
-  private readonly seed = Math.floor(Math.random() * 2 ** 32) | 0;
+  private readonly seed = randomSeed();
 
   stamp(verdict: Verdict, key: string, cost: number, at: number): void {
     verdict.serial = this.nextSerial++;

@@ -18,7 +18,19 @@ import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/
 /** The most messages that may be unanswered, apart from takes that may wait, which have the same bound. */
 export const MAX_UNANSWERED = 200_000;
 
+/** A batch that is still growing waits for up to this many more turns of the event loop, or until it is this large. */
+const GATHER_TURNS = 4;
+const GATHER_SIZE = 128;
+
 const OVERLOADED = new Failure('unavailable', 'Too many requests are in progress; retry later.');
+
+/** How many takes this thread's mailboxes have answered themselves, by outcome. No worker has counted these. */
+export const undelivered = new Map<Outcome, number>();
+
+function undeliverable(outcome: Outcome): Verdict {
+  undelivered.set(outcome, (undelivered.get(outcome) ?? 0) + 1);
+  return new Verdict(outcome);
+}
 
 /** Why a mailbox cannot deliver, as a take and as a call hear it. */
 export interface Outage {
@@ -93,10 +105,10 @@ export class Outbox implements Recipient {
     this.held = [];
     // Waiters first and in their order, as a fallback may queue them again.
     for (const { id } of waiters) {
-      replies[id]?.(new Verdict(outage.outcome));
+      replies[id]?.(undeliverable(outage.outcome));
       replies[id] = undefined;
     }
-    for (const reply of replies) reply?.(new Verdict(outage.outcome));
+    for (const reply of replies) reply?.(undeliverable(outage.outcome));
     for (const call of calls) call.reject(outage.failure);
   }
 
@@ -109,7 +121,7 @@ export class Outbox implements Recipient {
   take(take: Take, reply: Reply): Ticket | undefined {
     const waits = take.waitMillis > 0;
     if (this.outage !== undefined || (waits && this.waiting.size >= this.maxWaiting) || this.isFull()) {
-      reply(new Verdict(this.outage?.outcome ?? Outcome.overloaded));
+      reply(undeliverable(this.outage?.outcome ?? Outcome.overloaded));
       return undefined;
     }
     const id = this.freeIds.pop() ?? this.replies.length;
@@ -136,7 +148,7 @@ export class Outbox implements Recipient {
     // A reply may fail this outbox, after which the rest of the batch has been answered and its ids mean nothing.
     const { replies, freeIds } = this;
     for (let at = 0; at < verdicts.length && replies === this.replies; at += VERDICT_CELLS) {
-      const id = verdicts[at];
+      const id = verdicts[at] | 0;
       const reply = replies[id];
       if (typeof reply !== 'function') continue;
       replies[id] = undefined;
@@ -180,11 +192,19 @@ export class Outbox implements Recipient {
   private flushSoon(): void {
     if (this.flushDue) return;
     this.flushDue = true;
-    setImmediate(() => {
+    setImmediate(this.flushWhenQuiet, 1, GATHER_TURNS);
+  }
+
+  /** Waking the other end costs as much as dozens of takes. A message that is alone leaves at once. */
+  private readonly flushWhenQuiet = (earlier: number, turnsLeft: number): void => {
+    const size = this.takeCount + this.calls.length;
+    if (size > earlier && size < GATHER_SIZE && turnsLeft > 0)
+      setImmediate(this.flushWhenQuiet, size, turnsLeft - 1);
+    else {
       this.flushDue = false;
       this.flush();
-    });
-  }
+    }
+  };
 
   private flush(): void {
     if (this.takeCount === 0 && this.calls.length === 0) return;

@@ -15,7 +15,7 @@ const SEED = 0x57656972;
 
 /** Which of `count` workers owns a name. */
 export function workerOf(name: string, count: number): number {
-  return count === 1 ? 0 : hashText(name, SEED) % count;
+  return count === 1 ? 0 : (hashText(name, SEED) >>> 1) % count;
 }
 
 /** One I/O thread's mailboxes to the workers of this instance. */

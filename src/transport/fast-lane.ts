@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
 import type { Ticket } from '../limits/verdict.js';
+import { inStep } from './in-step.js';
 import { type Fields, MAX_HEAD_LENGTH, mayBegin, REQUEST, readFields } from './recognise.js';
 import { serialise } from './serialise.js';
 import type { Timeouts } from './timeouts.js';
@@ -19,6 +20,9 @@ export interface FastLaneHost {
   /** Takes the socket for good, paused, with its unread bytes put back. */
   handOver(socket: Socket): void;
 }
+
+const readSoon = inStep<FastLane>(setImmediate, (lane) => lane.readArrived());
+const writeSoon = inStep<FastLane>(queueMicrotask, (lane) => lane.writeAnswers());
 
 class FastExchange implements Exchange {
   gone = false;
@@ -59,7 +63,8 @@ export class FastLane {
   private first: FastExchange | undefined = undefined;
   private last: FastExchange | undefined = undefined;
   private unwritten = 0;
-  private unanswered = 0;
+  /** Read from the socket in this turn, and not yet looked at. */
+  private arrived: Buffer | undefined = undefined;
   private unread = '';
   private pieces = 0;
   private state: 'serving' | 'leaving' | 'ended' | 'left' = 'serving';
@@ -69,7 +74,12 @@ export class FastLane {
   private lastBlock = '';
   private lastFields: Fields | undefined = undefined;
 
-  private readonly onData = (chunk: Buffer): void => this.read(chunk);
+  private readonly onData = (chunk: Buffer): void => {
+    const first = this.arrived === undefined;
+    this.arrived = this.arrived === undefined ? chunk : Buffer.concat([this.arrived, chunk]);
+    if (first) readSoon(this);
+    else this.readArrived();
+  };
   private readonly onEnd = (): void => this.ended();
   private readonly onClose = (): void => this.hangUp(() => true);
   private readonly flush = (): void => this.writeAnswers();
@@ -99,22 +109,18 @@ export class FastLane {
   }
 
   answered(): void {
-    // The answers to pipelined requests come together, and leave in one write.
-    if (--this.unanswered === 0) this.writeAnswers();
-    else if (!this.flushDue) {
-      this.flushDue = true;
-      queueMicrotask(this.flush);
-    }
+    if (!this.flushDue) writeSoon(this);
+    this.flushDue = true;
   }
 
-  private read(chunk: Buffer): void {
-    const text = this.unread + chunk.toString('latin1');
+  readArrived(): void {
+    const { arrived } = this;
+    if (arrived === undefined || this.socket.destroyed) return;
+    this.arrived = undefined;
+    const text = this.unread + arrived.toString('latin1');
     this.quietMillis = 0;
     if (this.host.draining) this.state = 'leaving';
-    // Counting as unanswered keeps an answer that comes at once from settling the lane half way through the text.
-    this.unanswered++;
     const served = this.state === 'serving' ? this.serve(text) : 0;
-    this.unanswered--;
     this.unread = served === text.length ? '' : text.slice(served);
     this.pieces = served > 0 ? 0 : this.pieces + 1;
     if (this.unread !== '' && (this.pieces >= MAX_PIECES || !mayBegin(this.unread))) this.state = 'leaving';
@@ -147,11 +153,10 @@ export class FastLane {
     else this.last.next = exchange;
     this.last = exchange;
     this.unwritten++;
-    this.unanswered++;
     return exchange;
   }
 
-  private writeAnswers(): void {
+  writeAnswers(): void {
     this.flushDue = false;
     let text = '';
     for (; this.first?.text !== undefined; this.first = this.first.next) {
@@ -185,21 +190,38 @@ export class FastLane {
   }
 
   private putBack(): void {
-    this.socket.pause().off('data', this.onData);
-    if (this.unread !== '') this.socket.unshift(Buffer.from(this.unread, 'latin1'));
+    if (!this.socket.readableEnded) this.socket.pause().off('data', this.onData).unshift(this.takeUnread());
+  }
+
+  private takeUnread(): Buffer {
+    const unread = Buffer.from(this.unread, 'latin1');
+    const bytes = this.arrived === undefined ? unread : Buffer.concat([unread, this.arrived]);
     this.unread = '';
+    this.arrived = undefined;
+    return bytes;
   }
 
   private leave(): void {
+    const { socket } = this;
     this.state = 'left';
     this.putBack();
-    this.socket.off('end', this.onEnd).off('close', this.onClose).off('drain', this.flush);
-    this.host.handOver(this.socket);
+    socket
+      .off('data', this.onData)
+      .off('end', this.onEnd)
+      .off('close', this.onClose)
+      .off('drain', this.flush);
+    this.host.handOver(socket);
+    if (!socket.readableEnded) return;
+    // Nothing can be put back into a stream that has ended, so its last events are repeated.
+    socket.emit('data', this.takeUnread());
+    socket.emit('end');
   }
 
-  /** A client that has only stopped sending still gets its answers, but it cannot be told from one that left. */
+  /** A client that has only stopped sending still gets its answers, but a waiter cannot be told from one that left. */
   private ended(): void {
-    this.state = 'ended';
+    this.readArrived();
+    if (this.state === 'left') return;
+    this.state = this.unread === '' ? 'ended' : 'leaving';
     this.hangUp((exchange) => exchange.ticket !== undefined);
     this.settle();
   }

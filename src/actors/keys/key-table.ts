@@ -1,12 +1,12 @@
 import type { Alarm } from '../../base/alarms.js';
 import type { Budget } from '../../base/budget.js';
 import type { Instant } from '../../base/clock.js';
-import { hashText } from '../../base/hash.js';
 import { KeyActor, type KeyHost } from './key-actor.js';
-import { Shard } from './shard.js';
+import { hashKey, Shard, type Spare } from './shard.js';
 
+const SHARD_BITS = 9;
 /** With this many, growing, sweeping or listing one shard takes about a millisecond at a million keys. */
-export const SHARDS = 512;
+export const SHARDS = 2 ** SHARD_BITS;
 const SWEEP_EVERY_MILLIS = 1000;
 /** Empty and small shards are swept together, up to about this many keys in a step. */
 const SWEEP_STEP_KEYS = 1000;
@@ -18,7 +18,6 @@ export class KeyTable implements Alarm {
   private readonly host: KeyHost;
   private readonly budget: Budget;
   private readonly shards: Shard[];
-  private readonly seed = Math.floor(Math.random() * 2 ** 32) | 0;
   private size = 0;
   private nextShard = 0;
   private shardsToSweep = 0;
@@ -26,13 +25,15 @@ export class KeyTable implements Alarm {
   constructor(host: KeyHost, budget: Budget) {
     this.host = host;
     this.budget = budget;
-    this.shards = Array.from({ length: SHARDS }, (_, index) => new Shard(host, index));
+    const spare: Spare = { actor: undefined };
+    this.shards = Array.from({ length: SHARDS }, (_, index) => new Shard(host, index, spare));
   }
 
   /** The key's actor, or a new one that is not in the table until it is admitted. `keep` it after any change. */
   actorFor(key: string, time: Instant): KeyActor {
+    const hash = hashKey(key);
     return (
-      this.shardOf(key).find(key, time) ?? new KeyActor(this.host, key, this.host.book.policyFor(key), time)
+      this.shardOf(hash).find(key, hash, time) ?? new KeyActor(this.host, key, this.host.book.policyFor(key), time)
     );
   }
 
@@ -41,7 +42,7 @@ export class KeyTable implements Alarm {
     if (actor.row >= 0) return true;
     if (evenIfFull) this.budget.add(1);
     else if (!this.budget.claim()) return false;
-    this.shardOf(actor.key).add(actor);
+    this.shardOf(hashKey(actor.key)).add(actor);
     if (this.size++ === 0 && this.place < 0) this.host.schedule.set(this, time.now + SWEEP_EVERY_MILLIS);
     return true;
   }
@@ -74,7 +75,8 @@ export class KeyTable implements Alarm {
     else this.host.schedule.set(this, time.now + (this.shardsToSweep > 0 ? 0 : SWEEP_EVERY_MILLIS));
   }
 
-  private shardOf(key: string): Shard {
-    return this.shards[hashText(key, this.seed) % SHARDS];
+  /** By the top bits; a shard's index uses the bottom ones. */
+  private shardOf(hash: number): Shard {
+    return this.shards[hash >>> (32 - SHARD_BITS)];
   }
 }

@@ -1,4 +1,7 @@
 import type { Instant } from '../../base/clock.js';
+import { hashText, randomSeed } from '../../base/hash.js';
+import { RowIndex } from './row-index.js';
+import { small } from '../../base/small.js';
 import { detach } from '../../base/text.js';
 import type { RulePolicy } from '../../config/rule-book.js';
 import { KeyActor, type KeyHost } from './key-actor.js';
@@ -12,41 +15,56 @@ const FIRST_SERIAL = 5;
 const CELLS = 6;
 const MIN_ROWS = 8;
 
+/** Secret, so that callers cannot choose keys that collide. */
+const SEED = randomSeed();
+
+export const hashKey = (key: string): number => hashText(key, SEED);
+
+/** The object of the actor that last fell asleep. The next to wake under the same policy takes it over. */
+export interface Spare {
+  actor: KeyActor | undefined;
+}
+
 /**
  * Some of a worker's keys. An actor with nothing but a count sleeps between messages as a row of numbers, which the
  * garbage collector need not visit. One with waiters, holds, releases or named limits stays an object.
  */
 export class Shard {
   readonly keys: string[] = [];
-  private readonly rowOf = new Map<string, number>();
+  private readonly rows = new RowIndex(this.keys);
   /** For each row, the actor or, while it sleeps, its policy. */
   private readonly occupants: (KeyActor | RulePolicy)[] = [];
   private cells = new Float64Array(0);
   private readonly host: KeyHost;
   private readonly index: number;
+  private readonly spare: Spare;
 
-  constructor(host: KeyHost, index: number) {
+  constructor(host: KeyHost, index: number, spare: Spare) {
+    this.spare = spare;
     this.host = host;
     this.index = index;
   }
 
-  find(key: string, time: Instant): KeyActor | undefined {
-    const row = this.rowOf.get(key);
-    return row === undefined ? undefined : this.wake(row, key, time);
+  find(key: string, hash: number, time: Instant): KeyActor | undefined {
+    const row = this.rows.rowOf(key, hash);
+    return row < 0 ? undefined : this.wake(row, key, time);
   }
 
   wake(row: number, key: string, time: Instant): KeyActor {
     const occupant = this.occupants[row];
     if (occupant instanceof KeyActor) return occupant;
-    const actor = new KeyActor(this.host, key, occupant, time);
+    const actor =
+      this.spare.actor?.policy === occupant ? this.spare.actor : new KeyActor(this.host, key, occupant, time);
+    this.spare.actor = undefined;
+    actor.key = key;
     const { cells } = this;
     const at = row * CELLS;
     actor.shard = this.index;
     actor.row = row;
     actor.rate.start = cells[at + START];
-    actor.rate.used = cells[at + USED];
+    actor.rate.used = small(cells[at + USED]);
     actor.rate.carry = cells[at + CARRY];
-    actor.denied = cells[at + DENIED];
+    actor.denied = small(cells[at + DENIED]);
     actor.lastSeen = cells[at + LAST_SEEN];
     actor.firstSerial = cells[at + FIRST_SERIAL];
     return actor;
@@ -57,12 +75,12 @@ export class Shard {
     actor.key = detach(actor.key);
     actor.shard = this.index;
     actor.row = this.keys.push(actor.key) - 1;
-    this.rowOf.set(actor.key, actor.row);
+    this.rows.set(actor.key, hashKey(actor.key), actor.row);
     this.occupants.push(actor);
     if (this.keys.length * CELLS > this.cells.length) this.resize();
   }
 
-  /** Stores an actor after a message. */
+  /** Stores an actor after a message. Do not hold on to it: if it sleeps, its object may become another key's. */
   keep(actor: KeyActor): void {
     const { row } = actor;
     if (!actor.plain || actor.named !== undefined) {
@@ -73,6 +91,7 @@ export class Shard {
     const { cells } = this;
     const at = row * CELLS;
     this.occupants[row] = actor.policy;
+    this.spare.actor = actor;
     cells[at + START] = actor.rate.start;
     cells[at + USED] = actor.rate.used;
     cells[at + CARRY] = actor.rate.carry;
@@ -106,14 +125,15 @@ export class Shard {
 
   /** The last row moves into the gap. */
   private remove(row: number): void {
-    this.rowOf.delete(this.keys[row]);
-    const key = this.keys.pop() as string;
+    const last = this.keys.length - 1;
+    const key = this.keys[last];
+    this.rows.delete(this.keys[row], hashKey(this.keys[row]));
+    if (row !== last) this.rows.set(key, hashKey(key), row);
+    this.keys.pop();
     const occupant = this.occupants.pop() as KeyActor | RulePolicy;
-    const last = this.keys.length;
     if (row === last) return;
     this.keys[row] = key;
     this.occupants[row] = occupant;
-    this.rowOf.set(key, row);
     this.cells.copyWithin(row * CELLS, last * CELLS, (last + 1) * CELLS);
     if (occupant instanceof KeyActor) occupant.row = row;
   }

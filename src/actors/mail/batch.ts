@@ -1,4 +1,5 @@
 import type { FailureData } from '../../base/failure.js';
+import { small } from '../../base/small.js';
 import { type Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limits/verdict.js';
 import type { ArgsOf, Operation, ResultOf } from '../calls.js';
 
@@ -65,11 +66,11 @@ export function packCancel(cells: Float64Array, at: number, id: number): void {
 export function unpackTake(cells: Float64Array, at: number, key: string): Take {
   return {
     key,
-    cost: cells[at + 3],
+    cost: small(cells[at + 3]),
     waitMillis: cells[at + 4],
     peek: cells[at + 1] === Action.peek,
-    maxRequests: cells[at + 5],
-    maxQueue: cells[at + 6],
+    maxRequests: small(cells[at + 5]),
+    maxQueue: small(cells[at + 6]),
   };
 }
 
@@ -90,16 +91,16 @@ export function packVerdict(cells: Float64Array, at: number, id: number, verdict
 }
 
 export function unpackVerdict(cells: Float64Array, at: number): Verdict {
-  const verdict = new Verdict(cells[at + 1] as Outcome);
-  verdict.limit = cells[at + 2];
-  verdict.remaining = cells[at + 3];
-  verdict.retryMillis = cells[at + 4];
-  verdict.resetMillis = cells[at + 5];
-  verdict.windowMillis = cells[at + 6];
-  verdict.holdMillis = cells[at + 7];
-  verdict.serial = cells[at + 8];
+  const verdict = new Verdict(small(cells[at + 1]) as Outcome);
+  verdict.limit = small(cells[at + 2]);
+  verdict.remaining = small(cells[at + 3]);
+  verdict.retryMillis = small(cells[at + 4]);
+  verdict.resetMillis = small(cells[at + 5]);
+  verdict.windowMillis = small(cells[at + 6]);
+  verdict.holdMillis = small(cells[at + 7]);
+  verdict.serial = small(cells[at + 8]);
   verdict.at = cells[at + 9];
-  verdict.cost = cells[at + 10];
-  verdict.check = cells[at + 11];
+  verdict.cost = small(cells[at + 10]);
+  verdict.check = small(cells[at + 11]);
   return verdict;
 }

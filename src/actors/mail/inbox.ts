@@ -45,8 +45,8 @@ export class Inbox {
         this.waiting.get(takes[at])?.cancel();
         continue;
       }
-      const keyEnd = keyStart + takes[at + 2];
-      this.take(takes[at], unpackTake(takes, at, keys.slice(keyStart, keyEnd)));
+      const keyEnd = keyStart + (takes[at + 2] | 0);
+      this.take(takes[at] | 0, unpackTake(takes, at, keys.slice(keyStart, keyEnd)));
       keyStart = keyEnd;
     }
     while (nextCall < calls.length) this.call(calls[nextCall++]);

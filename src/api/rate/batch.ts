@@ -8,6 +8,7 @@ import { isAllowed, isDecided, Outcome, plainTake, type Take, type Verdict } fro
 import type { Router } from '../../routing/router.js';
 import { jsonResponse } from '../app.js';
 import { isGone } from '../caller.js';
+import { withShortcut } from '../input.js';
 import { type Route, route } from '../route.js';
 import { errorBody, errorSchema, failureOf } from '../status.js';
 
@@ -20,6 +21,21 @@ const itemsSchema = z.array(
     peek: z.boolean().optional().describe('Answer without taking.'),
   }),
 );
+
+function isExactItem(item: Record<string, unknown> | null): boolean {
+  if (typeof item?.key !== 'string') return false;
+  for (const name in item) {
+    const value = item[name];
+    const exact =
+      name === 'cost'
+        ? Number.isSafeInteger(value) && (value as number) > 0
+        : name === 'peek'
+          ? typeof value === 'boolean'
+          : name === 'key';
+    if (!exact) return false;
+  }
+  return true;
+}
 
 const answersSchema = z.array(
   z.object({
@@ -95,7 +111,7 @@ export function batchRoute(router: Router): Route {
     query: z.object({
       detail: z.boolean().default(false).describe('Add the limit and its times to each answer.'),
     }),
-    body: itemsSchema,
+    body: withShortcut(itemsSchema, (body) => Array.isArray(body) && body.every(isExactItem)),
     response: answersSchema,
     async handle({ body, query, c }) {
       const takes = takesOf(body);

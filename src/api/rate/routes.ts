@@ -19,6 +19,10 @@ export function rateRoutes(door: RateDoor, router: Router): Route[] {
       summary: 'Ask for units of a key: 200 with a request id, or 429',
       access: 'user',
       query: rateQuerySchema,
+      answers: {
+        200: 'Granted; the body is the request id.',
+        429: 'Refused; Retry-After says when to ask again.',
+      },
       plainErrors: true,
       selfContained: true,
       async handle(request) {
@@ -36,7 +40,7 @@ export function rateRoutes(door: RateDoor, router: Router): Route[] {
 
   return [
     ...takes,
-    ...takes.map((taking) => ({ ...taking, path: '/rate/', summary: 'An empty key: 400' })),
+    ...takes.map((taking) => ({ ...taking, path: '/rate/', summary: 'An empty key: 400', unlisted: true })),
     route({
       method: 'DELETE',
       path: '/rate/:key/:id',
