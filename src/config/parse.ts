@@ -5,6 +5,7 @@ import { decodeText } from './decode.js';
 import { parseDocument } from './document.js';
 import { doubtsAbout } from './key-rules.js';
 import { definitionsSchema } from './limit-definitions.js';
+import { doubtsAboutTemplates } from './resource-templates.js';
 import { type Config, configSchema } from './schema.js';
 import { describePath, GIVEN_TWICE, type Problem, validate } from './validate.js';
 
@@ -51,7 +52,10 @@ function parserFor<S extends z.ZodType>(
   };
 }
 
-export const parseConfig: Parser<Config> = parserFor(configSchema, (config) => doubtsAbout(config.keys));
+export const parseConfig: Parser<Config> = parserFor(configSchema, (config) => [
+  ...doubtsAbout(config.keys),
+  ...doubtsAboutTemplates(config.resources),
+]);
 
 /** The bare list of `--default-limits-file`. */
 export const parseDefaultLimits: Parser<LimitDefinition[]> = parserFor(definitionsSchema);

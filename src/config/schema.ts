@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { keyRuleSchema, MAX_RULES } from './key-rules.js';
 import { definitionsSchema } from './limit-definitions.js';
+import { templatesSchema } from './resource-templates.js';
 
 export const configSchema = z.object({
   $schema: z.string().optional(),
@@ -10,6 +11,7 @@ export const configSchema = z.object({
     .default([])
     .describe('Rules for /rate. All that match a key apply, in order, over the flags.'),
   limits: definitionsSchema.default([]).describe('Named limits.'),
+  resources: templatesSchema.default([]).describe('Templates for capacity leases.'),
 });
 
 /** Plain data: it is copied to every worker. */

@@ -1,11 +1,31 @@
+import { Failure } from '../base/failure.js';
 import type { Log } from '../base/log.js';
 import { Live } from '../config/live.js';
 import { parseConfig } from '../config/parse.js';
 import { type Config, EMPTY_CONFIG } from '../config/schema.js';
-import { fileSource } from '../config/source.js';
+import { fileSource, type Source } from '../config/source.js';
 import type { Settings } from './settings.js';
 
-export async function loadConfig({ configFile }: Settings, log: Log): Promise<Live<Config>> {
+async function sourceOf(name: string, settings: Settings): Promise<Source> {
+  if (!name.startsWith('etcd:')) return fileSource(name);
+  const key = name.slice('etcd:'.length);
+  if (settings.etcdEndpoints.length === 0 || key === '') {
+    throw new Failure(
+      'invalid_argument',
+      'For a config in etcd, give --etcd-endpoints and --config-file etcd:/key.',
+    );
+  }
+  const [{ Etcd }, { etcdSource }] = await Promise.all([
+    import('./etcd/etcd.js'),
+    import('./etcd/source.js'),
+  ]);
+  return etcdSource(await Etcd.open(settings), name, key);
+}
+
+export async function loadConfig(settings: Settings, log: Log): Promise<Live<Config>> {
+  const { configFile } = settings;
   const config = new Live(EMPTY_CONFIG);
-  return configFile === undefined ? config : config.follow(fileSource(configFile), parseConfig, log);
+  return configFile === undefined
+    ? config
+    : config.follow(await sourceOf(configFile, settings), parseConfig, log);
 }

@@ -1,7 +1,10 @@
+import { isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
 import { Failure } from '../base/failure.js';
 import { findSelf } from '../routing/placement/find-self.js';
-import type { Placement } from '../routing/placement/placement.js';
+import { hashMod } from '../routing/placement/hash-mod.js';
+import { instanceUrl } from '../routing/placement/instance-url.js';
+import { type Placement, placementOf } from '../routing/placement/placement.js';
 import type { Settings } from './settings.js';
 
 /** Who this instance is, and who the others are. */
@@ -10,18 +13,38 @@ export interface Membership {
   readonly placement: Placement;
 }
 
-/** Undefined for a single instance. */
-export async function findMembership(settings: Settings): Promise<Membership | undefined> {
-  const { instanceUrls, selfUrl, host, port, keyHash, authEnabled, clusterSecret } = settings;
+const refusal = (message: string): Failure => new Failure('invalid_argument', message);
+
+async function listed({
+  instanceUrls,
+  selfUrl,
+  host,
+  port,
+  keyHash,
+}: Settings): Promise<Membership | undefined> {
   if (instanceUrls.length === 0) return undefined;
   const self = await findSelf(instanceUrls, { selfUrl, hostname: hostname(), host, port });
-  if (instanceUrls.length === 1) return undefined;
-  if (authEnabled && clusterSecret === undefined) {
-    throw new Failure(
-      'invalid_argument',
-      'With auth on, a cluster needs a secret for its peer links; set CLUSTER_SECRET.',
-    );
-  }
-  const { hashMod } = await import('../routing/placement/hash-mod.js');
-  return { self, placement: hashMod(instanceUrls, keyHash) };
+  return instanceUrls.length === 1 ? undefined : { self, placement: hashMod(instanceUrls, keyHash) };
+}
+
+function ownUrl({ host, port, tlsCertFile }: Settings): string {
+  if (port === 0) throw refusal('With --etcd-endpoints, the others must know the port; set --port.');
+  const name = host === undefined || /^(0\.0\.0\.0|::)$/.test(host) ? hostname() : host;
+  return instanceUrl(`${tlsCertFile ? 'https' : 'http'}://${isIPv6(name) ? `[${name}]` : name}:${port}`);
+}
+
+/** It knows only itself until it has registered. */
+function throughEtcd(settings: Settings): Membership {
+  if (settings.instanceUrls.length > 0)
+    throw refusal('--etcd-endpoints and --instance-urls both name the members; give only one.');
+  const self = settings.selfUrl ?? ownUrl(settings);
+  return { self, placement: placementOf({ kind: 'rendezvous', members: [self] }) };
+}
+
+/** Undefined for a single instance. */
+export async function findMembership(settings: Settings): Promise<Membership | undefined> {
+  const membership = settings.etcdEndpoints.length > 0 ? throughEtcd(settings) : await listed(settings);
+  if (membership && settings.authEnabled && settings.clusterSecret === undefined)
+    throw refusal('With auth on, a cluster needs a secret for its peer links; set CLUSTER_SECRET.');
+  return membership;
 }

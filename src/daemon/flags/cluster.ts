@@ -1,6 +1,19 @@
+import { parseWhole } from '../../base/text.js';
 import { instanceUrl } from '../../routing/placement/instance-url.js';
 import { OWNER_DOWN_POLICIES } from '../../routing/router.js';
-import { choiceFlag, listFlag, textFlag } from './flag.js';
+import { choiceFlag, type Flag, listFlag, textFlag, wholeFlag } from './flag.js';
+import { serverAddress } from './server-address.js';
+
+const masterDelay: Flag<number> = {
+  ...wholeFlag("the life of this instance's etcd lease, in seconds", 10, 2, 3600),
+  wanted: 'whole seconds from 2 to 3600, such as 10 or 10s',
+  parse: (text) => parseWhole(text.replace(/s$/, ''), 2, 3600),
+};
+
+const masterElectionLock: Flag<string> = {
+  ...textFlag('the etcd key prefix under which the instances of one cluster register'),
+  fallback: '/weir/members',
+};
 
 export const CLUSTER_FLAGS = {
   instanceUrls: listFlag('all instances, this one included, in the same order on each', 'URLs', instanceUrl, {
@@ -10,4 +23,16 @@ export const CLUSTER_FLAGS = {
   keyHash: choiceFlag("the hash that picks a key's owner; fnv1a is GoCC's", ['xxh32', 'fnv1a'], 'xxh32'),
   clusterSecret: textFlag('accept peer links only from holders of this secret', { secret: true }),
   onOwnerDown: choiceFlag("the answer while a key's owner cannot be reached", OWNER_DOWN_POLICIES, 'error'),
+  etcdEndpoints: listFlag(
+    'find the instances through etcd, in place of --instance-urls',
+    'HOST:PORT or URLs such as https://etcd-0:2379',
+    serverAddress,
+  ),
+  masterElectionLock,
+  masterDelay,
+  etcdCaFile: textFlag('the PEM authorities that https:// etcd endpoints are verified against', {
+    fallbackHelp: "Node's own",
+  }),
+  etcdCertFile: textFlag('a PEM client certificate for etcd'),
+  etcdKeyFile: textFlag("that certificate's PEM key"),
 };

@@ -32,6 +32,7 @@ export class Cluster implements LinkOptions, Reception {
   readonly workers: Recipient;
   placement: Placement;
   private readonly links = new Map<string, Link>();
+  private readonly listeners: ((placement: Placement) => void)[] = [];
   private listening = false;
   private refusalLoggedAt = -Infinity;
 
@@ -64,6 +65,12 @@ export class Cluster implements LinkOptions, Reception {
       this.links.delete(url);
       link.close();
     }
+    for (const listener of this.listeners) listener(placement);
+  }
+
+  /** Calls back with each placement that is adopted from now on. */
+  onPlace(listener: (placement: Placement) => void): void {
+    this.listeners.push(listener);
   }
 
   /**

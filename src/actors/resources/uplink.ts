@@ -1,0 +1,97 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Instant } from '../../base/clock.js';
+import { Failure } from '../../base/failure.js';
+import type { Template } from '../../leases/algorithm.js';
+import type { Band } from '../../leases/demand.js';
+import type { Ledger } from '../../leases/ledger.js';
+import type { Granted, ParentAnswer, ParentAsk } from './calls.js';
+
+/** The parent hears of changes, and is retried, at most this often. */
+const GAP_MILLIS = 500;
+
+const NO_LEASE = new Failure('unavailable', 'This instance has no lease from its parent; retry in a moment.');
+
+/** A resource's lease from the parent, and when to ask for the next. */
+export class Uplink {
+  /**
+   * New each time that a resource is taken up. The parent then keeps an earlier owner's share reserved until it
+   * ends, as that owner's clients may still be using it.
+   */
+  readonly server = `${hostname()}-${randomBytes(6).toString('hex')}`;
+  /** Resolves when the parent has first been asked, with whatever result. */
+  readonly tried: Promise<void>;
+  isNew = true;
+  private readonly resource: string;
+  private readonly firstBands: readonly Band[];
+  private markTried = (): void => {};
+  private granted: Granted | undefined;
+  private failure = NO_LEASE;
+  private asking = false;
+  private earliest = 0;
+  private latest = 0;
+  private told = '';
+
+  constructor(resource: string, firstBands: readonly Band[]) {
+    this.resource = resource;
+    this.firstBands = firstBands;
+    this.tried = new Promise((resolve) => {
+      this.markTried = resolve;
+    });
+  }
+
+  /** The parent's terms, with a local template's algorithm and safe capacity in their place if there is one. */
+  terms(local: Template | undefined): { template: Template; horizon: number } | undefined {
+    const algorithm = local?.algorithm ?? this.granted?.algorithm;
+    if (this.granted === undefined || algorithm === undefined) return undefined;
+    const { capacity, expiry, safeCapacity } = this.granted;
+    const safe_capacity = local?.safe_capacity ?? safeCapacity;
+    return { template: { ...local, capacity, safe_capacity, algorithm }, horizon: expiry };
+  }
+
+  requireLease(wall: number): void {
+    if (this.granted === undefined || this.granted.expiry * 1000 <= wall) throw this.failure;
+  }
+
+  /** What to send, if it is time. */
+  takeAsk(ledger: Ledger | undefined, now: number): ParentAsk | undefined {
+    if (this.asking || now < this.earliest) return undefined;
+    const bands = ledger?.size ? ledger.bands() : this.firstBands;
+    // After a cut, clients hold more than the lease until they refresh, and the parent must keep that reserved.
+    const has = this.granted && {
+      capacity: Math.max(this.granted.capacity, ledger?.has ?? 0),
+      expiry: this.granted.expiry,
+      refresh: this.granted.refresh,
+    };
+    const news = JSON.stringify([bands, has?.capacity]);
+    if (news === this.told && now < this.latest) return undefined;
+    this.told = news;
+    this.asking = true;
+    return { resource: this.resource, server: this.server, bands, has };
+  }
+
+  answered(answer: ParentAnswer, { now, wall }: Instant): void {
+    this.asking = false;
+    this.earliest = now + GAP_MILLIS;
+    if ('granted' in answer) {
+      this.granted = answer.granted;
+      this.failure = NO_LEASE;
+      this.latest = now + Math.min(this.granted.refresh * 1000, (this.granted.expiry * 1000 - wall) / 2);
+    } else {
+      this.failure = Failure.fromData(answer.failure);
+      this.latest = now;
+    }
+    this.settle();
+  }
+
+  /** Lets those who wait for the first answer go on. */
+  settle(): void {
+    this.isNew = false;
+    this.markTried();
+  }
+
+  /** What gives the lease back, if there is one. */
+  farewell(): ParentAsk | undefined {
+    return this.granted && { resource: this.resource, server: this.server, bands: [] };
+  }
+}

@@ -1,0 +1,138 @@
+import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
+import {
+  create,
+  type DescMessage,
+  fromBinary,
+  type MessageInitShape,
+  type MessageShape,
+  toBinary,
+  toJson,
+} from '@bufbuild/protobuf';
+import type { Granted, ParentAsk } from '../../actors/resources/calls.js';
+import { Failure, messageOf } from '../../base/failure.js';
+import type { Log } from '../../base/log.js';
+import { algorithmSchema } from '../../config/resource-templates.js';
+import { AlgorithmSchema, Capacity } from '../../generated/doorman/doorman_pb.js';
+import { MAX_AMOUNT } from '../../leases/algorithm.js';
+import { readBody } from '../body.js';
+import { checked } from '../input.js';
+import { leaseIn, leaseMessage } from './messages.js';
+
+/** Longer than a parent that is a cluster takes to give up on a silent owner. */
+const TIMEOUT_MILLIS = 3000;
+const PREFIX_BYTES = 5;
+const NOT_FOUND = '5';
+
+export interface ParentOptions {
+  /** Origins, tried in turn. */
+  readonly urls: readonly string[];
+  readonly token: string | undefined;
+  readonly ca: Buffer | undefined;
+  readonly log: Log;
+}
+
+/** The server above this one in a tree, as a gRPC client. */
+export class Parent {
+  private readonly options: ParentOptions;
+  private session: ClientHttp2Session | undefined;
+  private turn = 0;
+  private failing = false;
+
+  constructor(options: ParentOptions) {
+    this.options = options;
+  }
+
+  /** Throws `not_found` if the parent has no template, and otherwise `unavailable`. */
+  async ask(ask: ParentAsk): Promise<Granted> {
+    const { log, urls } = this.options;
+    const parent = urls[this.turn % urls.length];
+    try {
+      const granted = await this.getLease(ask);
+      if (this.failing) log.info('The parent answers again', { parent });
+      this.failing = false;
+      return granted;
+    } catch (error) {
+      if (error instanceof Failure && error.kind === 'not_found') throw error;
+      if (!this.failing) log.warn('The parent gives no lease', { parent, reason: messageOf(error) });
+      this.failing = true;
+      throw new Failure('unavailable', 'The parent gives no lease; retry in a moment.');
+    }
+  }
+
+  /** If this fails, the lease ends by itself. */
+  async release({ server, resource }: ParentAsk): Promise<void> {
+    const request = { clientId: server, resourceId: [resource] };
+    await this.call(Capacity.method.releaseCapacity, request).catch(() => {});
+  }
+
+  close(): void {
+    this.session?.destroy();
+  }
+
+  private async getLease({ server, resource, bands, has }: ParentAsk): Promise<Granted> {
+    const wants = bands.map(({ priority, clients, wants }) => ({
+      priority: BigInt(priority),
+      numClients: BigInt(clients),
+      wants,
+    }));
+    const { response } = await this.call(Capacity.method.getServerCapacity, {
+      serverId: server,
+      resource: [{ resourceId: resource, has: has && leaseMessage(has), wants }],
+    });
+    const answer = response.find(({ resourceId }) => resourceId === resource);
+    if (answer?.gets === undefined) throw new Error('it cannot answer now');
+    const lease = leaseIn(answer.gets);
+    if (!(lease.capacity >= 0)) throw new Error(`it granted ${lease.capacity}`);
+    const { algorithm } = answer;
+    return {
+      ...lease,
+      capacity: Math.min(lease.capacity, MAX_AMOUNT),
+      safeCapacity: Object.hasOwn(answer, 'safeCapacity') ? answer.safeCapacity : undefined,
+      algorithm:
+        algorithm && checked(algorithmSchema, toJson(AlgorithmSchema, algorithm), 'Its algorithm', 'ignore'),
+    };
+  }
+
+  private async call<In extends DescMessage, Out extends DescMessage>(
+    method: { name: string; input: In; output: Out },
+    request: MessageInitShape<In>,
+  ): Promise<MessageShape<Out>> {
+    const { token } = this.options;
+    const message = toBinary(method.input, create(method.input, request));
+    const prefix = Buffer.alloc(PREFIX_BYTES);
+    prefix.writeUInt32BE(message.length, 1);
+    const session = this.connection();
+    const stream = session.request({
+      ':method': 'POST',
+      ':path': `/${Capacity.typeName}/${method.name}`,
+      'content-type': 'application/grpc',
+      te: 'trailers',
+      ...(token && { authorization: `Bearer ${token}` }),
+    });
+    const fields: IncomingHttpHeaders = {};
+    let broken: Error | undefined;
+    for (const event of ['response', 'trailers']) stream.on(event, (more) => Object.assign(fields, more));
+    stream.on('error', (error) => (broken = error)).end(Buffer.concat([prefix, message]));
+    const timer = setTimeout(() => session.destroy(new Error('it does not answer')), TIMEOUT_MILLIS);
+    const body = await readBody(stream, undefined).catch(() => undefined);
+    clearTimeout(timer);
+    const status = fields['grpc-status'];
+    if (status === '0' && body) return fromBinary(method.output, body.subarray(PREFIX_BYTES));
+    if (status === undefined) {
+      session.destroy();
+      throw broken ?? new Error('it did not answer in gRPC; check --parent');
+    }
+    const reason = decodeURIComponent(String(fields['grpc-message'] ?? `gRPC status ${status}`));
+    throw status === NOT_FOUND ? new Failure('not_found', `At the parent: ${reason}`) : new Error(reason);
+  }
+
+  /** After a connection is lost, the next address gets its turn. */
+  private connection(): ClientHttp2Session {
+    if (this.session && !this.session.closed && !this.session.destroyed) return this.session;
+    const { urls, ca } = this.options;
+    if (this.session) this.turn++;
+    // Its errors reach its streams.
+    this.session = connect(urls[this.turn % urls.length], { ca }).on('error', () => {});
+    return this.session;
+  }
+}

@@ -1,0 +1,149 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Mandate } from '../../actors/resources/calls.js';
+import { monotonicNow } from '../../base/clock.js';
+import { messageOf } from '../../base/failure.js';
+import type { Cluster } from '../../routing/peers/cluster.js';
+import { placementOf } from '../../routing/placement/placement.js';
+import type { Core } from '../feature.js';
+import type { Mandator } from '../leases/mandator.js';
+import { repeat } from '../leases/repeat.js';
+import type { Etcd } from './etcd.js';
+import { awaitedBy, type Registration, registrationsIn } from './roll.js';
+
+const ROUND_MILLIS = 300;
+/** The part of the etcd lease's life that is relied on, to allow for clocks that run at different rates. */
+const TRUSTED_PART = 0.95;
+/** A start waits this long for the others to take note before it goes on without. */
+const WELCOME_MILLIS = 2000;
+
+/**
+ * This instance's membership through etcd. Each round renews its lease and then reads the members. Safety rests on
+ * three things: it stops granting, by its own clock, before etcd can drop it; it says that it has seen a newcomer
+ * only once its workers have; and as a newcomer it grants nothing until all earlier members have said so.
+ */
+export class EtcdMember implements Mandator {
+  private readonly etcd: Etcd;
+  private readonly core: Core;
+  private readonly cluster: Cluster;
+  private readonly prefix: string;
+  private readonly lifeMillis: number;
+  private lease: string | undefined;
+  private mandate: Mandate | null = null;
+  private revision = 0;
+  /** If etcd has forgotten members before their time, they may go on granting until this. */
+  private quietUntil = 0;
+  private state = '';
+  private stopRounds: (() => Promise<void>) | undefined;
+  private leaving: Promise<void> | undefined;
+
+  constructor(etcd: Etcd, core: Core, cluster: Cluster) {
+    this.etcd = etcd;
+    this.core = core;
+    this.cluster = cluster;
+    this.prefix = core.settings.masterElectionLock.replace(/\/*$/, '/');
+    this.lifeMillis = core.settings.masterDelay * 1000;
+  }
+
+  get holdsMandate(): boolean {
+    return this.mandate !== null && monotonicNow() < this.mandate.until;
+  }
+
+  async start(): Promise<void> {
+    this.stopRounds = repeat(ROUND_MILLIS, () => this.round().catch((error) => this.failed(error)));
+    const deadline = monotonicNow() + WELCOME_MILLIS;
+    const isWelcome = (): boolean =>
+      this.holdsMandate && this.cluster.members().every((one) => one.reachable);
+    while (!isWelcome() && monotonicNow() < deadline) await sleep(20);
+  }
+
+  /** Hands over at once, and forwards to the rest while it drains. */
+  leave(): Promise<void> {
+    this.leaving ??= this.handOver()
+      .catch((error) =>
+        this.core.log.warn('Could not leave etcd; its lease will run out', { error: messageOf(error) }),
+      )
+      .finally(() => this.etcd.close());
+    return this.leaving;
+  }
+
+  private async handOver(): Promise<void> {
+    await this.stopRounds?.();
+    await this.hold(null);
+    if (this.lease !== undefined) await this.etcd.revokeLease(this.lease);
+    const others = this.cluster.placement.members.filter((url) => url !== this.cluster.self);
+    if (others.length > 0) this.place(others);
+  }
+
+  private async round(): Promise<void> {
+    const began = monotonicNow();
+    if (this.lease !== undefined && !(await this.etcd.renewLease(this.lease))) await this.dropped();
+    if (this.lease === undefined) {
+      const lease = await this.etcd.grantLease(this.core.settings.masterDelay);
+      await this.publish(lease, 0);
+      this.lease = lease;
+    }
+    const { revision, entries } = await this.etcd.list(this.prefix);
+    if (revision < this.revision) this.quietUntil = monotonicNow() + this.lifeMillis;
+    this.revision = revision;
+    const all = registrationsIn(entries, this.prefix);
+    const own = all.find(({ lease }) => lease === this.lease);
+    await (own === undefined ? this.dropped() : this.adopt(own, all, began));
+  }
+
+  private async adopt(own: Registration, all: readonly Registration[], renewed: number): Promise<void> {
+    this.place([...new Set(all.map(({ url }) => url))].sort());
+    const awaited = awaitedBy(own, all).map(({ url }) => url);
+    if (awaited.length > 0 || monotonicNow() < this.quietUntil) {
+      await this.hold(null);
+      this.report('info', 'Registered in etcd; leases wait until no other instance can be granting them', {
+        awaited,
+      });
+    } else {
+      const until = renewed + this.lifeMillis * TRUSTED_PART;
+      await this.hold({
+        term: own.lease,
+        self: own.url,
+        placement: this.cluster.placement.description,
+        until,
+      });
+      this.report('info', 'Registered in etcd, and granting leases');
+    }
+    const seen = Math.max(...all.map(({ joined }) => joined));
+    if (seen > own.seen) await this.publish(own.lease, seen);
+  }
+
+  /** etcd no longer has this instance, so others may have granted its resources: it joins again as a newcomer. */
+  private async dropped(): Promise<void> {
+    if (this.holdsMandate) this.quietUntil = monotonicNow() + this.lifeMillis;
+    this.lease = undefined;
+    this.report('warn', 'etcd has dropped this instance; it registers again');
+    await this.hold(null);
+  }
+
+  private async hold(mandate: Mandate | null): Promise<void> {
+    this.mandate = mandate;
+    await this.core.router.workers.callEach('holdMandate', mandate);
+  }
+
+  private place(members: string[]): void {
+    if (String(members) === String(this.cluster.placement.members)) return;
+    this.cluster.place(placementOf({ kind: 'rendezvous', members }));
+    this.core.log.info('The members have changed', { members });
+  }
+
+  private publish(lease: string, seen: number): Promise<void> {
+    return this.etcd.put(this.prefix + lease, JSON.stringify({ url: this.cluster.self, seen }), lease);
+  }
+
+  private failed(cause: unknown): void {
+    const fields = { error: messageOf(cause) };
+    if (this.holdsMandate) this.report('warn', 'A renewal in etcd failed; leases go on for now', fields);
+    else this.report('error', 'Not renewed in etcd; no leases are granted until it is', fields);
+  }
+
+  /** Logs a state when it is entered. */
+  private report(level: 'info' | 'warn' | 'error', state: string, fields?: Record<string, unknown>): void {
+    if (state !== this.state) this.core.log[level](state, fields);
+    this.state = state;
+  }
+}

@@ -1,0 +1,36 @@
+import { Failure, messageOf } from '../../base/failure.js';
+import type { Source } from '../../config/source.js';
+import { repeat } from '../leases/repeat.js';
+import type { Etcd } from './etcd.js';
+
+const POLL_MILLIS = 500;
+
+/** The value of an etcd key. etcd's own bound on a value, 1.5 MiB by default, is below that on a file. */
+export function etcdSource(etcd: Etcd, name: string, key: string): Source {
+  /** Whether the last read got no answer, so that the change which led to it has yet to be seen. */
+  let missed = false;
+  return {
+    name,
+    async read() {
+      const value = await etcd.get(key).catch((error) => {
+        missed = true;
+        throw new Failure('unavailable', `${name}: etcd does not answer (${messageOf(error).trim()}).`);
+      });
+      missed = false;
+      if (value !== undefined) return value;
+      throw new Failure(
+        'invalid_argument',
+        `${name}: etcd has no such key; put the config there with etcdctl.`,
+      );
+    },
+    async watch(changed) {
+      let last: string | undefined;
+      const stop = repeat(POLL_MILLIS, async () => {
+        const before = last;
+        last = await etcd.version(key);
+        if (last !== before || missed) changed();
+      });
+      return () => stop().then(() => etcd.close());
+    },
+  };
+}

@@ -1,0 +1,61 @@
+import type { Cluster, MemberStatus } from '../../routing/peers/cluster.js';
+import type { Core } from '../feature.js';
+import { repeat } from './repeat.js';
+
+/** Tells the workers of a cluster's member, over and over, whether they may grant leases. */
+export interface Mandator {
+  readonly holdsMandate: boolean;
+  start(): Promise<void>;
+  /** May be called twice. */
+  leave(): Promise<void>;
+}
+
+const ROUND_MILLIS = 250;
+
+/** A peer that refuses the link does not list this instance, or belongs to another cluster. */
+const disagrees = ({ agrees, error }: MemberStatus): boolean =>
+  agrees === false || (error?.startsWith('it refused') ?? false);
+
+/** With `--instance-urls`. While two lists differ, a resource may have two owners, so neither grants. */
+export class ListedMember implements Mandator {
+  holdsMandate = true;
+  private readonly core: Core;
+  private readonly cluster: Cluster;
+  private term = 0;
+  private stopRounds: (() => Promise<void>) | undefined;
+
+  constructor(core: Core, cluster: Cluster) {
+    this.core = core;
+    this.cluster = cluster;
+  }
+
+  async start(): Promise<void> {
+    await this.round();
+    this.stopRounds = repeat(ROUND_MILLIS, () => this.round());
+  }
+
+  async leave(): Promise<void> {
+    await this.stopRounds?.();
+  }
+
+  private async round(): Promise<void> {
+    const { core, cluster } = this;
+    const dissenter = cluster.members().find(disagrees);
+    if (dissenter && this.holdsMandate) {
+      this.term++;
+      if (core.config.current.resources.length + core.settings.parent.length > 0)
+        core.log.warn('No leases are granted while a peer disagrees about the members', {
+          peer: dissenter.url,
+        });
+    }
+    this.holdsMandate = dissenter === undefined;
+    const { self, placement } = cluster;
+    const mandate = {
+      term: String(this.term),
+      self,
+      placement: placement.description,
+      until: Number.MAX_VALUE,
+    };
+    await core.router.workers.callEach('holdMandate', dissenter ? null : mandate);
+  }
+}

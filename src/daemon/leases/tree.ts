@@ -1,0 +1,36 @@
+import type { ParentAsk } from '../../actors/resources/calls.js';
+import { Parent } from '../../api/leases/parent.js';
+import { Failure } from '../../base/failure.js';
+import { fileSource } from '../../config/source.js';
+import type { Core, Feature } from '../feature.js';
+import { repeat } from './repeat.js';
+
+const ROUND_MILLIS = 50;
+
+/** Carries the asks of this instance's resources to the parent, and its answers back. */
+export async function treeFeature({ settings, router: { workers }, log }: Core): Promise<Feature> {
+  const ca = settings.tlsCaFile === undefined ? undefined : await fileSource(settings.tlsCaFile).read();
+  const parent = new Parent({ urls: settings.parent, token: settings.parentToken, ca, log });
+
+  const carry = async (ask: ParentAsk): Promise<void> => {
+    if (ask.bands.length === 0) return parent.release(ask);
+    const answer = await parent.ask(ask).then(
+      (granted) => ({ granted }),
+      (error) => ({ failure: Failure.from(error).toData() }),
+    );
+    // A worker that has died waits for no answer.
+    await workers.call('parentAnswered', ask.resource, { server: ask.server, ...answer }).catch(() => {});
+  };
+
+  const stops = workers.mailboxes.map((worker) =>
+    repeat(ROUND_MILLIS, async () => {
+      for (const ask of await worker.call('takeParentAsks', '', null)) void carry(ask);
+    }),
+  );
+  return {
+    async stop() {
+      await Promise.all(stops.map((stop) => stop()));
+      parent.close();
+    },
+  };
+}
