@@ -33,7 +33,8 @@ export class KeyTable implements Alarm {
   actorFor(key: string, time: Instant): KeyActor {
     const hash = hashKey(key);
     return (
-      this.shardOf(hash).find(key, hash, time) ?? new KeyActor(this.host, key, this.host.book.policyFor(key), time)
+      this.shardOf(hash).find(key, hash, time) ??
+      new KeyActor(this.host, key, this.host.book.policyFor(key), time)
     );
   }
 

@@ -1,10 +1,10 @@
 import type { Instant } from '../../base/clock.js';
 import { hashText, randomSeed } from '../../base/hash.js';
-import { RowIndex } from './row-index.js';
 import { small } from '../../base/small.js';
 import { detach } from '../../base/text.js';
 import type { RulePolicy } from '../../config/rule-book.js';
 import { KeyActor, type KeyHost } from './key-actor.js';
+import { RowIndex } from './row-index.js';
 
 const START = 0;
 const USED = 1;
