@@ -1,0 +1,12 @@
+export { WeirError } from '../errors.js';
+export type { Decision, Limiter, TakeOptions, WaitOptions } from '../limiter.js';
+export type { Addition, CounterStore, Counts } from './counter-store.js';
+export { LocalLimiter } from './local-limiter.js';
+export { MemoryCounterStore } from './memory-store.js';
+export type { LocalLimiterOptions } from './options.js';
+export { type RedisClient, RedisCounterStore } from './redis-store.js';
+export {
+  type RateStatus,
+  SlidingWindowLimiter,
+  type SlidingWindowOptions,
+} from './sliding-window-limiter.js';

@@ -1,0 +1,79 @@
+import { endingOf, type NodeRequest, type NodeResponse } from './node.js';
+import { type Priced, priced, type QuotaOptions } from './quota.js';
+import { type RateLimitOptions, rateJudge, termsOf } from './rate.js';
+import { bodyOf, Ending, type Judge } from './visit.js';
+
+/** What is used of Hono's `Context`. */
+export interface HonoContext {
+  readonly req: {
+    readonly method: string;
+    readonly path: string;
+    header(name: string): string | undefined;
+  };
+  readonly env: unknown;
+  readonly res: Response;
+  header(name: string, value: string): void;
+}
+
+export type HonoMiddleware<C> = (c: C, next: () => Promise<void>) => Promise<Response | undefined>;
+
+/** What `@hono/node-server` puts in `c.env`. */
+interface Bindings {
+  readonly incoming?: NodeRequest;
+  readonly outgoing?: NodeResponse;
+}
+
+const CLIENT_LEFT = 499;
+
+function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
+  return async (c, next) => {
+    const { incoming, outgoing } = (c.env ?? {}) as Bindings;
+    const ending = incoming && outgoing ? endingOf(incoming, outgoing) : new Ending();
+    const header = (name: string): string | undefined => c.req.header(name);
+    try {
+      const visit = { request: c, peer: incoming?.socket.remoteAddress, header, onEnd: ending.listen };
+      const ruling = ending.over ? undefined : await judge(visit);
+      if (ruling === undefined || ending.over) return new Response(null, { status: CLIENT_LEFT });
+      const { headers, refusal } = ruling;
+      if (refusal !== undefined) {
+        const answer = new Response(bodyOf(refusal), { status: refusal.status });
+        answer.headers.set('Content-Type', 'application/json');
+        for (let i = 0; i < headers.length; i += 2) answer.headers.set(headers[i], headers[i + 1]);
+        return answer;
+      }
+      await next();
+      // Headers set any earlier are lost if the handler makes its own Response. Those of an inner limit stay.
+      for (let i = 0; i < headers.length; i += 2) {
+        if (!c.res.headers.has(headers[i])) c.header(headers[i], headers[i + 1]);
+      }
+      return undefined;
+    } finally {
+      if (!outgoing) ending.end();
+    }
+  };
+}
+
+/**
+ * Limits requests in Hono.
+ *
+ * @example
+ * app.use(honoRateLimit({ limiter: new LocalLimiter({ limit: 100, windowMillis: 60_000 }) }));
+ */
+export function honoRateLimit<C extends HonoContext = HonoContext>(
+  options: RateLimitOptions<C>,
+): HonoMiddleware<C> {
+  return adapt(rateJudge(options, termsOf(options, options.maxWaitMillis)));
+}
+
+/**
+ * Bills requests to the project of their `X-Access-Key`, in Hono.
+ *
+ * @example
+ * const billed = honoQuota({ client: weir, rates: { public: 60 } });
+ * app.get('/report', billed.withCost(10), (c) => c.json(report));
+ */
+export function honoQuota<C extends HonoContext = HonoContext>(
+  options: QuotaOptions<C>,
+): Priced<HonoMiddleware<C>, C> {
+  return priced(options, termsOf(options), adapt<C>);
+}

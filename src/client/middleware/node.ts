@@ -1,0 +1,89 @@
+import type { Terms } from './admit.js';
+import { type Priced, priced, type QuotaOptions } from './quota.js';
+import { type RateLimitOptions, rateJudge, termsOf } from './rate.js';
+import { bodyOf, Ending, type Judge, type Ruling } from './visit.js';
+
+/** What is used of a request of Express or `node:http`. */
+export interface NodeRequest {
+  readonly method?: string;
+  readonly url?: string;
+  readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  readonly socket: { readonly remoteAddress?: string; readonly destroyed: boolean };
+}
+
+/** What is used of a response of Express or `node:http`. */
+export interface NodeResponse {
+  statusCode: number;
+  readonly headersSent: boolean;
+  setHeader(name: string, value: string): unknown;
+  end(body: string): unknown;
+  once(event: 'close', listener: () => void): unknown;
+}
+
+export type NodeMiddleware<R> = (request: R, response: NodeResponse, next: (error?: unknown) => void) => void;
+
+const INTERNAL: Ruling = {
+  headers: [],
+  refusal: { status: 500, code: 'internal', message: 'The request could not be checked.' },
+};
+
+export function endingOf({ socket }: NodeRequest, response: NodeResponse): Ending {
+  const ending = new Ending();
+  if (socket.destroyed) ending.end();
+  else response.once('close', ending.end);
+  return ending;
+}
+
+function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Terms): NodeMiddleware<R> {
+  return (request, response, next) => {
+    const ending = endingOf(request, response);
+    if (ending.over) return;
+    const follow = ({ headers, refusal }: Ruling): void => {
+      if (ending.over || response.headersSent) return;
+      for (let i = 0; i < headers.length; i += 2) response.setHeader(headers[i], headers[i + 1]);
+      if (refusal === undefined) next();
+      else {
+        response.statusCode = refusal.status;
+        response.setHeader('Content-Type', 'application/json');
+        response.end(bodyOf(refusal));
+      }
+    };
+    const fail = (error: unknown): void => {
+      // A `next` that takes no error would serve the request as if it had been allowed.
+      if (next.length > 0 && error) next(error);
+      else {
+        onError(error);
+        follow(INTERNAL);
+      }
+    };
+    const header = (name: string): string | undefined => request.headers[name]?.toString();
+    judge({ request, peer: request.socket.remoteAddress, header, onEnd: ending.listen }).then(follow, fail);
+  };
+}
+
+/**
+ * Limits requests in Express or `node:http`.
+ *
+ * @example
+ * app.use(rateLimit({ limiter: new WeirClient({ url: 'http://localhost:8080' }) }));
+ */
+export function rateLimit<R extends NodeRequest = NodeRequest>(
+  options: RateLimitOptions<R>,
+): NodeMiddleware<R> {
+  const terms = termsOf(options, options.maxWaitMillis);
+  return adapt(rateJudge(options, terms), terms);
+}
+
+/**
+ * Bills requests to the project of their `X-Access-Key`, in Express or `node:http`.
+ *
+ * @example
+ * const billed = quota({ client: weir, rates: { public: 60 } });
+ * app.get('/report', billed.withCost(10), sendReport);
+ */
+export function quota<R extends NodeRequest = NodeRequest>(
+  options: QuotaOptions<R>,
+): Priced<NodeMiddleware<R>, R> {
+  const terms = termsOf(options);
+  return priced(options, terms, (judge) => adapt(judge, terms));
+}

@@ -1,0 +1,112 @@
+import { invalid, validChoice } from '../errors.js';
+import type { Limiter } from '../limiter.js';
+import { SlidingWindowLimiter } from '../local/sliding-window-limiter.js';
+import type { Spend, SpendOptions } from '../remote/spend.js';
+import { addressReader } from './address.js';
+import { admit, rulingOnError, type Terms, UNAVAILABLE } from './admit.js';
+import { type CommonOptions, costReader, type FromRequest } from './rate.js';
+import type { Judge, Ruling } from './visit.js';
+
+const CLASSES = ['public', 'user', 'service'] as const;
+
+/** A caller whom the app has recognised by its own means. */
+export interface Identity {
+  readonly class: 'user' | 'service';
+  readonly id: string;
+}
+
+export interface QuotaOptions<R> extends CommonOptions<R> {
+  /** A `WeirClient`. */
+  readonly client: { spend(accessKey: string, options: SpendOptions): Promise<Spend> };
+  /** The service whose quota is spent; `default` unless given. */
+  readonly service?: string;
+  /**
+   * For callers with no access key, by class: units a minute, counted in this process, or a limiter of your own.
+   * A class that is left out gets 401.
+   */
+  readonly rates?: { readonly [Class in (typeof CLASSES)[number]]?: number | Limiter };
+  /** Recognises a caller with no access key. One it does not know is `public`, and is counted by address. */
+  readonly identify?: FromRequest<R, Identity | undefined>;
+}
+
+const NO_KEY: Ruling = {
+  headers: [],
+  refusal: { status: 401, code: 'access_key_required', message: 'Send an access key in X-Access-Key.' },
+};
+
+const spends = new WeakMap<object, Spend>();
+
+/**
+ * The spend that the quota middleware made for a request, if it carried an access key.
+ *
+ * @example
+ * app.get('/report', (c) => c.json(reportFor(spendOf(c)?.project)));
+ */
+export function spendOf(request: object): Spend | undefined {
+  return spends.get(request);
+}
+
+function rulingOfSpend({ allowed, error, refusal, quota, retryAfterMillis }: Spend): Ruling {
+  if (error && !allowed) return UNAVAILABLE;
+  const headers = Object.entries(quota ?? {}).flatMap(([name, value]) => [
+    `Quota-${name[0].toUpperCase()}${name.slice(1)}`,
+    String(value),
+  ]);
+  if (!allowed && retryAfterMillis !== Infinity)
+    headers.push('Retry-After', String(Math.ceil(retryAfterMillis / 1000)));
+  return { headers, refusal };
+}
+
+/** Makes judges for any number of costs. They share the counts of callers without a key. */
+function quotaJudges<R extends object>(
+  options: QuotaOptions<R>,
+  terms: Terms,
+): (cost: QuotaOptions<R>['cost']) => Judge<R> {
+  const { client, service, identify, prefix = '' } = options;
+  if (typeof client?.spend !== 'function') throw invalid('client is missing; give a WeirClient.');
+  const addressOf = addressReader(options);
+  const limiters = new Map(
+    Object.entries(options.rates ?? {}).map(([name, rate]) => [
+      validChoice<string>('A class in rates', name, CLASSES),
+      typeof rate === 'number' ? new SlidingWindowLimiter({ limit: rate, windowMillis: 60_000 }) : rate,
+    ]),
+  );
+
+  return (price) => {
+    const costOf = costReader(price);
+    return async (visit) => {
+      const cost = await costOf(visit.request);
+      if (cost === 0) return { headers: [] };
+      const accessKey = visit.header('x-access-key');
+      if (!accessKey) {
+        const caller = (await identify?.(visit.request)) ?? { class: 'public', id: addressOf(visit) };
+        const limiter = limiters.get(caller.class);
+        return limiter ? admit(visit, limiter, `${prefix}${caller.class}:${caller.id}`, cost, terms) : NO_KEY;
+      }
+      try {
+        // The caller's Idempotency-Key is not passed on: repeating it would buy any number of requests for one spend.
+        const spend = await client.spend(accessKey, { service, cost, origin: visit.header('origin') });
+        spends.set(visit.request, spend);
+        return rulingOfSpend(spend);
+      } catch (error) {
+        return rulingOnError(error, terms);
+      }
+    };
+  };
+}
+
+/** The quota middleware, and the way to have it at another cost. */
+export type Priced<Middleware, R> = Middleware & {
+  /** The same middleware, with the same counts, for a route that costs something else. */
+  withCost(cost: number | FromRequest<R, number>): Middleware;
+};
+
+export function priced<M extends object, R extends object>(
+  options: QuotaOptions<R>,
+  terms: Terms,
+  adapt: (judge: Judge<R>) => M,
+): Priced<M, R> {
+  const judgeAt = quotaJudges(options, terms);
+  const withCost = (cost: QuotaOptions<R>['cost']): M => adapt(judgeAt(cost));
+  return Object.assign(withCost(options.cost), { withCost });
+}

@@ -1,0 +1,40 @@
+/** A request, whatever framework it came through. */
+export interface Visit<R> {
+  /** The framework's own object, for the user's functions. */
+  readonly request: R;
+  /** The address at the other end of the connection, if there is one. */
+  readonly peer: string | undefined;
+  /** `name` is in lower case. */
+  header(name: string): string | undefined;
+  /** Calls back once the response has ended or the caller has left: at once, if that has happened. */
+  onEnd(act: () => void): void;
+}
+
+/** What to do with a request: let it in or, with `refusal`, answer it. Either way the headers go on the response. */
+export interface Ruling {
+  /** Name, value, name, value. */
+  readonly headers: readonly string[];
+  readonly refusal?: { readonly status: number; readonly code: string; readonly message: string };
+}
+
+export type Judge<R> = (visit: Visit<R>) => Promise<Ruling>;
+
+export function bodyOf({ code, message }: NonNullable<Ruling['refusal']>): string {
+  return JSON.stringify({ error: { code, message } });
+}
+
+/** Tells any number of listeners, early or late, that a response is over. */
+export class Ending {
+  over = false;
+  private readonly listeners: (() => void)[] = [];
+
+  readonly listen = (act: () => void): void => {
+    if (this.over) act();
+    else this.listeners.push(act);
+  };
+
+  readonly end = (): void => {
+    this.over = true;
+    for (const act of this.listeners.splice(0)) act();
+  };
+}
