@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import { Failure } from '../../base/failure.js';
+import { checkedKey } from '../../base/text.js';
+import { describePolicy } from '../../config/describe-policy.js';
+import { definitionToJson } from '../../config/limit-definitions.js';
+import type { Live } from '../../config/live.js';
+import { type RateDefaults, RuleBook } from '../../config/rule-book.js';
+import type { Config } from '../../config/schema.js';
+import type { Router } from '../../routing/router.js';
+import { type Route, route } from '../route.js';
+import { configInForceSchema, type Explanation, explanationSchema } from './schemas.js';
+
+async function stateOf(router: Router, key: string): Promise<Pick<Explanation, 'state' | 'state_error'>> {
+  try {
+    const report = await router.call('report', key, null);
+    if (report === null) return { state: null };
+    const { Burst, MaxRequestsPerWindow } = report.Config;
+    return {
+      state: {
+        limit: Burst ?? MaxRequestsPerWindow,
+        used: report.Rate ?? report.NumApprovedThisWindow,
+        refused: report.NumDeniedThisWindow,
+        waiting: report.NumWaiting,
+        held: report.NumHeld,
+      },
+    };
+  } catch (error) {
+    return { state: null, state_error: Failure.from(error).message };
+  }
+}
+
+/** What the config says, as a whole and for one key. */
+export function configRoutes(defaults: RateDefaults, config: Live<Config>, router: Router): Route[] {
+  /** Made at the first look-up, as most instances never need the patterns on this thread. */
+  let book: RuleBook | undefined;
+  config.onChange(() => {
+    book = undefined;
+  });
+  return [
+    route({
+      method: 'GET',
+      path: '/v1/config',
+      summary: 'The config in force',
+      access: 'user',
+      response: configInForceSchema,
+      handle: () => ({
+        defaults: describePolicy(new RuleBook(defaults, []).policyFor('')),
+        keys: config.current.keys,
+        limits: config.current.limits.map(definitionToJson),
+        resources: config.current.resources,
+      }),
+    }),
+    route({
+      method: 'GET',
+      path: '/v1/explain',
+      summary: "A key's rules, state and owner; takes nothing",
+      access: 'user',
+      query: z.object({ key: z.string() }),
+      response: explanationSchema,
+      async handle({ query }) {
+        const key = checkedKey(query.key);
+        const { keys } = config.current;
+        book ??= new RuleBook(defaults, keys);
+        const policy = book.policyFor(key);
+        return {
+          key,
+          policy: describePolicy(policy),
+          rules: policy.rules.map((index) => ({ index, rule: keys[index] })),
+          owner: router.cluster?.placement.ownerOf(key) ?? null,
+          ...(await stateOf(router, key)),
+        };
+      },
+    }),
+  ];
+}

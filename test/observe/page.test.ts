@@ -1,0 +1,133 @@
+import { writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { defer } from '../support/cleanup.js';
+import { HOUR, keyOwnedBy, startCluster, startWeir } from '../support/weir.js';
+import { lease, openPage, resourceTemplate } from './support.js';
+
+const MARKUP = '<img src=x onerror=alert(1)>';
+const PHONE = { viewport: { width: 360, height: 740 }, colorScheme: 'dark' };
+
+/** Sends this batch twenty times a second until the test ends. */
+function keepBusy(weir, keys) {
+  let running = true;
+  const load = (async () => {
+    for (; running; await sleep(50))
+      await weir.post(
+        '/v1/batch',
+        keys.map((key) => ({ key })),
+      );
+  })();
+  defer(() => {
+    running = false;
+    return load;
+  });
+}
+
+test('from empty to busy, with markup for every name, and through a bad reload', async (context) => {
+  const config = {
+    keys: [{ key_pattern: MARKUP, max_requests_per_window: 3 }],
+    resources: [resourceTemplate(MARKUP), resourceTemplate('new', 600)],
+  };
+  const weir = await startWeir(`-m 1000000 -w ${HOUR} --workers 2`, { config });
+  const { page, response, faults, text } = await openPage(context, weir);
+  expect(response.headers()['content-security-policy']).toMatch(
+    /^default-src 'none'; script-src 'sha256-[^ ]+';/,
+  );
+  await expect.poll(() => text('#state')).toBe('Healthy');
+  expect(await text('#busiest')).toBe('No requests in the last minute.');
+  expect(await page.isVisible('#quiet')).toBe(true);
+  await expect.poll(() => text('#projects')).toContain('No project');
+
+  await lease(weir, MARKUP, MARKUP, 40);
+  await lease(weir, 'early', 'new', 40);
+  await weir.put(`/v1/projects/${encodeURIComponent(MARKUP)}`, {
+    limits: { default: { free_max: 10, over_max: 20 } },
+  });
+  const { access_key } = (await weir.post(`/v1/projects/${encodeURIComponent(MARKUP)}/keys`, {})).json;
+  await weir.post('/v1/spend', { cost: 14 }, { headers: { 'x-access-key': access_key } });
+  keepBusy(weir, [...Array(60).fill('busy'), ...Array(20).fill(MARKUP), ...Array(10).fill('..')]);
+
+  await expect
+    .poll(() => text('#busiest'))
+    .toMatch(/busy default .*<img src=x onerror=alert\(1\)> .* \.\. default/);
+  await expect.poll(() => text('#legend')).toMatch(/Granted ?[1-9].*Refused ?[1-9]/);
+  expect(await page.getAttribute('#plot .refused', 'd')).not.toBe('');
+  expect(await page.isVisible('#quiet')).toBe(false);
+  await page.click('#most-refused button');
+  await expect.poll(() => text('#explanation')).toContain(`Key ${MARKUP} State 3 of 3 used`);
+  expect(await text('#explanation')).toMatch(/#1 <img.*max_requests_per_window: 3 Owner This instance/);
+  await page.fill('#key', '..');
+  await page.press('#key', 'Enter');
+  await expect.poll(() => text('#explanation')).toMatch(/^Key \.\. State \d.* of 1M used.*None matches/);
+  await page.click('[data-action=recent][value=refusals]');
+  expect(await text('#recent tbody tr')).toContain(`${MARKUP} ${MARKUP} refused`);
+
+  await page.click('#resources button');
+  await expect.poll(() => text('#resources')).toContain(`Expires ${MARKUP} 40 40`);
+  await expect.poll(() => text('#resources')).toMatch(/40 of 100.* new learning/);
+  await expect.poll(() => text('#projects')).toContain(`${MARKUP} in overage 14 of 20 free tier 10 · 4 over`);
+  expect(await text('#other-answers')).toBe('Spends since the start: 1 allowed');
+
+  writeFileSync(weir.configFile, JSON.stringify({ keys: [{ algorithm: MARKUP }] }));
+  await expect.poll(() => text('#problems')).toMatch(/The last reload failed.*<img src=x/);
+  expect(await text('#config')).toContain(`${MARKUP} max_requests_per_window: 3`);
+  writeFileSync(weir.configFile, JSON.stringify({ keys: [{ key_pattern: 'mended', shadow: true }] }));
+  await expect.poll(() => text('#config')).toContain('mended shadow: true');
+  expect(await text('#state')).toBe('Healthy');
+  expect([faults, await page.locator('img').count()]).toEqual([[], 0]);
+});
+
+test('with auth on, the page holds no data until it is given a token', async (context) => {
+  const env = { AUTH_ENABLED: 'true', AUTH_TOKENS: 'for-users', ADMIN_TOKENS: 'for-admins' };
+  const weir = await startWeir('', { env, config: { keys: [{ key_pattern: 'private-rule' }] } });
+  const { page, response, faults, text } = await openPage(context, weir);
+  const signIn = async (token) => {
+    await page.fill('#token', token);
+    await page.press('#token', 'Enter');
+  };
+  expect(response.status()).toBe(401);
+  expect(await response.text()).toBe((await (await startWeir()).get('/')).text);
+  expect((await weir.get('/')).json.error.code).toBe('unauthenticated');
+  await signIn('wrong');
+  await expect.poll(() => text('#sign-in-error')).toContain('does not know that token');
+  await signIn('for-users');
+  await expect.poll(() => text('#config')).toContain('private-rule');
+
+  await page.reload();
+  await page.click('text=Give an admin token');
+  await signIn('for-admins');
+  await expect.poll(() => text('#projects')).toContain('No project');
+  await page.click('#sign-out');
+  await page.waitForSelector('#token');
+  expect(await page.content()).not.toMatch(/private-rule|for-admins/);
+  expect([faults, page.url()]).toEqual([[], `${weir.url}/`]);
+});
+
+test('on a dark phone it fits the screen, shows a lost peer, and outlasts its instance', async (context) => {
+  const cluster = await startCluster(2, '', { config: { keys: [{ key_pattern: 'p'.repeat(500) }] } });
+  const [weir, peer] = cluster;
+  const { page, faults, text } = await openPage(context, weir, PHONE);
+  await weir.post(
+    '/v1/batch',
+    Array.from({ length: 20 }, (_, index) => ({ key: `${index}${'k'.repeat(1000)}` })),
+  );
+  await expect.poll(() => text('#busiest')).toContain('kkk');
+  await page.click('#busiest button');
+  await expect.poll(() => text('#explanation')).toContain(`Owner ${weir.url}`);
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(PHONE.viewport.width);
+  expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toMatch(
+    /^rgb\(\d\d, \d\d, \d\d\)$/,
+  );
+
+  await page.fill('#key', await keyOwnedBy(peer));
+  await page.press('#key', 'Enter');
+  await peer.stop();
+  await expect.poll(() => text('#cluster')).toContain(`${peer.url} unreachable`);
+  await expect.poll(() => text('#explanation')).toContain('cannot be reached');
+  await weir.stop();
+  await expect.poll(() => text('#state')).toBe('No answer');
+  await cluster.start(0);
+  await expect.poll(() => text('#problems')).toContain('1 instance cannot be reached');
+  expect(faults).toEqual([]);
+});
