@@ -1,0 +1,103 @@
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: weir
+spec:
+  # INSTANCE_URLS lists this many.
+  replicas: 3
+  serviceName: weir-peers
+  podManagementPolicy: Parallel
+  # Cluster DNS may give a restarted pod's old address for 30 seconds. A rollout waits that out.
+  minReadySeconds: 30
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: weir
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: weir
+    spec:
+      # A Service called redis or etcd would otherwise inject variables with names like Weir's own.
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      terminationGracePeriodSeconds: 30
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 1000
+        runAsGroup: 1000
+        fsGroup: 1000
+        seccompProfile:
+          type: RuntimeDefault
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: weir
+      containers:
+        - name: weir
+          image: weir
+          args:
+            - --config-file=/etc/weir/config.yaml
+            - --self-url=http://$(POD_NAME).weir-peers:8080
+            - --workers=1
+            - --on-owner-down=local
+            - --shutdown-grace-millis=5000
+          env:
+            - name: POD_NAME
+              valueFrom:
+                fieldRef:
+                  fieldPath: metadata.name
+            - name: PORT
+              value: "8080"
+            - name: INSTANCE_URLS
+              value: http://weir-0.weir-peers:8080,http://weir-1.weir-peers:8080,http://weir-2.weir-peers:8080
+            - name: CLUSTER_SECRET
+              valueFrom:
+                secretKeyRef:
+                  name: weir
+                  key: cluster-secret
+                  optional: true
+          ports:
+            - name: http
+              containerPort: 8080
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 1
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 10
+            timeoutSeconds: 3
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 2
+          # No CPU limit: throttling would be added to every request of every caller.
+          resources:
+            requests:
+              cpu: "1"
+              memory: 512Mi
+            limits:
+              memory: 1Gi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            # As a folder: a subPath mount never updates.
+            - name: config
+              mountPath: /etc/weir
+              readOnly: true
+            - name: data
+              mountPath: /data
+      volumes:
+        - name: config
+          configMap:
+            name: weir
+        # For anything that must outlive a pod, set REDIS_URL.
+        - name: data
+          emptyDir: {}
