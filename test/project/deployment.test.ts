@@ -10,16 +10,23 @@ import { freePort, linked, ROOT, run, startWeir } from '../support/weir.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const { resources } = parse(read('deploy/kubernetes/kustomization.yaml'));
-const objects = resources.flatMap((file) => parseAllDocuments(read(`deploy/kubernetes/${file}`)).map((document) => document.toJS()));
-const find = (kind, name = 'weir') => objects.find((object) => object.kind === kind && object.metadata.name === name);
+const objects = resources.flatMap((file) =>
+  parseAllDocuments(read(`deploy/kubernetes/${file}`)).map((document) => document.toJS()),
+);
+const find = (kind, name = 'weir') =>
+  objects.find((object) => object.kind === kind && object.metadata.name === name);
 
 function modelOf(object) {
-  const Model = createRequire(import.meta.url)(`kubernetes-models/${object.apiVersion}/${object.kind}`)[object.kind];
+  const Model = createRequire(import.meta.url)(`kubernetes-models/${object.apiVersion}/${object.kind}`)[
+    object.kind
+  ];
   return new Model(structuredClone(object));
 }
 
 test('the manifests validate against the Kubernetes schemas', () => {
-  expect([...resources, 'kustomization.yaml'].sort()).toEqual(readdirSync(join(ROOT, 'deploy/kubernetes')).sort());
+  expect([...resources, 'kustomization.yaml'].sort()).toEqual(
+    readdirSync(join(ROOT, 'deploy/kubernetes')).sort(),
+  );
   for (const object of objects) expect(() => modelOf(object).validate()).not.toThrow();
   const set = find('StatefulSet');
   expect(() => modelOf({ ...set, spec: { ...set.spec, replicas: 'three' } }).validate()).toThrow(/replicas/);
@@ -27,9 +34,16 @@ test('the manifests validate against the Kubernetes schemas', () => {
 
 test('peers resolve before they are ready, and the pod is locked down', () => {
   const { serviceName, template } = find('StatefulSet').spec;
-  expect(find('Service', serviceName).spec).toMatchObject({ clusterIP: 'None', publishNotReadyAddresses: true, selector: template.metadata.labels });
+  expect(find('Service', serviceName).spec).toMatchObject({
+    clusterIP: 'None',
+    publishNotReadyAddresses: true,
+    selector: template.metadata.labels,
+  });
   expect(find('Service').spec.selector).toEqual(template.metadata.labels);
-  expect(template.spec).toMatchObject({ securityContext: { runAsNonRoot: true }, containers: [{ securityContext: { readOnlyRootFilesystem: true } }] });
+  expect(template.spec).toMatchObject({
+    securityContext: { runAsNonRoot: true },
+    containers: [{ securityContext: { readOnlyRootFilesystem: true } }],
+  });
   expect(template.spec.containers[0].volumeMounts.filter(({ subPath }) => subPath)).toEqual([]);
 });
 
@@ -42,12 +56,20 @@ test("instances started from the StatefulSet's own arguments and variables act a
   const { containerPort } = container.ports[0];
   const mapped = (text) =>
     text
-      .replace(new RegExp(`weir-(\\d+)\\.${serviceName}:${containerPort}`, 'g'), (_, pod) => `127.0.0.1:${ports[pod]}`)
+      .replace(
+        new RegExp(`weir-(\\d+)\\.${serviceName}:${containerPort}`, 'g'),
+        (_, pod) => `127.0.0.1:${ports[pod]}`,
+      )
       .replace(container.volumeMounts[0].mountPath, mount);
 
   const pods = await times(replicas, (pod) => {
     const given = container.env.filter(({ valueFrom }) => !valueFrom?.secretKeyRef?.optional);
-    const env = Object.fromEntries(given.map(({ name, value, valueFrom }) => [name, mapped(value ?? { 'metadata.name': `weir-${pod}` }[valueFrom.fieldRef.fieldPath])]));
+    const env = Object.fromEntries(
+      given.map(({ name, value, valueFrom }) => [
+        name,
+        mapped(value ?? { 'metadata.name': `weir-${pod}` }[valueFrom.fieldRef.fieldPath]),
+      ]),
+    );
     expect(env.PORT).toBe(String(containerPort));
     const args = container.args.map((arg) => mapped(arg.replace(/\$\((\w+)\)/g, (_, name) => env[name])));
     return startWeir(args, { env: { ...env, PORT: String(ports[pod]) } });
@@ -62,13 +84,17 @@ test("instances started from the StatefulSet's own arguments and variables act a
 
 test('each service of the Compose file finds itself in its list', async () => {
   const { services } = parse(read('deploy/compose.yaml'), { merge: true });
-  const selves = Object.values(services).map(({ hostname, command }) => findSelf(command[1].split(','), { hostname, port: 8080 }));
+  const selves = Object.values(services).map(({ hostname, command }) =>
+    findSelf(command[1].split(','), { hostname, port: 8080 }),
+  );
   expect(await Promise.all(selves)).toEqual(Object.keys(services).map((name) => `http://${name}:8080`));
   expect(selves).toHaveLength(3);
 });
 
 test("the Dockerfile's steps, replayed in a folder for each stage, give a daemon that limits", async () => {
-  const allowed = read('.dockerignore').split('\n').map((line) => line.slice(1));
+  const allowed = read('.dockerignore')
+    .split('\n')
+    .map((line) => line.slice(1));
   const stages = {};
   let stage;
   const inStage = (path, { root, workdir } = stage) => join(root, posix.resolve(workdir, path));
@@ -86,26 +112,38 @@ test("the Dockerfile's steps, replayed in a folder for each stage, give a daemon
       for (const source of sources) {
         if (!from) expect(allowed).toContain(source);
         const destination = inStage(target.endsWith('/') ? target + basename(source) : target);
-        cpSync(from ? inStage(source, from) : join(ROOT, source), destination, { recursive: true, verbatimSymlinks: true });
+        cpSync(from ? inStage(source, from) : join(ROOT, source), destination, {
+          recursive: true,
+          verbatimSymlinks: true,
+        });
       }
     },
     RUN: async (words) => {
-      const outer = Object.entries(process.env).filter(([name]) => !/^(npm_(package|lifecycle|config_local_prefix)|NODE_ENV)/.test(name));
+      const outer = Object.entries(process.env).filter(
+        ([name]) => !/^(npm_(package|lifecycle|config_local_prefix)|NODE_ENV)/.test(name),
+      );
       const env = { ...Object.fromEntries(outer), npm_config_prefer_offline: 'true' };
-      expect(await run('sh', ['-c', words.join(' ')], { cwd: inStage('.'), env, timeout: 150_000 })).toMatchObject({ code: 0 });
+      expect(
+        await run('sh', ['-c', words.join(' ')], { cwd: inStage('.'), env, timeout: 150_000 }),
+      ).toMatchObject({ code: 0 });
     },
     USER: ([user]) => Object.assign(stage, { user }),
     EXPOSE: ([port]) => expect(port).toBe('8080'),
     ENTRYPOINT: (words) => Object.assign(stage, { entry: JSON.parse(words.join(' ')) }),
   };
-  for (const line of read('Dockerfile').split('\n').filter((text) => /^\w/.test(text))) {
+  for (const line of read('Dockerfile')
+    .split('\n')
+    .filter((text) => /^\w/.test(text))) {
     const [instruction, ...words] = line.split(' ');
     await steps[instruction](words);
   }
 
   expect(stage.user).toMatch(/^[1-9]/);
   expect(readdirSync(inStage('/app/node_modules'))).not.toContain('vitest');
-  const weir = await startWeir('-m 1 -w 60000', { command: [stage.entry[0], inStage(stage.entry[1])], cwd: inStage('.') });
+  const weir = await startWeir('-m 1 -w 60000', {
+    command: [stage.entry[0], inStage(stage.entry[1])],
+    cwd: inStage('.'),
+  });
   expect(await weir.statuses('k', 2)).toEqual([200, 429]);
   expect((await weir.post('/limit', [{ id: 'kept', type: 'CONCURRENT', limit: 1 }])).status).toBe(200);
 }, 240_000);
