@@ -5,6 +5,7 @@ import { DEFAULT_LIMIT_FLAGS } from '../daemon/flags/limiting.js';
 import { FLAGS } from '../daemon/settings.js';
 import { BENCHMARK_FLAGS } from './benchmark-flags.js';
 import { completionScript, SHELLS, type Shell } from './completion.js';
+import { LEASE_COMMAND_FLAGS } from './lease-flags.js';
 import { addFlags, readFlags } from './options.js';
 
 /** The commands. Each loads its code only when it runs. */
@@ -31,6 +32,14 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
     .action(async (file: string, { key }, command: Command) => {
       const defaults = readFlags(DEFAULT_LIMIT_FLAGS, command.optsWithGlobals(), env);
       await (await import('./check.js')).check(file, key, defaults);
+    });
+
+  addFlags(program.command('lease'), LEASE_COMMAND_FLAGS)
+    .description('hold a capacity lease and print each change')
+    .argument('<resource>')
+    .action(async (resource: string, _, command: Command) => {
+      const options = readFlags(LEASE_COMMAND_FLAGS, command.optsWithGlobals(), env);
+      await (await import('./lease.js')).lease(resource, options);
     });
 
   addFlags(program.command('benchmark'), BENCHMARK_FLAGS)
