@@ -28,6 +28,12 @@ export function gateRoute(door: RateDoor): Route {
         .optional()
         .describe('The status of a refusal; 429 by default. nginx needs 403.'),
     }),
+    headers: { 'X-Rate-Key': 'The key, as it is: it is not percent-decoded.' },
+    answers: {
+      200: 'Granted; the body is the request id.',
+      429: 'Refused, with Retry-After.',
+      403: 'Refused, with deny=403.',
+    },
     plainErrors: true,
     selfContained: true,
     async handle(request) {

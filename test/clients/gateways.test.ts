@@ -1,0 +1,176 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { defer, tempDir, tempFile } from '../support/cleanup.js';
+import { Client, LANES, rawSocket } from '../support/http.js';
+import { need } from '../support/services.js';
+import { freePort, HOUR, ROOT, startWeir } from '../support/weir.js';
+import { serveApp, statusesOf } from './support.js';
+
+describe('/v1/gate', () => {
+  let weir;
+  beforeAll(async () => {
+    weir = await startWeir(`-m 7 -w ${HOUR}`);
+  });
+  const gate = (key, query = '', { method = 'GET', ...options } = {}) =>
+    weir.request(method, `/v1/gate${query}`, { headers: { 'X-Rate-Key': key }, ...options });
+
+  test.each(LANES)('takes with any method, on the lane %s', async (lane) => {
+    for (const method of ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'])
+      expect((await gate(lane, '', { method, lane })).status).toBe(200);
+    for (const [query, status] of [
+      ['', 429],
+      ['?deny=', 429],
+      ['?deny=403', 403],
+    ]) {
+      const refusal = await gate(lane, query, { lane });
+      expect([refusal.status, Number(refusal.headers['retry-after']) > 0]).toEqual([status, true]);
+    }
+  });
+
+  test.each(['100%', 'a%2Fb', 'a/b?c', '..', 'é😀'])('the key %s is the same as on /rate', async (key) => {
+    await gate(Buffer.from(key).toString('latin1'), '?cost=3');
+    await gate(Buffer.from(key).toString('latin1'), '?peek=true');
+    expect((await weir.take(encodeURIComponent(key))).headers['x-ratelimit-remaining']).toBe('3');
+  });
+
+  test('a bad request is 400 whatever deny says, and takes nothing', async () => {
+    for (const [answer, word] of [
+      [await weir.get('/v1/gate?deny=403'), 'X-Rate-Key'],
+      [await gate('bad', '?deny=200'), 'deny must be'],
+      [await gate('bad', '?deny=403&cost=0'), 'cost must be'],
+    ])
+      expect(answer).toMatchObject({ status: 400, text: expect.stringContaining(word) });
+    expect((await weir.get('/debug/bad')).status).toBe(404);
+  });
+});
+
+/** A shipped file with some of its text replaced. All of it must be there, or the file would point elsewhere. */
+function shipped(path, changes) {
+  return changes.reduce(
+    (file, [from, to]) => {
+      expect(file).toContain(from);
+      return file.replace(from, to);
+    },
+    readFileSync(join(ROOT, 'deploy', path), 'utf8'),
+  );
+}
+
+const GATEWAYS = [
+  {
+    name: 'nginx',
+    failure: 500,
+    withToken: [
+      '# proxy_set_header Authorization "Bearer <token>"',
+      'proxy_set_header Authorization "Bearer secret"',
+    ],
+    args(dir, port, changes) {
+      const site = shipped('nginx/weir.conf', [['listen 8000', `listen 127.0.0.1:${port}`], ...changes]);
+      const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+        (kind) => `${kind}_temp_path ${dir}/${kind};`,
+      );
+      const main = `daemon off; master_process off; pid ${dir}/pid; error_log stderr; events {}
+        http { access_log off; ${paths.join(' ')} ${site} }`;
+      return ['-e', 'stderr', '-c', tempFile('nginx.conf', main)];
+    },
+  },
+  {
+    name: 'caddy',
+    failure: 502,
+    withToken: ['header_up -Authorization', 'header_up Authorization "Bearer {$WEIR_TOKEN}"'],
+    args(_, port, changes) {
+      const site = shipped('caddy/Caddyfile', [[':8000 {', `:${port} {\nbind 127.0.0.1`], ...changes]);
+      return ['run', '--adapter', 'caddyfile', '--config', tempFile('Caddyfile', `{\nadmin off\n}\n${site}`)];
+    },
+  },
+];
+
+/** The real proxy with its shipped file, a daemon with a limit of 2, and an app that echoes. */
+async function startGateway(context, { name, args }, flags = '', changes = []) {
+  const program = need(context, name);
+  const [dir, port, weir] = [tempDir(), await freePort(), await startWeir(`-m 2 -w ${HOUR} ${flags}`)];
+  const app = await serveApp(async (request, response) =>
+    response.end(`${request.method} ${request.url} ${request.headers.authorization} ${await text(request)}`),
+  );
+  const addresses = [
+    ['127.0.0.1:8080', `127.0.0.1:${weir.port}`],
+    ['127.0.0.1:3000', `127.0.0.1:${app.port}`],
+  ];
+  const child = spawn(program, args(dir, port, [...addresses, ...changes]), {
+    env: { HOME: dir, WEIR_TOKEN: 'secret' },
+  });
+  const errors = text(child.stderr);
+  const gateway = new Client({ host: '127.0.0.1', port });
+  defer(() => {
+    gateway.closeConnections();
+    return child.kill('SIGKILL') && once(child, 'exit');
+  });
+  const settled = () =>
+    rawSocket(gateway).then(
+      ({ socket }) => socket.destroy(),
+      () => child.exitCode !== null,
+    );
+  await expect.poll(settled).toBeTruthy();
+  if (child.exitCode !== null) throw new Error(await errors);
+  return { gateway, weir };
+}
+
+describe.each(GATEWAYS)('$name with the shipped file', (kind) => {
+  test('gives the end user 200s, and then 429 with Retry-After', async (context) => {
+    const { gateway } = await startGateway(context, kind);
+    const first = await gateway.post('/orders?page=2', 'a body', { headers: { Authorization: 'mine' } });
+    expect(first).toMatchObject({
+      status: 200,
+      text: 'POST /orders?page=2 mine a body',
+      headers: { 'x-ratelimit-limit': '2', 'x-ratelimit-remaining': '1', 'x-ratelimit-reset': '3600' },
+    });
+    expect(first.headers['retry-after']).toBeUndefined();
+    expect(await statusesOf(gateway, 2)).toEqual([200, 429]);
+    const refusal = await gateway.post('/orders', 'a body');
+    expect(refusal).toMatchObject({ status: 429, headers: { 'x-ratelimit-remaining': '0' } });
+    expect(Number(refusal.headers['retry-after'])).toBeGreaterThan(3500);
+  });
+
+  test('lets no end user choose their key, limit or peek', async (context) => {
+    const { gateway, weir } = await startGateway(context, kind);
+    const headers = { 'X-Rate-Key': 'mine', 'X-Forwarded-For': '192.0.2.1', Connection: 'X-Rate-Key' };
+    expect(await statusesOf(gateway, 3, '/?peek=true&maxRequests=99&deny=404', { headers })).toEqual([
+      200, 200, 429,
+    ]);
+    expect((await gateway.get('/_weir?maxRequests=99')).status).not.toBe(200);
+    const { Instances } = (await weir.get('/debug')).json;
+    expect(Object.values(Instances)).toMatchObject([
+      { Key: 'ip:127.0.0.1', Config: { MaxRequestsPerWindow: 2 } },
+    ]);
+  });
+
+  test('sends its own token, and needs no headers from Weir', async (context) => {
+    const flags = '--auth-enabled --auth-tokens secret --rate-headers none';
+    const { gateway } = await startGateway(context, kind, flags, [kind.withToken]);
+    const { status, headers } = await gateway.get('/', { headers: { Authorization: 'mine' } });
+    expect([status, headers['x-ratelimit-limit']]).toEqual([200, undefined]);
+    expect(await statusesOf(gateway, 2)).toEqual([200, 429]);
+  });
+
+  test('fails closed without its token, and with Weir down', async (context) => {
+    const { gateway, weir } = await startGateway(context, kind, '--auth-enabled --auth-tokens secret');
+    expect((await gateway.get('/', { headers: { Authorization: 'Bearer secret' } })).status).toBe(
+      kind.failure,
+    );
+    await weir.stop();
+    expect((await gateway.get('/')).status).toBe(kind.failure);
+  });
+});
+
+test('nginx fails open when told to, and keeps a 403 of its own', async (context) => {
+  const { gateway, weir } = await startGateway(context, GATEWAYS[0], '', [
+    ['return 500;', 'return 204;'],
+    ['auth_request /_weir;', 'auth_request /_weir; deny 127.0.0.2;'],
+  ]);
+  expect((await gateway.get('/', { localAddress: '127.0.0.2' })).status).toBe(403);
+  await weir.stop();
+  expect(await statusesOf(gateway, 3)).toEqual([200, 200, 200]);
+});

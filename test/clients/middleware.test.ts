@@ -1,0 +1,182 @@
+import { Hono } from 'hono';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { LocalLimiter, SlidingWindowLimiter } from '../../src/client/local/index.js';
+import { addressReader } from '../../src/client/middleware/address.js';
+import { honoRateLimit, rateLimit } from '../../src/client/middleware/index.js';
+import { HOUR, startWeir } from '../support/weir.js';
+import { FRAMEWORKS } from './frameworks.js';
+import { clientOf, statusesOf } from './support.js';
+
+let weir;
+let gone;
+beforeAll(async () => {
+  const keys = [
+    { key_pattern: '^slot', key_pattern_is_regex: true, max_concurrent: 1, max_requests_per_window: 10 },
+  ];
+  [weir, gone] = await Promise.all([startWeir(`-m 2 -w ${HOUR}`, { config: { keys } }), startWeir()]);
+  await gone.stop();
+});
+
+const local = (options) => new LocalLimiter({ limit: 2, windowMillis: HOUR, ...options });
+
+describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
+  const limited = (options, handle) => serve({ '/': rateLimit({ limiter: local(), ...options }) }, handle);
+
+  describe.each([
+    ['the daemon', () => clientOf(weir)],
+    ['a local limiter', local],
+  ])('over %s', (_, make) => {
+    test('answers 200s, and then 429 with Retry-After', async () => {
+      let served = 0;
+      const app = await limited({ limiter: make(), prefix: name }, () => String(++served));
+      expect(await app.get('/')).toMatchObject({
+        status: 200,
+        text: '…1',
+        headers: { 'x-ratelimit-limit': '2', 'x-ratelimit-remaining': '1', 'x-ratelimit-reset': '3600' },
+      });
+      expect(await statusesOf(app, 2)).toEqual([200, 429]);
+      const refusal = await app.get('/', { headers: { 'X-Forwarded-For': '192.0.2.1' } });
+      expect(refusal.json.error.code).toBe('rate_limited');
+      expect(Number(refusal.headers['retry-after'])).toBeGreaterThan(3500);
+      expect(served).toBe(2);
+    });
+
+    test('holds a slot until the body has ended or the caller has left', async () => {
+      const limiter = make({ limit: 10, maxConcurrent: 1 });
+      const key = `slot-${name}`;
+      const enders = [];
+      const app = await limited({ limiter, key: () => key }, () => new Promise((end) => enders.push(end)));
+      const first = app.get('/');
+      await expect.poll(() => enders.length).toBe(1);
+      expect((await app.get('/')).status).toBe(429);
+      enders[0]('done');
+      await first;
+      await expect.poll(() => limiter.peek(key)).toMatchObject({ allowed: true, remaining: 9 });
+
+      const leave = new AbortController();
+      app.get('/', { signal: leave.signal }).catch(() => {});
+      await expect.poll(() => enders.length).toBe(2);
+      leave.abort();
+      await expect.poll(() => limiter.peek(key)).toMatchObject({ allowed: true, remaining: 8 });
+    });
+  });
+
+  test('a caller who leaves before the decision is not served, and holds nothing', async () => {
+    const limiter = local({ maxConcurrent: 1 });
+    const leave = new AbortController();
+    const key = (request) =>
+      new Promise((resolve) => {
+        (request.env?.incoming ?? request).socket.once('close', () => setImmediate(resolve, 'k'));
+        leave.abort();
+      });
+    let served = 0;
+    const app = await limited({ limiter, key }, () => String(++served));
+    await app.get('/', { signal: leave.signal }).catch(() => {});
+    await expect.poll(() => limiter.peek('k')).toMatchObject({ allowed: true, remaining: 1 });
+    expect(served).toBe(0);
+  });
+
+  test('a request may wait, and leaves the queue with its caller', async () => {
+    const limiter = clientOf(weir);
+    const key = `slot-wait-${name.length}`;
+    const app = await limited({ limiter, key: () => key, maxWaitMillis: 20_000 });
+    const { id } = await limiter.take(key);
+    const leave = new AbortController();
+    app.get('/', { signal: leave.signal }).catch(() => {});
+    const staying = app.get('/');
+    await expect.poll(() => weir.waiting(key)).toBe(2);
+    leave.abort();
+    await expect.poll(() => weir.waiting(key)).toBe(1);
+    await limiter.release(key, id);
+    expect((await staying).status).toBe(200);
+    await expect.poll(() => limiter.peek(key)).toMatchObject({ allowed: true, remaining: 8 });
+  });
+
+  test('keys by header, whatever its value, and by address without one', async () => {
+    const app = await limited({ key: { header: 'X-Api-Key' } });
+    const long = 'é'.repeat(2000);
+    for (const value of ['ann', 'ip:127.0.0.1', `${long}a`, `${long}b`, ''])
+      expect(await statusesOf(app, 3, '/', { headers: { 'X-Api-Key': value } })).toEqual([200, 200, 429]);
+    expect((await app.get('/')).status).toBe(429);
+  });
+
+  test('believes a trusted proxy', async () => {
+    const app = await limited({ trustedProxies: ['127.0.0.1'] });
+    const from = (list, count) => statusesOf(app, count, '/', { headers: { 'X-Forwarded-For': list } });
+    expect(await from('2001:db8::1', 2)).toEqual([200, 200]);
+    expect(await from('192.0.2.7, 2001:db8::2', 1)).toEqual([429]);
+    expect(await from('192.0.2.7', 1)).toEqual([200]);
+  });
+
+  test('takes its cost from a function, and sends ietf headers', async () => {
+    const errors = [];
+    const cost = async (request) => Number(headerOf(request, 'cost'));
+    const app = await limited({ cost, headers: 'ietf', onError: (error) => errors.push(error) });
+    const costing = (units) => app.get('/', { headers: { cost: units } });
+    const never = await costing(3);
+    expect([never.status, never.headers['retry-after']]).toEqual([429, undefined]);
+    expect((await costing(2)).headers['ratelimit-policy']).toBe('"default";q=2;w=3600');
+    expect((await costing(0)).status).toBe(200);
+    expect((await costing('bad')).status).toBe(500);
+    expect(errors).toHaveLength(name === 'node:http' ? 1 : 0);
+  });
+
+  test.each([
+    ['throw', 503, '1'],
+    ['deny', 503, '1'],
+    ['allow', 200, undefined],
+  ])('with the daemon down and onFailure %s, answers %i', async (onFailure, status, retry) => {
+    const errors = [];
+    const onError = ({ code }) => errors.push(code);
+    const answer = await (await limited({ limiter: clientOf(gone, { onFailure, onError }), onError })).get(
+      '/',
+    );
+    expect([answer.status, answer.headers['retry-after'], errors]).toEqual([status, retry, ['unreachable']]);
+  });
+});
+
+test("in Hono without a socket, slots are freed, and an inner limit's headers stay", async () => {
+  const app = new Hono()
+    .use(honoRateLimit({ limiter: local({ limit: 10, maxConcurrent: 1 }) }))
+    .get('/', honoRateLimit({ limiter: local({ limit: 1 }) }), (c) => c.text('ok'));
+  const answers = [await app.request('/'), await app.request('/')];
+  expect(answers.map(({ status, headers }) => [status, headers.get('x-ratelimit-limit')])).toEqual([
+    [200, '1'],
+    [429, '1'],
+  ]);
+});
+
+test.each([
+  ['::ffff:192.0.2.1', undefined, '192.0.2.1'],
+  ['192.0.2.1', '198.51.100.1', '192.0.2.1'],
+  ['2001:DB8:0:1:2:3:4:5', undefined, '2001:db8:0:1::/64'],
+  ['2001:db8::1:2:3:4:5', undefined, '2001:db8:0:1::/64'],
+  ['fe80::1%eth0', undefined, 'fe80::/64'],
+  ['::1', undefined, '::/64'],
+  ['::ffff:10.0.0.1', '203.0.113.9, 198.51.100.1:4711, 10.2.3.4', '198.51.100.1'],
+  ['fd00::1', '[2001:db8::7]:80', '2001:db8::/64'],
+  ['10.0.0.1', '::ffff:c000:201', '192.0.2.1'],
+  ['10.0.0.1', '198.51.100.1, nonsense', '10.0.0.1'],
+  ['10.0.0.1', '10.0.0.2', '10.0.0.2'],
+  ['10.0.0.1', 'for=203.0.113.9, proto=https;For="[2001:db8::7]:80"', '2001:db8::/64', 'Forwarded'],
+  [undefined, '198.51.100.1', 'unknown'],
+])(
+  'the caller at %s with the header %s is %s',
+  (peer, value, address, forwardedHeader = 'X-Forwarded-For') => {
+    const read = addressReader({ trustedProxies: ['10.0.0.0/8', 'fd00::/8'], forwardedHeader });
+    expect(
+      read({ peer, header: (name) => (name === forwardedHeader.toLowerCase() ? value : undefined) }),
+    ).toBe(address);
+  },
+);
+
+test.each([
+  [{ limiter: undefined }, 'limiter is missing'],
+  [{ trustedProxies: ['proxy.local'] }, 'trustedProxies takes'],
+  [{ trustedProxies: ['10.0.0.0/33'] }, 'trustedProxies takes'],
+  [{ key: 'X-Api-Key' }, 'key must be'],
+  [{ cost: -1 }, 'cost must be'],
+  [{ limiter: new SlidingWindowLimiter({ limit: 1, windowMillis: 10 }), maxWaitMillis: 1 }, 'with a queue'],
+])('refuses bad options at the start: %#', (options, message) => {
+  expect(() => rateLimit({ limiter: local(), ...options })).toThrow(message);
+});
