@@ -12,10 +12,16 @@ export const client: Scenario = async (plan) => {
       const weir = await startWeir();
       return async (seconds: number) => {
         const before = await countedBy(weir);
-        const output = await runOn(CORES.load, ownProgram('client-callers', weir.url, seconds, CALLERS, KEYS));
+        const output = await runOn(
+          CORES.load,
+          ownProgram('client-callers', weir.url, seconds, CALLERS, KEYS),
+        );
         const [granted, refused, elapsed] = output.split(' ').map(Number);
         const counted = (await countedBy(weir)) - before;
-        check(refused === 0 && counted === granted, `${granted} granted, ${refused} refused, ${counted} counted`);
+        check(
+          refused === 0 && counted === granted,
+          `${granted} granted, ${refused} refused, ${counted} counted`,
+        );
         return granted / elapsed;
       };
     },

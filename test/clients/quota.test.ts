@@ -64,7 +64,10 @@ describe.each(FRAMEWORKS)('the quota middleware in $name', ({ quota, serve, head
   });
 
   test('refuses an unknown key and a wrong origin, even where the public is served', async () => {
-    const { key } = await newProject({ api: { free_max: 4, over_max: 5 } }, { allowed_origins: ['https://a.example'] });
+    const { key } = await newProject(
+      { api: { free_max: 4, over_max: 5 } },
+      { allowed_origins: ['https://a.example'] },
+    );
     const app = await billed({ rates: { public: 100 } });
     const status = async (headers) => (await app.get('/', { headers })).status;
     expect(await status({ 'X-Access-Key': 'unknown' })).toBe(401);
@@ -78,13 +81,20 @@ describe.each(FRAMEWORKS)('the quota middleware in $name', ({ quota, serve, head
       const [kind, id] = headerOf(request, 'who')?.split(' ') ?? [];
       return kind && { class: kind, id };
     };
-    const app = await billed({ identify, rates: { public: 4, user: new LocalLimiter({ limit: 1, windowMillis: HOUR }) } });
+    const app = await billed({
+      identify,
+      rates: { public: 4, user: new LocalLimiter({ limit: 1, windowMillis: HOUR }) },
+    });
     const as = (who, count) => statusesOf(app, count, '/', { headers: { who } });
     expect((await app.get('/dear')).headers['x-ratelimit-remaining']).toBe('1');
     expect((await app.get('/dear')).status).toBe(429);
     expect((await app.get('/')).status).toBe(200);
     expect((await app.get('/dear', { localAddress: '127.0.0.2' })).status).toBe(200);
-    expect([await as('user ann', 2), await as('user bob', 1), await as('service mail', 1)]).toEqual([[200, 429], [200], [401]]);
+    expect([await as('user ann', 2), await as('user bob', 1), await as('service mail', 1)]).toEqual([
+      [200, 429],
+      [200],
+      [401],
+    ]);
   });
 
   test.each([
