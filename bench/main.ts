@@ -6,6 +6,7 @@ import { idle, memory } from './scenarios/footprint.js';
 import { forwarding } from './scenarios/forwarding.js';
 import { hotKey, manyKeys, refusals } from './scenarios/http1.js';
 import { http2 } from './scenarios/http2.js';
+import { ioThreads } from './scenarios/io-threads.js';
 import { scale } from './scenarios/scale.js';
 import { stalls } from './scenarios/stalls.js';
 import { waiters } from './scenarios/waiters.js';
@@ -25,6 +26,7 @@ const SCENARIOS: Record<string, Scenario> = {
   stalls,
   waiters,
   forwarding,
+  'io-threads': ioThreads,
   idle,
 };
 

@@ -1,4 +1,5 @@
 import { timingSafeEqual } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
 import { isLoopback } from '../base/address.js';
 import { Failure } from '../base/failure.js';
 
@@ -7,6 +8,7 @@ export type AccessLevel = 'open' | 'user' | 'admin';
 
 export interface Caller {
   readonly address: string;
+  readonly headers: IncomingHttpHeaders;
   /** `name` is in lower case. */
   header(name: string): string | undefined;
 }

@@ -4,16 +4,30 @@ import type { Socket } from 'node:net';
 import { plainAddress } from '../base/address.js';
 import type { Caller } from './access.js';
 
-export function callerOf(
-  headers: IncomingHttpHeaders,
-  socket: () => Pick<Socket, 'remoteAddress'> | undefined,
-): Caller {
-  return {
-    get address() {
-      return plainAddress(socket()?.remoteAddress);
-    },
-    header: (name) => (name === 'host' ? (headers[':authority'] ?? headers.host) : headers[name])?.toString(),
-  };
+type SocketOf = () => Pick<Socket, 'remoteAddress'> | undefined;
+
+// A class, because V8 puts the getter of an object literal in the old heap, where it keeps the whole request alive.
+class RequestCaller implements Caller {
+  readonly headers: IncomingHttpHeaders;
+  private readonly socket: SocketOf;
+
+  constructor(headers: IncomingHttpHeaders, socket: SocketOf) {
+    this.headers = headers;
+    this.socket = socket;
+  }
+
+  get address(): string {
+    return plainAddress(this.socket()?.remoteAddress);
+  }
+
+  header(name: string): string | undefined {
+    const { headers } = this;
+    return (name === 'host' ? (headers[':authority'] ?? headers.host) : headers[name])?.toString();
+  }
+}
+
+export function callerOf(headers: IncomingHttpHeaders, socket: SocketOf): Caller {
+  return new RequestCaller(headers, socket);
 }
 
 /** One set of listeners a socket, however many of its pipelined requests are waiting. */

@@ -40,7 +40,10 @@ export function describePath(path: Path): string {
  */
 export function validate<S extends z.ZodType>(schema: S, input: unknown): Validated<z.output<S>> {
   const warnings: Problem[] = [];
-  const result = schema.safeParse(conform(schema, input, [], warnings), { error: describeIssue });
+  const conformed = conform(schema, input, [], warnings);
+  // Zod is several times slower when given options, so the wording is asked for only once there is a fault.
+  let result = schema.safeParse(conformed);
+  if (!result.success) result = schema.safeParse(conformed, { error: describeIssue });
   if (result.success) return { value: result.data, warnings };
   const errors = result.error.issues.map(({ path, message }) => ({
     path: asWritten(input, path as Path),

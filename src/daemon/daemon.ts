@@ -1,28 +1,19 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { Access } from '../api/access.js';
 import { createApp } from '../api/app.js';
 import type { GrpcServices } from '../api/grpc.js';
-import { RateDoor } from '../api/rate/door.js';
-import { RequestLog } from '../api/request-log.js';
 import type { Route } from '../api/route.js';
 import type { Logger } from '../observe/logger.js';
-import { Cluster } from '../routing/peers/cluster.js';
-import { PEER_PREFACE } from '../routing/peers/protocol.js';
-import { Router } from '../routing/router.js';
 import { Supervisor } from '../routing/supervisor.js';
-import { Workers } from '../routing/workers.js';
-import { GrpcBinding } from '../transport/grpc/binding.js';
-import { Listener } from '../transport/listener.js';
+import { portToShare } from '../transport/listen.js';
 import type { Timeouts } from '../transport/timeouts.js';
 import { loadConfig } from './config.js';
 import type { Core, Feature } from './feature.js';
 import { startFeatures } from './features/index.js';
+import { type Certificates, Front } from './front.js';
+import { IoThread } from './io-threads/io-thread.js';
+import { Relay } from './io-threads/relay.js';
 import { findMembership } from './membership.js';
 import type { Settings } from './settings.js';
 import { loadTls } from './tls.js';
-
-/** How long a stop waits for requests in progress, once waiters are dismissed. */
-const FINISH_MILLIS = 5000;
 
 export interface Daemon {
   readonly port: number;
@@ -43,90 +34,74 @@ function grpcServicesOf(features: readonly Feature[], isReady: () => boolean): G
 
 /** Wires the parts together and starts to serve. It throws a `Failure` for a setting that cannot work. */
 export async function startDaemon(settings: Settings, log: Logger, timeouts?: Timeouts): Promise<Daemon> {
-  const access = new Access(settings);
-  const membership = await findMembership(settings);
+  const { host, workers, ioThreads } = settings;
   const { credentials, authorities } = await loadTls(settings, log);
-  const config = await loadConfig(settings, log);
-  const files = [config, credentials, authorities];
+  const certificates = (): Certificates => ({
+    credentials: credentials.current,
+    authorities: authorities.current,
+  });
+  const front = new Front(settings, log, await findMembership(settings), certificates());
+  const { router, door } = front;
 
+  const config = await loadConfig(settings, log);
   const supervisor = new Supervisor(settings, config.current, log);
   config.onChange((next) => supervisor.configure(next));
-  const workers = new Workers(settings.workers, settings.maxWaiters);
-  supervisor.attach((index, port) => workers.connect(index, port));
+  supervisor.attach((index, port) => router.workers.connect(index, port));
   await supervisor.start();
 
-  const linkOptions = {
-    secret: settings.clusterSecret,
-    ca: () => authorities.current,
-    maxWaiters: settings.maxWaiters,
-    log,
-  };
-  const cluster =
-    membership && new Cluster(membership.placement, workers, { ...linkOptions, self: membership.self });
-  const router = new Router(workers, cluster, settings.onOwnerDown);
-  const requestLog = new RequestLog(log, settings);
-  const door = new RateDoor(router, access, requestLog, settings);
-
   let ready = false;
-  const core: Core = {
-    settings,
-    log,
-    config,
-    supervisor,
-    router,
-    door,
-    isReady: () => ready,
-    connections: () => listener.connectionCount,
-  };
+  const threads: IoThread[] = [];
+  const connections = (): number =>
+    threads.reduce((sum, thread) => sum + thread.connections, front.connections);
+  const core: Core = { settings, log, config, supervisor, router, door, connections, isReady: () => ready };
   const features = await startFeatures(core);
   const routes = features.flatMap((feature) => feature.routes ?? []);
   const grpc = grpcServicesOf(features, core.isReady);
+  const app = createApp(routes, front.access, front.requestLog);
 
-  const listener: Listener = new Listener({
-    app: createApp(routes, access, requestLog),
-    door,
-    grpc: new GrpcBinding(grpc, access, requestLog),
-    peers: cluster && { preface: PEER_PREFACE, accept: (socket) => cluster.accept(socket) },
-    honoOnly: settings.serverType === 'echo',
-    maxConnections: settings.maxConnections,
-    credentials: credentials.current,
-    timeouts,
-    log,
-  });
-  credentials.onChange((next) => next && listener.useCredentials(next));
-  const port = await listener.listen(settings.host, settings.port);
-  await cluster?.open();
+  const wanted = ioThreads > 1 ? await portToShare(host, settings.port) : settings.port;
+  while (threads.length < ioThreads - 1) {
+    const outlines = routes.map(({ method, path, summary, access }) => ({ method, path, summary, access }));
+    const served = { certificates: certificates(), routes: outlines, grpcServices: Object.keys(grpc) };
+    threads.push(IoThread.start(core, new Relay(app, grpc), served));
+  }
+  const renew = (): void => {
+    front.useCertificates(certificates());
+    for (const thread of threads) void thread.call('useCertificates', certificates());
+  };
+  credentials.onChange(renew);
+  authorities.onChange(renew);
+
+  const port = await front.listen(app, grpc, wanted, timeouts);
+  await Promise.all(threads.map((thread) => thread.call('listen', port)));
   await Promise.all(features.map((feature) => feature.start?.()));
   ready = true;
   log.info('Listening', {
     port,
-    host: settings.host,
+    host,
     tls: credentials.current !== undefined,
-    workers: settings.workers,
-    self: cluster?.self,
+    workers,
+    self: router.cluster?.self,
   });
 
+  const parts = [config, credentials, authorities, ...features];
   return {
     port,
     routes,
     grpc,
     reload() {
-      for (const part of [...files, ...features]) part.reload?.();
+      for (const part of parts) part.reload?.();
     },
     async stop(graceMillis) {
       ready = false;
-      listener.draining = true;
       for (const feature of features) feature.drain?.();
       log.info('Draining', { grace_millis: graceMillis });
-      await sleep(graceMillis);
-      listener.stopAccepting();
-      router.dismissWaiters();
-      const deadline = performance.now() + FINISH_MILLIS;
-      do await sleep(10);
-      while (router.unanswered + listener.busy > 0 && performance.now() < deadline);
-      await listener.close();
-      await Promise.all([...files, ...features].map((part) => part.stop?.()));
-      cluster?.close();
+      await Promise.all([
+        front.finish(graceMillis),
+        ...threads.map((thread) => thread.call('finish', graceMillis)),
+      ]);
+      await Promise.all(parts.map((part) => part.stop?.()));
+      router.cluster?.close();
       await supervisor.stop();
       log.info('Stopped');
     },

@@ -45,19 +45,19 @@ function readCredentials(bytes: Buffer): Credentials {
   return credentials;
 }
 
-function readAuthorities(bytes: Buffer): Buffer {
+function readAuthorities(bytes: Buffer): string {
   new X509Certificate(bytes);
-  return bytes;
+  return bytes.toString();
 }
 
 export interface Tls {
   readonly credentials: Live<Credentials | undefined>;
-  readonly authorities: Live<Buffer | undefined>;
+  readonly authorities: Live<string | undefined>;
 }
 
 export async function loadTls({ tlsCertFile, tlsKeyFile, tlsCaFile }: Settings, log: Log): Promise<Tls> {
   const credentials = new Live<Credentials | undefined>(undefined);
-  const authorities = new Live<Buffer | undefined>(undefined);
+  const authorities = new Live<string | undefined>(undefined);
   if (tlsCertFile && tlsKeyFile) {
     await credentials.follow(
       pairSource(tlsCertFile, tlsKeyFile),

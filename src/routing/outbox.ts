@@ -27,8 +27,12 @@ const OVERLOADED = new Failure('unavailable', 'Too many requests are in progress
 /** How many takes this thread's mailboxes have answered themselves, by outcome. No worker has counted these. */
 export const undelivered = new Map<Outcome, number>();
 
+export function countUndelivered(outcome: Outcome, count: number): void {
+  undelivered.set(outcome, (undelivered.get(outcome) ?? 0) + count);
+}
+
 function undeliverable(outcome: Outcome): Verdict {
-  undelivered.set(outcome, (undelivered.get(outcome) ?? 0) + 1);
+  countUndelivered(outcome, 1);
   return new Verdict(outcome);
 }
 

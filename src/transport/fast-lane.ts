@@ -46,6 +46,10 @@ class FastExchange implements Exchange {
     this.correlationId = fields.correlationId;
   }
 
+  isGone(): boolean {
+    return this.gone;
+  }
+
   respond(answer: HttpAnswer): void {
     this.text = serialise(answer);
     this.lane.answered();

@@ -23,6 +23,13 @@ export interface Http2Lanes {
 
 const ignore = (): void => {};
 
+/** The door's few header names. Node would lower each anew, and so build and intern a new string for every answer. */
+const lowered = new Map<string, string>();
+
+function lowerCase(name: string): string {
+  return lowered.get(name) ?? (lowered.set(name, name.toLowerCase()).get(name) as string);
+}
+
 class StreamExchange implements Exchange {
   readonly method: string;
   readonly rawKey: string;
@@ -40,14 +47,14 @@ class StreamExchange implements Exchange {
     this.correlationId = headers['x-correlation-id'] as string | undefined;
   }
 
-  get gone(): boolean {
+  isGone(): boolean {
     return this.stream.closed || this.stream.destroyed;
   }
 
   respond({ status, headers, body }: HttpAnswer): void {
-    if (this.gone) return;
+    if (this.isGone()) return;
     const fields: OutgoingHttpHeaders = { ':status': status };
-    for (let i = 0; i < headers.length; i += 2) fields[headers[i]] = headers[i + 1];
+    for (let i = 0; i < headers.length; i += 2) fields[lowerCase(headers[i])] = headers[i + 1];
     this.stream.respond(fields, { endStream: body === '' });
     if (body !== '') this.stream.end(body);
   }

@@ -1,7 +1,6 @@
-import { once } from 'node:events';
 import type { Server as HttpServer } from 'node:http';
 import type { Http2Server, Http2Session } from 'node:http2';
-import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer, type Server as TlsServer } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
@@ -9,7 +8,6 @@ import type { Hono } from 'hono';
 import type { RateDoor } from '../api/rate/door.js';
 import type { Env } from '../api/route.js';
 import { setTargetAside } from '../api/target.js';
-import { Failure } from '../base/failure.js';
 import type { Log } from '../base/log.js';
 import { type Connection, Connections } from './connections.js';
 import { detect, HTTP2_PREFACE } from './detect.js';
@@ -17,10 +15,10 @@ import { FastLane, type FastLaneHost } from './fast-lane.js';
 import type { GrpcBinding } from './grpc/binding.js';
 import { createHttp1Server } from './http1.js';
 import { createHttp2Server } from './http2.js';
+import { BACKLOG, listen } from './listen.js';
 import { serialise } from './serialise.js';
 import { TIMEOUTS, type Timeouts } from './timeouts.js';
 
-const BACKLOG = 4096;
 /** How long closing waits for clients to take their last answers. */
 const LINGER_MILLIS = 500;
 
@@ -41,16 +39,6 @@ export interface ListenerOptions {
   readonly credentials?: Credentials;
   readonly timeouts?: Timeouts;
   readonly log: Log;
-}
-
-function listenFailure(error: NodeJS.ErrnoException, host: string | undefined, port: number): Failure {
-  const sentences: Record<string, string> = {
-    EADDRINUSE: `Port ${port} is already in use; stop what is using it, or choose another with --port.`,
-    EACCES: `Port ${port} needs more privileges; choose one above 1023 with --port.`,
-    EADDRNOTAVAIL: `${host} is not an address of this machine; correct --host.`,
-  };
-  const fallback = `Cannot listen on ${host ?? 'all addresses'}, port ${port} (${error.code}); check --host and --port.`;
-  return new Failure('unavailable', sentences[error.code ?? ''] ?? fallback);
 }
 
 /** The one port. It looks at a connection's first bytes and gives the socket to the server for that protocol. */
@@ -123,15 +111,12 @@ export class Listener implements FastLaneHost {
   }
 
   /** Resolves to the port. */
-  async listen(host: string | undefined, port: number): Promise<number> {
-    this.server.listen({ host, port, backlog: BACKLOG });
-    await once(this.server, 'listening').catch((error) => {
-      throw listenFailure(error, host, port);
-    });
+  async listen(host: string | undefined, port: number, shared: boolean): Promise<number> {
+    const bound = await listen(this.server, host, port, shared);
     this.server.on('error', (error) =>
       this.options.log.error('Could not accept a connection', { error: error.message }),
     );
-    return (this.server.address() as AddressInfo).port;
+    return bound;
   }
 
   /** For new connections. */

@@ -31,7 +31,7 @@ export interface Exchange {
   readonly authorization: string | undefined;
   readonly correlationId: string | undefined;
   /** Whether the caller has hung up. */
-  readonly gone: boolean;
+  isGone(): boolean;
   /** Called exactly once. */
   respond(answer: HttpAnswer): void;
 }
@@ -57,7 +57,7 @@ export class RateDoor {
     this.settings = settings;
   }
 
-  /** Returns a ticket if the request may wait. When its caller hangs up, the lane sets `gone` and cancels the ticket. */
+  /** Returns a ticket if the request may wait. When its caller hangs up, the lane cancels the ticket. */
   ask(exchange: Exchange): Ticket | undefined {
     let take: Take;
     try {
@@ -101,7 +101,7 @@ export class RateDoor {
 
   private answer(exchange: Exchange, key: string, verdict: Verdict): void {
     const { outcome } = verdict;
-    if (exchange.gone) {
+    if (exchange.isGone()) {
       giveBack(this.router, key, verdict);
       this.respond(exchange, LEFT);
     } else if (isAllowed(outcome)) {

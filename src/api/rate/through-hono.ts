@@ -30,9 +30,7 @@ export async function askThroughHono(
       rawQuery: targetOf(incoming).query,
       authorization: caller.header('authorization'),
       correlationId: caller.header('x-correlation-id'),
-      get gone() {
-        return left || isGone(incoming);
-      },
+      isGone: () => left || isGone(incoming),
       respond(answer) {
         unwatch?.();
         resolve(answer);

@@ -1,6 +1,5 @@
 import type { Core, Feature } from '../feature.js';
 import { durableFeatures } from './durable.js';
-import { gateFeature } from './gate.js';
 import { leaseFeatures } from './leases.js';
 import { observeFeature } from './observe.js';
 import { rateFeature } from './rate.js';
@@ -8,7 +7,7 @@ import { rateFeature } from './rate.js';
 export async function startFeatures(core: Core): Promise<Feature[]> {
   const features = [
     rateFeature(core),
-    gateFeature(core),
+
     ...(await durableFeatures(core)),
     ...(await leaseFeatures(core)),
   ];

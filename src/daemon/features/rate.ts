@@ -1,17 +1,16 @@
+import { gateRoute } from '../../api/gate/route.js';
 import { batchRoute } from '../../api/rate/batch.js';
 import { debugRoutes } from '../../api/rate/debug.js';
 import { rateRoutes } from '../../api/rate/routes.js';
+import type { Route } from '../../api/route.js';
 import { clusterRoute, healthRoutes } from '../../api/system/routes.js';
 import type { Core, Feature } from '../feature.js';
 
-export function rateFeature({ door, router, isReady }: Core): Feature {
-  return {
-    routes: [
-      ...rateRoutes(door, router),
-      batchRoute(router),
-      ...debugRoutes(router),
-      ...healthRoutes(isReady),
-      clusterRoute(router),
-    ],
-  };
+/** The routes that need nothing but a router, so that any I/O thread can serve them. */
+export function statelessRoutes({ door, router }: Pick<Core, 'door' | 'router'>): Route[] {
+  return [...rateRoutes(door, router), batchRoute(router), gateRoute(door), ...debugRoutes(router)];
+}
+
+export function rateFeature(core: Core): Feature {
+  return { routes: [...statelessRoutes(core), ...healthRoutes(core.isReady), clusterRoute(core.router)] };
 }

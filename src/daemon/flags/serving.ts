@@ -14,6 +14,7 @@ export const SERVING_FLAGS = {
       short: 's',
     },
   ),
+  ioThreads: wholeFlag('threads that serve connections; above 1 needs Node 22.12 or later', 1, 1, 64),
   maxConnections: wholeFlag('open connections', 65_536, 1, 10_000_000),
   shutdownGraceMillis: wholeFlag('how long new work is still served after SIGTERM', 1000, 0, 600_000),
 };

@@ -7,7 +7,7 @@ import { endpointOf } from '../placement/instance-url.js';
 export interface DialOptions {
   readonly self: string;
   /** The authorities that `https://` peers are verified against; Node's own if unset. */
-  readonly ca: () => Buffer | undefined;
+  readonly ca: () => string | undefined;
 }
 
 /** Opens a socket to a peer, resolving its name afresh. `attempt` picks among a name's addresses in turn. */

@@ -1,0 +1,41 @@
+// The entry of an extra I/O thread.
+
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { createApp } from '../../api/app.js';
+import { logTo } from '../../base/log.js';
+import { PortCaller, serveCalls } from '../../base/port-calls.js';
+import { undelivered } from '../../routing/outbox.js';
+import { placementOf } from '../../routing/placement/placement.js';
+import { statelessRoutes } from '../features/rate.js';
+import { Front } from '../front.js';
+import type { IoThreadControl, IoThreadData, LogLine, Mailbox } from './protocol.js';
+import { type Relay, relayedGrpc, relayedRoute } from './relay.js';
+
+const { settings, cluster, certificates, routes, grpcServices, relayPort, notePort } =
+  workerData as IoThreadData;
+
+const log = logTo((...line) => notePort.postMessage(line satisfies LogLine));
+const membership = cluster && { self: cluster.self, placement: placementOf(cluster.placement) };
+const front = new Front(settings, log, membership, certificates);
+notePort.on('message', (mailbox: Mailbox) => front.router.workers.connect(...mailbox));
+
+const relay = new PortCaller<Relay>(relayPort);
+const own = statelessRoutes(front);
+const served = routes.map(
+  (outline) =>
+    own.find(({ method, path }) => method === outline.method && path === outline.path) ??
+    relayedRoute(relay, outline),
+);
+
+serveCalls<IoThreadControl>(parentPort as MessagePort, {
+  listen: (port) =>
+    front.listen(createApp(served, front.access, front.requestLog), relayedGrpc(relay, grpcServices), port),
+  place: (placement) => front.router.cluster?.place(placementOf(placement)),
+  useCertificates: (next) => front.useCertificates(next),
+  figures() {
+    const counted = [...undelivered];
+    undelivered.clear();
+    return { connections: front.connections, undelivered: counted };
+  },
+  finish: (graceMillis) => front.finish(graceMillis),
+});
