@@ -137,7 +137,8 @@ export async function decideSpend(visit: Visit, spend: Spend, office: Office): P
   const usage = addUsage(total, parts);
   const reached = thresholdsReached(limits, usage, parts).filter((type) => !total.raised.includes(type));
   for (const type of reached) raise(visit, type, service, terms, usage, office);
-  transaction.set(totalPath, { ...usage, raised: [...total.raised, ...reached] } satisfies TotalRecord);
+  const { valid, over, limited } = usage;
+  transaction.set(totalPath, { valid, over, limited, raised: total.raised.concat(reached) } satisfies TotalRecord);
   transaction.set(rowPath, addUsage(row, parts));
   if (minute && !refused) transaction.set(paths.minute(service), minute);
   const receipt = answer(usage);

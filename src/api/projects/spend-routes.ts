@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Receipt } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
 import { whole } from '../../config/validate.js';
-import { cycleToJson } from '../../quotas/cycle.js';
+import { type Cycle, cycleToJson } from '../../quotas/cycle.js';
 import { PERMISSIONS, UNKNOWN_KEY } from '../../quotas/permission.js';
 import type { Caller } from '../access.js';
 import { type Route, route } from '../route.js';
@@ -40,6 +40,14 @@ const REFUSALS = {
 
 /** How spends have ended on this instance's front door. A replay counts as none of the others. */
 export type SpendCounts = Record<Receipt['outcome'] | 'replayed' | 'denied' | 'failed', number>;
+
+let latest = { cycle: { start: 0, end: 0 }, json: { start: '', end: '' } };
+
+/** Formatting times is slow, and most spends are in the same cycle as the one before. */
+function cycleJsonOf(cycle: Cycle): z.output<typeof cycleJsonSchema> {
+  if (cycle.start !== latest.cycle.start || cycle.end !== latest.cycle.end) latest = { cycle, json: cycleToJson(cycle) };
+  return latest.json;
+}
 
 async function decide(projects: Projects, caller: Caller, body: SpendBody, dry: boolean) {
   const { service, cost, user, requires } = body;
@@ -88,7 +96,7 @@ function respond(
     });
   }
   if (receipt.replayed) headers['Idempotent-Replayed'] = 'true';
-  const cycle = cycleToJson(receipt.cycle);
+  const cycle = cycleJsonOf(receipt.cycle);
   const answer: z.output<typeof answerSchema> = {
     project,
     key: keyId,

@@ -1,0 +1,22 @@
+import { copyFileSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { tempDir } from '../support/cleanup.js';
+import { makeProject, openRequest, wallClock, YEARLY } from '../support/projects.js';
+import { startWeir } from '../support/weir.js';
+import { createServer } from 'node:http';
+test('mk', async () => {
+  const dir = tempDir(); const time='2026-02-10T12:00:00Z';
+  const s = createServer((q,r)=>r.writeHead(500).end()).listen(0,'127.0.0.1'); await new Promise(r=>s.on('listening',r));
+  const weir = await startWeir(['--data-dir', dir, '-w', 365*864e5], { env: {...wallClock(time).env, EVENTS_URL:`http://127.0.0.1:${s.address().port}`, EVENTS_SECRET:'x'}, config:{keys:[{ key_pattern: 'slots', max_concurrent: 1, hold_millis: 365*864e5 }]} });
+  await weir.post('/limit', [YEARLY,{ id: 'open', type: 1, limit: 1, expires: 3600 }]);
+  const p = await makeProject(weir, {rate_limit:600, free_warn:8, free_max:10, over_warn:14, over_max:15}, {id:'acme', cycle:{anchor:'2026-01-31'}, max_keys:5, key:{display_name:'Web', allowed_services:['default']}});
+  await weir.put(p.path+'/members/ann', {permission:'ADMIN'});
+  await p.spend({cost:12},{once:'first'}); await p.spend({cost:9});
+  await (await openRequest(weir,'ann'))(40); await weir.take('slots');
+  const {request_id} = (await weir.post('/state/check',{ann:['open']})).json;
+  const answers={}; for (const x of ['/limit','/v1/projects',p.path+'/keys',p.path+'/members',p.path+'/usage?from=2026-01-01']) answers[x]=(await weir.get(x)).json;
+  answers['/limit'].sort((a,b)=>a.id<b.id?-1:1);
+  expect(await weir.stop('SIGINT')).toBe(0); s.close();
+  copyFileSync(dir+'/weir.db','test/fixtures/format-1/weir.db');
+  writeFileSync('test/fixtures/format-1/made.json', JSON.stringify({time, access_key:p.key.access_key, request_id, answers},null,2)+'\n');
+});
