@@ -36,10 +36,16 @@ end`;
 }
 
 const inTurns = (...accessKeys: string[]): string =>
-  inTurn(accessKeys.map((key) => ({ path: '/v1/spend', body: '{"cost":1}', headers: { 'X-Access-Key': key } })));
+  inTurn(
+    accessKeys.map((key) => ({ path: '/v1/spend', body: '{"cost":1}', headers: { 'X-Access-Key': key } })),
+  );
 
 /** Spends on some projects, and checks that their usage is what was acknowledged, give or take what was in flight. */
-function spending(start: () => Promise<Server>, count: number, script: (...accessKeys: string[]) => string): Contender<Load> {
+function spending(
+  start: () => Promise<Server>,
+  count: number,
+  script: (...accessKeys: string[]) => string,
+): Contender<Load> {
   return async () => {
     const weir = await start();
     const projects = Array.from({ length: count }, (_, index) => `${weir.url}/v1/projects/p${index}`);
@@ -53,7 +59,8 @@ function spending(start: () => Promise<Server>, count: number, script: (...acces
       const load = await wrk(weir, script(...accessKeys), seconds);
       const before = counted;
       counted = 0;
-      for (const project of projects) counted += Number((await call(`${project}/usage?from=1970-01-01`, 'GET')).valid);
+      for (const project of projects)
+        counted += Number((await call(`${project}/usage?from=1970-01-01`, 'GET')).valid);
       const extra = counted - before - load.requests;
       check(load.refused === 0, `${load.refused} spends failed`);
       check(extra >= 0 && extra <= CONNECTIONS, `Weir counted ${extra} more spends than it acknowledged`);

@@ -76,16 +76,25 @@ test("a minute's rate slides, survives a small step back of the clock, and is no
   const minute = Date.UTC(2031, 0, 1);
   const full = takeFromMinute(10, undefined, 10, minute + 59_000);
   expect(takeFromMinute(10, full, 5, minute + 60_000)).toEqual({ retryMillis: 24_001 });
-  expect(takeFromMinute(10, full, 5, minute + 84_001)).toEqual({ start: minute + 60_000, used: 5, carry: 10 });
+  expect(takeFromMinute(10, full, 5, minute + 84_001)).toEqual({
+    start: minute + 60_000,
+    used: 5,
+    carry: 10,
+  });
   expect(takeFromMinute(10, full, 1, minute - 5000)).toEqual({ retryMillis: 65_001 });
   expect(takeFromMinute(10, full, 1, minute - 86_400_000)).toMatchObject({ used: 1, carry: 0 });
 });
 
-test.each(['2031-01-31', '2032-02-29', '2031-12-31'])('a monthly quota used on %s is free at midnight', (day) => {
-  const last = Date.parse(`${day}T23:59:59.999Z`);
-  const use = addUse(addUse(undefined, 'q', 'month', 3, last - 1e9), 'q', 'month', 4, last);
-  expect([usedNow(use, 'month', last), usedNow(use, 'month', last + 1)]).toEqual([7, 0]);
-  const next = addUse(use, 'q', 'month', 1, last + 1);
-  expect(addUse(next, 'q', 'month', 1, last)).toEqual({ ...next, used: 2 });
-  expect([usedNow(use, 'year', last), usedNow({ ...use, at: last - 1000 }, 'second', last)]).toEqual([7, 0]);
-});
+test.each(['2031-01-31', '2032-02-29', '2031-12-31'])(
+  'a monthly quota used on %s is free at midnight',
+  (day) => {
+    const last = Date.parse(`${day}T23:59:59.999Z`);
+    const use = addUse(addUse(undefined, 'q', 'month', 3, last - 1e9), 'q', 'month', 4, last);
+    expect([usedNow(use, 'month', last), usedNow(use, 'month', last + 1)]).toEqual([7, 0]);
+    const next = addUse(use, 'q', 'month', 1, last + 1);
+    expect(addUse(next, 'q', 'month', 1, last)).toEqual({ ...next, used: 2 });
+    expect([usedNow(use, 'year', last), usedNow({ ...use, at: last - 1000 }, 'second', last)]).toEqual([
+      7, 0,
+    ]);
+  },
+);

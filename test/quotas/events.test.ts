@@ -21,12 +21,15 @@ async function startReceiver(status) {
     const [, time, signature] = /^t=(\d+),v1=(\w+)$/.exec(request.headers['weir-signature']);
     const event = JSON.parse(body);
     const signed = signature === createHmac('sha256', SECRET).update(`${time}.${body}`).digest('hex');
-    if (signed && request.headers['weir-event-id'] === event.id) receiver[receiver.status === 204 ? 'taken' : 'failed'].push(event);
+    if (signed && request.headers['weir-event-id'] === event.id)
+      receiver[receiver.status === 204 ? 'taken' : 'failed'].push(event);
     response.writeHead(receiver.status).end();
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   defer(() => server.close().closeAllConnections());
-  return Object.assign(receiver, { env: { EVENTS_URL: `http://127.0.0.1:${server.address().port}/`, EVENTS_SECRET: SECRET } });
+  return Object.assign(receiver, {
+    env: { EVENTS_URL: `http://127.0.0.1:${server.address().port}/`, EVENTS_SECRET: SECRET },
+  });
 }
 
 const byThreshold = (events) => events.toSorted((a, b) => a.threshold - b.threshold);
@@ -50,7 +53,9 @@ test('each threshold raises one event, which reaches a receiver that fails at fi
       usage: { valid: Math.min(threshold, 10), over: Math.max(threshold - 10, 0) },
     })),
   );
-  const logged = [first, project.weir].flatMap((weir) => weir.logged('A threshold was reached').map(({ event }) => event));
+  const logged = [first, project.weir].flatMap((weir) =>
+    weir.logged('A threshold was reached').map(({ event }) => event),
+  );
   expect(logged).toEqual(byThreshold(receiver.taken));
 });
 
@@ -63,24 +68,29 @@ test('with two instances on one Redis, each event is posted once, and then delet
   expect(byThreshold(receiver.taken).map(({ type }) => type)).toEqual(Object.keys(LIMITS));
 });
 
-test.for(['SQLite', 'Redis'])('no secret appears in %s, the logs, the metrics or a later answer', async (kind, context) => {
-  const redis = kind === 'Redis' ? await startRedis(context) : undefined;
-  const weir = await startWeir('--log-level debug --log-2xx --log-4xx', { env: { REDIS_URL: redis?.url } });
-  const project = await makeProject(weir, LIMITS);
-  const rotate = `${project.path}/keys/${project.key.id}/rotate`;
-  await project.spend({ cost: 15 }, { once: 'a' });
-  const secrets = [project.key.access_key, (await weir.post(rotate)).json.access_key];
-  const answers = [
-    ...(await times(2, (i) => project.spend({}, { secret: secrets[i] }))),
-    await weir.get(`${project.path}/keys`),
-    await weir.get('/metrics'),
-  ];
-  expect(answers.map(({ status }) => status)).toEqual([401, 429, 200, 200]);
-  await weir.stop();
-  const directory = redis ? join(redis.dir, 'appendonlydir') : join(weir.cwd, 'weir-data');
-  const stored = readdirSync(directory).map((file) => readFileSync(join(directory, file), 'latin1')).join();
-  const logs = weir.lines.join() + weir.stderr;
-  for (const text of [stored, logs]) expect(text).toContain(project.key.id);
-  const everything = [stored, logs, ...answers.map(({ text }) => text)].join();
-  for (const secret of secrets) expect(everything.includes(secret.split('.')[3])).toBe(false);
-});
+test.for(['SQLite', 'Redis'])(
+  'no secret appears in %s, the logs, the metrics or a later answer',
+  async (kind, context) => {
+    const redis = kind === 'Redis' ? await startRedis(context) : undefined;
+    const weir = await startWeir('--log-level debug --log2xx --log4xx', { env: { REDIS_URL: redis?.url } });
+    const project = await makeProject(weir, LIMITS);
+    const rotate = `${project.path}/keys/${project.key.id}/rotate`;
+    await project.spend({ cost: 15 }, { once: 'a' });
+    const secrets = [project.key.access_key, (await weir.post(rotate)).json.access_key];
+    const answers = [
+      ...(await times(2, (i) => project.spend({}, { secret: secrets[i] }))),
+      await weir.get(`${project.path}/keys`),
+      await weir.get('/metrics'),
+    ];
+    expect(answers.map(({ status }) => status)).toEqual([401, 429, 200, 200]);
+    await weir.stop();
+    const directory = redis ? join(redis.dir, 'appendonlydir') : join(weir.cwd, 'weir-data');
+    const stored = readdirSync(directory)
+      .map((file) => readFileSync(join(directory, file), 'latin1'))
+      .join();
+    const logs = weir.lines.join() + weir.stderr;
+    for (const text of [stored, logs]) expect(text).toContain(project.key.id);
+    const everything = [stored, logs, ...answers.map(({ text }) => text)].join();
+    for (const secret of secrets) expect(everything.includes(secret.split('.')[3])).toBe(false);
+  },
+);

@@ -16,10 +16,28 @@ test.each([
   ['PUT', '/v1/projects/p', {}, 400, /limits is missing/],
   ['PUT', '/v1/projects/p', { limits: {} }, 400, /1 to 100 services/],
   ['PUT', '/v1/projects/p', terms({ free_mx: 1 }), 400, /did you mean free_max/],
-  ['PUT', '/v1/projects/p', terms({ free_max: 9, over_max: 5 }), 400, /limits\.default\.free_max must not be above over_max/],
+  [
+    'PUT',
+    '/v1/projects/p',
+    terms({ free_max: 9, over_max: 5 }),
+    400,
+    /limits\.default\.free_max must not be above over_max/,
+  ],
   ['PUT', '/v1/projects/p', terms(ROOMY, { cycle: { every: 'hour' } }), 400, /one of day, week, month, year/],
-  ['PUT', '/v1/projects/p', terms(ROOMY, { cycle: { anchor: '2026-02-30' } }), 400, /cycle\.anchor must be a date/],
-  ['PUT', '/v1/projects/p', terms(ROOMY, { cycle: { anchor: '2026-01-01T00:00:00' } }), 400, /must be a date/],
+  [
+    'PUT',
+    '/v1/projects/p',
+    terms(ROOMY, { cycle: { anchor: '2026-02-30' } }),
+    400,
+    /cycle\.anchor must be a date/,
+  ],
+  [
+    'PUT',
+    '/v1/projects/p',
+    terms(ROOMY, { cycle: { anchor: '2026-01-01T00:00:00' } }),
+    400,
+    /must be a date/,
+  ],
   ['PUT', '/v1/projects/p', terms(ROOMY, { id: 'q' }), 400, /not the path's/],
   ['PUT', `/v1/projects/${'p'.repeat(129)}`, terms(ROOMY), 400, /1 to 128 characters/],
   ['POST', '/v1/projects/none/keys', {}, 404, /no project "none"/],
@@ -42,8 +60,14 @@ test.each([
 test('a key that is missing, malformed, altered or moved to another project is 401', async () => {
   const secret = project.key.access_key;
   const other = (await makeProject(project.weir)).key.access_key.split('.');
-  const wrong = ['', 'x', secret.slice(0, -1) + (secret.endsWith('A') ? 'B' : 'A'), [...other.slice(0, 3), secret.split('.')[3]].join('.')];
-  for (const each of wrong) expect(outcome(await project.spend({}, { secret: each }))).toBe('401 invalid_access_key');
+  const wrong = [
+    '',
+    'x',
+    secret.slice(0, -1) + (secret.endsWith('A') ? 'B' : 'A'),
+    [...other.slice(0, 3), secret.split('.')[3]].join('.'),
+  ];
+  for (const each of wrong)
+    expect(outcome(await project.spend({}, { secret: each }))).toBe('401 invalid_access_key');
   expect(outcome(await project.spend({}, { once: 'k'.repeat(256) }))).toBe('400 invalid_argument');
 });
 
@@ -61,14 +85,25 @@ test('until something is stored, no call makes the data directory', async () => 
   const weir = await startWeir('', { config: { limits: [YEARLY] } });
   expect((await weir.get('/v1/projects')).json).toEqual({ projects: [], next: null });
   expect(outcome(await project.spend({}, { via: weir }))).toBe('401 invalid_access_key');
-  await Promise.all([weir.take('k'), weir.delete('/v1/keys/k'), weir.delete('/limit?all=true'), namedState(weir, 'k')]);
+  await Promise.all([
+    weir.take('k'),
+    weir.delete('/v1/keys/k'),
+    weir.delete('/limit?all=true'),
+    namedState(weir, 'k'),
+  ]);
   expect([await weir.stop('SIGINT'), existsSync(join(weir.cwd, 'weir-data'))]).toEqual([0, false]);
 });
 
 test('a cluster without a shared store refuses definitions, naming the setting', async () => {
   const [weir] = await startCluster(2);
-  for (const answer of [await weir.post('/limit', [YEARLY]), await weir.put('/v1/projects/p', terms(ROOMY))]) {
-    expect([outcome(answer), answer.text]).toEqual(['409 shared_store_required', expect.stringContaining('REDIS_URL')]);
+  for (const answer of [
+    await weir.post('/limit', [YEARLY]),
+    await weir.put('/v1/projects/p', terms(ROOMY)),
+  ]) {
+    expect([outcome(answer), answer.text]).toEqual([
+      '409 shared_store_required',
+      expect.stringContaining('REDIS_URL'),
+    ]);
   }
 });
 

@@ -14,7 +14,11 @@ async function startOn({ url }, args = '') {
   await weir.post('/limit', [YEARLY]);
   const project = await makeProject(weir);
   await project.spend();
-  return { weir, project, recovered: () => expect.poll(async () => (await project.verify()).status).toBe(200) };
+  return {
+    weir,
+    project,
+    recovered: () => expect.poll(async () => (await project.verify()).status).toBe(200),
+  };
 }
 
 /** Passes bytes to Redis and back. `loseAnswer(text)` cuts the link once Redis has answered a command that holds `text`. */
@@ -33,7 +37,11 @@ async function startRelay(redis) {
       Object.assign(relay, { text: undefined, open: relay.sequel === 'reconnect' });
       near.destroy();
     });
-    for (const [one, other] of [[near, far], [far, near]]) one.on('error', () => {}).on('close', () => other.destroy());
+    for (const [one, other] of [
+      [near, far],
+      [far, near],
+    ])
+      one.on('error', () => {}).on('close', () => other.destroy());
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   defer(() => server.close());
@@ -46,7 +54,12 @@ test('with Redis stopped or full, durable calls are 503 and uncounted, rates go 
   const { weir, project, recovered } = await startOn(redis);
   const finish = await openRequest(weir, 'ann');
   const expectRefusals = async () => {
-    const answers = [await project.spend(), await finish(5), await weir.post('/limit', [{ ...YEARLY, id: 'new' }]), await weir.post(`${project.path}/keys`)];
+    const answers = [
+      await project.spend(),
+      await finish(5),
+      await weir.post('/limit', [{ ...YEARLY, id: 'new' }]),
+      await weir.post(`${project.path}/keys`),
+    ];
     expect(answers.map(outcome)).toEqual([DOWN, DOWN, DOWN, DOWN]);
     expect([(await weir.take('k')).status, (await weir.get('/readyz')).status]).toEqual([200, 200]);
   };
@@ -57,7 +70,10 @@ test('with Redis stopped or full, durable calls are 503 and uncounted, rates go 
   await expectRefusals();
 
   const late = await startWeir('', { env: { REDIS_URL: redis.url } });
-  expect([(await late.take('k')).status, outcome(await late.post('/state/check', { k: ['data'] }))]).toEqual([200, DOWN]);
+  expect([(await late.take('k')).status, outcome(await late.post('/state/check', { k: ['data'] }))]).toEqual([
+    200,
+    DOWN,
+  ]);
   await redis.start();
   await recovered();
   await expect.poll(async () => (await late.get('/limit')).json).toEqual([YEARLY]);
@@ -83,7 +99,11 @@ test('a commit whose answer is lost is counted once, whoever retries it', async 
   const relay = await startRelay(await startRedis(context));
   const { weir, project, recovered } = await startOn(relay);
   relay.loseAnswer('/usage/', 'reconnect');
-  expect([outcome(await project.spend()), relay.text, (await project.usage()).valid]).toEqual([200, undefined, 2]);
+  expect([outcome(await project.spend()), relay.text, (await project.usage()).valid]).toEqual([
+    200,
+    undefined,
+    2,
+  ]);
 
   await (await openRequest(weir, 'ann'))(1);
   const finish = await openRequest(weir, 'ann');
@@ -114,17 +134,23 @@ test('a newer format in Redis is refused and left untouched, at the start and la
   const [format] = await redis.call('KEYS', '*:format');
   await redis.call('SET', format, '2');
   await expect.poll(async () => outcome(await project.verify())).toBe('503 store_refused');
-  const contents = async () => redis.call('MGET', (await redis.call('KEYS', '*/*')).filter((key) => !key.includes('#')).sort());
+  const contents = async () =>
+    redis.call('MGET', (await redis.call('KEYS', '*/*')).filter((key) => !key.includes('#')).sort());
   const before = await contents();
   expect(outcome(await project.spend())).toBe('503 store_refused');
-  expect(await runWeir('', { env: { REDIS_URL: redis.url } })).toMatchObject({ code: 1, stderr: expect.stringMatching(/format 2.*run a newer Weir/) });
+  expect(await runWeir('', { env: { REDIS_URL: redis.url } })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/format 2.*run a newer Weir/),
+  });
   expect(await contents()).toEqual(before);
 });
 
 test('a password in the URL is used and never logged, and unsafe settings are named', async (context) => {
   const redis = await startRedis(context, ['--requirepass', 'hunter2', '--appendonly', 'no']);
   const { weir } = await startOn({ url: redis.url.replace('//', '//:hunter2@') });
-  expect(weir.logged('Redis may lose what it has acknowledged')).toMatchObject([{ needs: ['appendonly yes'] }]);
+  expect(weir.logged('Redis may lose what it has acknowledged')).toMatchObject([
+    { needs: ['appendonly yes'] },
+  ]);
   const wrong = await startWeir('', { env: { REDIS_URL: redis.url.replace('//', '//:hunter3@') } });
   const refusal = await wrong.get('/v1/projects');
   expect(refusal.text).toContain('WRONGPASS');

@@ -15,34 +15,51 @@ const config = {
     { key_pattern: 'bucket', algorithm: 'token_bucket' },
     { key_pattern: 'slots', max_concurrent: 1, hold_millis: YEAR },
   ],
-  limits: [YEARLY, { id: 'open', type: 1, limit: 1, expires: 3600 }, { id: 'pace', type: 2, rate: 3, refresh: 864_000 }],
+  limits: [
+    YEARLY,
+    { id: 'open', type: 1, limit: 1, expires: 3600 },
+    { id: 'pace', type: 2, rate: 3, refresh: 864_000 },
+  ],
 };
 
-test.for(['SQLite', 'Redis'])('on %s, counts, holds and checks resume after a clean stop, on other workers', async (kind, context) => {
-  const env = { DATA_DIR: tempDir(), REDIS_URL: kind === 'Redis' ? (await startRedis(context)).url : undefined };
-  const start = (args) => startWeir(`-w ${YEAR} ${args}`, { config, env });
-  const before = await start('-m 5 --workers 3');
-  const many = (cost) => Array.from({ length: 1000 }, (_, i) => ({ key: `key-${i}`, cost }));
-  await before.post('/v1/batch', many(4));
-  await times(3, (i) => before.take(['sliding?cost=3', 'bucket?cost=3', 'asked?maxRequests=2'][i]));
-  const hold = (await before.take('slots')).text;
-  const { request_id } = (await before.post('/state/check', { ann: ['open', 'pace', 'data'] })).json;
-  expect(await before.stop('SIGINT')).toBe(0);
+test.for(['SQLite', 'Redis'])(
+  'on %s, counts, holds and checks resume after a clean stop, on other workers',
+  async (kind, context) => {
+    const env = {
+      DATA_DIR: tempDir(),
+      REDIS_URL: kind === 'Redis' ? (await startRedis(context)).url : undefined,
+    };
+    const start = (args) => startWeir(`-w ${YEAR} ${args}`, { config, env });
+    const before = await start('-m 5 --workers 3');
+    const many = (cost) => Array.from({ length: 1000 }, (_, i) => ({ key: `key-${i}`, cost }));
+    await before.post('/v1/batch', many(4));
+    await times(3, (i) => before.take(['sliding?cost=3', 'bucket?cost=3', 'asked?maxRequests=2'][i]));
+    const hold = (await before.take('slots')).text;
+    const { request_id } = (await before.post('/state/check', { ann: ['open', 'pace', 'data'] })).json;
+    expect(await before.stop('SIGINT')).toBe(0);
 
-  const after = await start('-m 6 --workers 2');
-  expect((await after.post('/v1/batch', many(1))).json.filter(({ remaining }) => remaining === 1)).toHaveLength(1000);
-  const remaining = async (key) => (await after.take(key)).headers['x-ratelimit-remaining'];
-  expect([await remaining('sliding'), await remaining('bucket'), await remaining('asked')]).toEqual(['2', '2', '0']);
-  expect((await after.take('slots')).status).toBe(429);
-  expect((await after.delete(`/rate/slots/${hold}`)).text).toBe('released');
-  const named = () => times(3, async (i) => (await namedState(after, 'ann', ['open', 'pace', 'data'][i])).remaining);
-  expect(await named()).toEqual(['0', '2', '900']);
-  await after.post('/request/finish', { request_id, resources: { mb: 7 } });
-  expect(await named()).toEqual(['1', '2', '893']);
+    const after = await start('-m 6 --workers 2');
+    expect(
+      (await after.post('/v1/batch', many(1))).json.filter(({ remaining }) => remaining === 1),
+    ).toHaveLength(1000);
+    const remaining = async (key) => (await after.take(key)).headers['x-ratelimit-remaining'];
+    expect([await remaining('sliding'), await remaining('bucket'), await remaining('asked')]).toEqual([
+      '2',
+      '2',
+      '0',
+    ]);
+    expect((await after.take('slots')).status).toBe(429);
+    expect((await after.delete(`/rate/slots/${hold}`)).text).toBe('released');
+    const named = () =>
+      times(3, async (i) => (await namedState(after, 'ann', ['open', 'pace', 'data'][i])).remaining);
+    expect(await named()).toEqual(['0', '2', '900']);
+    await after.post('/request/finish', { request_id, resources: { mb: 7 } });
+    expect(await named()).toEqual(['1', '2', '893']);
 
-  await after.stop();
-  expect((await (await start('')).take('slots')).status).toBe(200);
-});
+    await after.stop();
+    expect((await (await start('')).take('slots')).status).toBe(200);
+  },
+);
 
 test.each([
   ['both clocks agree', { now: 9003, wall: 9000 }, 0],
@@ -57,9 +74,14 @@ test('a database of format 1 is read', async () => {
   const { default: made } = await import(join(fixture, 'made.json'));
   const directory = tempDir();
   copyFileSync(join(fixture, 'weir.db'), join(directory, 'weir.db'));
-  const weir = await startWeir(['--data-dir', directory, '-w', YEAR], { env: wallClock(made.time).env, config: { keys: config.keys } });
+  const weir = await startWeir(['--data-dir', directory, '-w', YEAR], {
+    env: wallClock(made.time).env,
+    config: { keys: config.keys },
+  });
   const headers = { 'x-access-key': made.access_key, 'idempotency-key': 'first' };
-  expect((await weir.post('/v1/spend', { cost: 12, user: 'ann' }, { headers })).headers['idempotent-replayed']).toBe('true');
+  expect(
+    (await weir.post('/v1/spend', { cost: 12, user: 'ann' }, { headers })).headers['idempotent-replayed'],
+  ).toBe('true');
   for (const [path, json] of Object.entries(made.answers)) expect((await weir.get(path)).json).toEqual(json);
   expect([(await namedState(weir, 'ann')).used, (await weir.take('slots')).status]).toEqual(['40', 429]);
   expect((await weir.post('/request/finish', { request_id: made.request_id })).status).toBe(200);

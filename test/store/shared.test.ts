@@ -34,7 +34,9 @@ test("three instances stop exactly at the hard limit across the owner's restart,
   expect(await project.usage()).toMatchObject({ valid: 600, over: 300, limited: 150 });
 
   await cluster[1].post(`${project.path}/keys/${project.key.id}/rotate`);
-  expect(await times(3, async (i) => (await project.verify({}, { via: cluster[i] })).status)).toEqual([401, 401, 401]);
+  expect(await times(3, async (i) => (await project.verify({}, { via: cluster[i] })).status)).toEqual([
+    401, 401, 401,
+  ]);
 
   const limitsOfAll = () => times(3, async (i) => (await cluster[i].get('/limit')).json);
   await cluster[0].post('/limit', [YEARLY]);
@@ -58,7 +60,9 @@ test('instances that each take themselves for the owner cannot pass the hard lim
   expect(await project.usage()).toMatchObject({ valid: 200, over: 100, limited: 60 });
 
   await owners[1].post(`${project.path}/keys/${project.key.id}/rotate`);
-  expect(await times(3, async (i) => (await project.spend({}, { via: owners[i] })).status)).toEqual([401, 401, 401]);
+  expect(await times(3, async (i) => (await project.spend({}, { via: owners[i] })).status)).toEqual([
+    401, 401, 401,
+  ]);
   await times(3, (i) => owners[i].post('/limit', [{ ...YEARLY, id: `set-by-${i}` }]));
   await expect.poll(async () => (await owners[0].get('/limit')).json, WITHIN_A_SECOND).toHaveLength(3);
 });

@@ -1,5 +1,6 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import Database from 'libsql';
 import { beforeAll, expect, test } from 'vitest';
 import { tempDir } from '../support/cleanup.js';
 import { makeProject, outcome, YEARLY } from '../support/projects.js';
@@ -34,7 +35,11 @@ test('while files cannot grow, durable writes are 503 and uncounted, rates go on
   const weir = await startWeir();
   const project = await makeProject(weir);
   const limit = (bytes) => run(prlimit, [`--pid=${weir.child.pid}`, `--fsize=${bytes}:`]);
-  await expectToSurvive(project, () => limit(statSync(join(weir.cwd, 'weir-data/weir.db-wal')).size + 20_000), () => limit('unlimited'));
+  await expectToSurvive(
+    project,
+    () => limit(statSync(join(weir.cwd, 'weir-data/weir.db-wal')).size + 20_000),
+    () => limit('unlimited'),
+  );
 });
 
 test('so it is on a disk that is read-only, and then full', async (context) => {
@@ -42,15 +47,33 @@ test('so it is on a disk that is read-only, and then full', async (context) => {
   const disk = tempDir();
   // A small disk that only this daemon sees.
   const mounted = ['-rm', 'sh', '-c', `mount -t tmpfs -o ro,size=300k tmpfs ${disk} && exec "$@"`, 'sh'];
-  if ((await run(unshare, [...mounted, 'true'])).code !== 0) context.skip('private mounts are not allowed here');
-  const weir = await startWeir(['--data-dir', disk], { command: [unshare, ...mounted, process.execPath, MAIN] });
-  const remount = (options) => run(nsenter, ['-t', weir.child.pid, '-U', '-m', '--preserve-credentials', 'mount', '-o', `remount,${options}`, disk]);
+  if ((await run(unshare, [...mounted, 'true'])).code !== 0)
+    context.skip('private mounts are not allowed here');
+  const weir = await startWeir(['--data-dir', disk], {
+    command: [unshare, ...mounted, process.execPath, MAIN],
+  });
+  const remount = (options) =>
+    run(nsenter, [
+      '-t',
+      weir.child.pid,
+      '-U',
+      '-m',
+      '--preserve-credentials',
+      'mount',
+      '-o',
+      `remount,${options}`,
+      disk,
+    ]);
   const refusal = await weir.post('/limit', [YEARLY]);
   expect([outcome(refusal), (await weir.take('k')).status]).toEqual([DOWN, 200]);
   expect(refusal.text).toContain('read-only');
   await remount('rw,size=20m');
   await expect.poll(async () => (await weir.get('/limit')).status).toBe(200);
-  await expectToSurvive(await makeProject(weir), () => remount('size=300k'), () => remount('size=20m'));
+  await expectToSurvive(
+    await makeProject(weir),
+    () => remount('size=300k'),
+    () => remount('size=20m'),
+  );
 });
 
 test.each([
@@ -73,9 +96,24 @@ test('a second daemon on one directory refuses, at its start or at its first wri
   const { cwd } = first;
   const second = await startWeir('', { cwd });
   await first.post('/limit', [YEARLY]);
-  expect(await runWeir('', { cwd })).toMatchObject({ code: 1, stderr: expect.stringContaining('Another Weir is using') });
+  expect(await runWeir('', { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('Another Weir is using'),
+  });
   expect(outcome(await second.post('/limit', [{ ...YEARLY, id: 'other' }]))).toBe('503 store_refused');
   await first.stop();
   await expect.poll(async () => (await second.post('/limit', [{ ...YEARLY, id: 'other' }])).status).toBe(200);
   expect((await second.get('/limit')).json).toHaveLength(2);
+});
+
+test('a backup taken while the daemon runs can be started from', async () => {
+  const project = await makeProject(await startWeir());
+  await project.spend({ cost: 7 });
+  const copy = tempDir();
+  const live = new Database(join(project.weir.cwd, 'weir-data/weir.db'));
+  live.exec(`VACUUM INTO '${join(copy, 'weir.db')}'`);
+  live.close();
+  expect(outcome(await project.spend())).toBe(200);
+  project.weir = await startWeir(['--data-dir', copy]);
+  expect((await project.spend()).json.usage.valid).toBe(8);
 });

@@ -138,7 +138,12 @@ export async function decideSpend(visit: Visit, spend: Spend, office: Office): P
   const reached = thresholdsReached(limits, usage, parts).filter((type) => !total.raised.includes(type));
   for (const type of reached) raise(visit, type, service, terms, usage, office);
   const { valid, over, limited } = usage;
-  transaction.set(totalPath, { valid, over, limited, raised: total.raised.concat(reached) } satisfies TotalRecord);
+  transaction.set(totalPath, {
+    valid,
+    over,
+    limited,
+    raised: total.raised.concat(reached),
+  } satisfies TotalRecord);
   transaction.set(rowPath, addUsage(row, parts));
   if (minute && !refused) transaction.set(paths.minute(service), minute);
   const receipt = answer(usage);

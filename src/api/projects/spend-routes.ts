@@ -45,7 +45,8 @@ let latest = { cycle: { start: 0, end: 0 }, json: { start: '', end: '' } };
 
 /** Formatting times is slow, and most spends are in the same cycle as the one before. */
 function cycleJsonOf(cycle: Cycle): z.output<typeof cycleJsonSchema> {
-  if (cycle.start !== latest.cycle.start || cycle.end !== latest.cycle.end) latest = { cycle, json: cycleToJson(cycle) };
+  if (cycle.start !== latest.cycle.start || cycle.end !== latest.cycle.end)
+    latest = { cycle, json: cycleToJson(cycle) };
   return latest.json;
 }
 

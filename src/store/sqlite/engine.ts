@@ -43,9 +43,16 @@ function apply(statements: Statements, { guard, expected, writes }: Commit): boo
 }
 
 function failureOf(error: unknown): Failure {
-  if (error instanceof Failure) return error;
-  // The log was written and perhaps not synced, so a crash now could still bring the commit back.
-  return (codeOf(error) === 'SQLITE_IOERR_FSYNC' ? outcomeUnknown : storeDown)(messageOf(error));
+  return error instanceof Failure ? error : storeDown(messageOf(error));
+}
+
+function endTransaction(database: Database.Database): void {
+  try {
+    database.exec('COMMIT');
+  } catch (error) {
+    // Any other fault may have come after the log was written, and a crash now would then bring the commit back.
+    throw /^SQLITE_(FULL|IOERR_WRITE)$/.test(codeOf(error)) ? error : outcomeUnknown(messageOf(error));
+  }
 }
 
 /** The store itself, whose calls block the thread. The commits of one turn share a transaction, and so one sync. */
@@ -91,7 +98,7 @@ export class SqliteEngine implements Store {
       const results = this.use((statements) => {
         statements.database.exec('BEGIN IMMEDIATE');
         const made = batch.map(({ commit }) => apply(statements, commit));
-        statements.database.exec('COMMIT');
+        endTransaction(statements.database);
         return made;
       });
       for (const [index, { resolve }] of batch.entries()) resolve(results[index]);
@@ -119,7 +126,7 @@ export class SqliteEngine implements Store {
       this.purgeIn(PURGE_EVERY_MILLIS);
       return statements;
     } catch (error) {
-      const failure = error instanceof Failure ? error : storeDown(messageOf(error));
+      const failure = failureOf(error);
       this.refusal = { failure, at: performance.now() };
       throw failure;
     }
