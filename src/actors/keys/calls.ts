@@ -50,7 +50,9 @@ export interface KeyCalls {
     reports: KeyReport[];
     next: number | null;
   };
-  /** A worker's decisions since it started. */
+  /** What the rules in force give a key, in words, and the places of those that match. */
+  rulesFor(args: null): { policy: string; places: readonly number[] };
+  /** Hands over what a worker has counted since it was last asked. */
   tally(args: TallyQuery): TallyReport;
   peekNamed(args: { limits: LimitDefinition[] }): NamedState[];
   /** Takes one from each concurrency limit and throttle if all the limits allow. */

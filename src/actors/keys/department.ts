@@ -1,4 +1,5 @@
 import type { Instant } from '../../base/clock.js';
+import { describePolicy } from '../../config/describe-policy.js';
 import { RuleBook } from '../../config/rule-book.js';
 import type { Config } from '../../config/schema.js';
 import { type ReleaseResult, UNKNOWN_GRANT } from '../../limits/meter.js';
@@ -36,6 +37,10 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
       }),
     report: (key, _, time) => this.report(key, time),
     reportPage: (_, { page, prefix, limit }, time) => this.reportPage(page, prefix, limit, time),
+    rulesFor: (key) => {
+      const policy = this.host.book.policyFor(key);
+      return { policy: describePolicy(policy), places: policy.rules };
+    },
     tally: (_, args, time) => this.tally.read(args, time),
     peekNamed: (key, { limits }, time) => this.visitNamed(key, time, (named) => named.peek(limits, time)),
     takeNamed: (key, take, time) =>
