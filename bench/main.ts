@@ -1,6 +1,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { batch } from './scenarios/batch.js';
+import { client } from './scenarios/client.js';
 import { engine } from './scenarios/engine.js';
 import { idle, memory } from './scenarios/footprint.js';
 import { forwarding } from './scenarios/forwarding.js';
@@ -10,6 +11,7 @@ import { ioThreads } from './scenarios/io-threads.js';
 import { scale } from './scenarios/scale.js';
 import { stalls } from './scenarios/stalls.js';
 import { waiters } from './scenarios/waiters.js';
+import { watched } from './scenarios/watched.js';
 import { Missing, stopServers } from './support/processes.js';
 import { meetsTarget, table } from './support/report.js';
 import type { Row, Scenario } from './support/scenario.js';
@@ -20,10 +22,12 @@ const SCENARIOS: Record<string, Scenario> = {
   refusals,
   http2,
   batch,
+  client,
   engine,
   scale,
   memory,
   stalls,
+  watched,
   waiters,
   forwarding,
   'io-threads': ioThreads,

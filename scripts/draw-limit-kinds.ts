@@ -7,7 +7,11 @@ const [WIDTH, LEFT, ROW, TOP] = [880, 190, 58, 44];
 const SPAN_MILLIS = 3000;
 
 /** One early request, a burst of 24 across the end of its second, and then a steady 8 a second. */
-const arrivals = [200, ...Array.from({ length: 24 }, (_, i) => 840 + i * 30), ...Array.from({ length: 10 }, (_, i) => 1750 + i * 125)];
+const arrivals = [
+  200,
+  ...Array.from({ length: 24 }, (_, i) => 840 + i * 30),
+  ...Array.from({ length: 10 }, (_, i) => 1750 + i * 125),
+];
 
 const KINDS: [string, string, LimitSpec][] = [
   ['Fixed window', '10 a second', { kind: 'fixed_window', limit: 10, windowMillis: 1000 }],
@@ -26,7 +30,8 @@ function row([name, setting, spec]: (typeof KINDS)[number], index: number): stri
   const marks = arrivals.map((now) => {
     const time = { now, wall: now };
     limit.advance(time);
-    if (limit.remaining(time) === 0) return `<rect x="${x(now)}" y="${y + 3}" width="3" height="11" fill="#c2410c"/>`;
+    if (limit.remaining(time) === 0)
+      return `<rect x="${x(now)}" y="${y + 3}" width="3" height="11" fill="#c2410c"/>`;
     limit.take(1, time, String(now));
     return `<rect x="${x(now)}" y="${y - 19}" width="3" height="18" fill="#0f766e"/>`;
   });
@@ -35,7 +40,8 @@ function row([name, setting, spec]: (typeof KINDS)[number], index: number): stri
 }
 
 const seconds = [0, 1, 2, 3].map(
-  (second) => `<path d="M${x(second * 1000)} ${TOP}V${bottom}" stroke="#ddd"/><text x="${x(second * 1000)}" y="${bottom + 16}" text-anchor="middle">${second} s</text>`,
+  (second) =>
+    `<path d="M${x(second * 1000)} ${TOP}V${bottom}" stroke="#ddd"/><text x="${x(second * 1000)}" y="${bottom + 16}" text-anchor="middle">${second} s</text>`,
 );
 writeFileSync(
   new URL('../docs/images/limit-kinds.svg', import.meta.url),
