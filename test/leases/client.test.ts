@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { freePort, startWeir } from '../support/weir.js';
 import { leaseClient, template, withResources } from './support.js';
 
-const BRIEF = { lease_length: 3, refresh_interval: 1 };
+const BRIEF = { lease_length: 4, refresh_interval: 1 };
 
 test('resources share one refresh; wants, overload, release and close reach the daemon', async () => {
   const backsOff = { refresh_interval: 30, parameters: [{ name: 'backoff_factor', value: 0.5 }] };

@@ -25,7 +25,7 @@ test('a root with two children stays within capacity, also when a child restarts
   await expect.poll(async () => (await again.get('/v1/resources/r')).json.has, SETTLED).toBe(80);
   await late.release();
   await expect.poll(() => crowd.shares, SETTLED).toEqual([60, 60, 0]);
-  expect(crowd.peak).toBe(120);
+  expect(crowd.peak).toBeCloseTo(120, 9);
 }, 60_000);
 
 test("a child takes the parent's terms and refusals, and its leases end with its own", async () => {

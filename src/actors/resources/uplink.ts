@@ -64,7 +64,10 @@ export class Uplink {
       refresh: this.granted.refresh,
     };
     const news = JSON.stringify([bands, has?.capacity]);
-    if (news === this.told && now < this.latest) return undefined;
+    if (news === this.told && now < this.latest) {
+      this.earliest = Math.min(now + GAP_MILLIS, this.latest);
+      return undefined;
+    }
     this.told = news;
     this.asking = true;
     return { resource: this.resource, server: this.server, bands, has };
