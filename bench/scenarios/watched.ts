@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { check, fillKeys, overKeys, wrk } from '../support/load.js';
-import { CORES, ownProgram, runOn } from '../support/processes.js';
+import { CORES, ownProgram, runOn, type Server } from '../support/processes.js';
 import { interleave, median, peer, type Scenario } from '../support/scenario.js';
 import { startWeir } from '../support/servers.js';
 import { MILLION } from './scale.js';
@@ -8,11 +8,33 @@ import { MILLION } from './scale.js';
 /** The probe measures once it has warmed up for this long. */
 const PROBE_WARM_UP_MILLIS = 1000;
 
+const POLLED = [
+  '/v1/status',
+  '/v1/cluster',
+  '/v1/explain?key=key-1',
+  '/v1/resources?limit=50',
+  '/v1/projects?limit=6',
+  '/metrics',
+];
+
+async function read({ url }: Server, path: string): Promise<string> {
+  const response = await fetch(url + path);
+  check(response.ok, `${path} answered ${response.status}`);
+  return response.text();
+}
+
+/** Opens the page, then asks each second for all that it polls, and for a scrape. */
+async function lookAt(weir: Server, seconds: number): Promise<void> {
+  for (const path of ['/', '/v1/config']) await read(weir, path);
+  for (let second = 0; second < seconds; second++)
+    await Promise.all([sleep(1000), ...POLLED.map((path) => read(weir, path))]);
+}
+
 /** One instance with a million keys, by turns alone and with a status page open and Prometheus scraping. */
 export const watched: Scenario = async (plan) => {
   const weir = await startWeir();
   await fillKeys(weir, MILLION);
-  const watch = (seconds: number) => runOn(CORES.load, ownProgram('watcher', weir.url, seconds));
+  const watch = (seconds: number) => lookAt(weir, seconds);
   const measure = (alongside: (seconds: number) => Promise<unknown>) => async (seconds: number) => {
     const [stall] = await Promise.all([
       runOn(CORES.load, ownProgram('probe', weir.port, seconds)),
@@ -29,7 +51,7 @@ export const watched: Scenario = async (plan) => {
     seen: async () => measure(watch),
     alone: async () => measure(async () => {}),
   });
-  const keys = /^weir_keys (\d+)$/m.exec(await (await fetch(`${weir.url}/metrics`)).text())?.[1];
+  const keys = /^weir_keys (\d+)$/m.exec(await read(weir, '/metrics'))?.[1];
   check(Number(keys) >= MILLION, `the scrape shows ${keys} keys`);
 
   const work = 'page open and scraped, 1,000,000 keys';

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
 import { VERSION } from '../../base/version.js';
 import type { Route } from '../route.js';
@@ -76,9 +77,11 @@ function operationOf(route: Route, method: string, authEnabled: boolean): object
 }
 
 /** The OpenAPI 3.1 document of the routes. */
-export function describeApi(routes: readonly Route[], authEnabled: boolean): object {
+export async function describeApi(routes: readonly Route[], authEnabled: boolean): Promise<object> {
   const paths: Record<string, Record<string, object>> = {};
   for (const route of routes.filter(({ unlisted }) => !unlisted)) {
+    // All at once, the schemas would hold up decisions for tens of milliseconds.
+    await nextTurn();
     const path = route.path.replace(PARAMETER, '{$1}');
     paths[path] ??= {};
     for (const method of route.method === 'ALL' ? ANY_METHOD : [route.method])

@@ -57,16 +57,16 @@ export function watchRoutes(watched: Watched): Route[] {
 
 /** Describes `others` and itself. */
 export function openApiRoute(others: readonly Route[], authEnabled: boolean): Route {
-  let document: string | undefined;
+  let document: Promise<string> | undefined;
   const self: Route = route({
     method: 'GET',
     path: '/openapi.json',
     summary: 'This description of the API',
     access: 'user',
     response: z.looseObject({ openapi: z.string() }),
-    handle() {
-      document ??= JSON.stringify(describeApi([...others, self], authEnabled));
-      return jsonResponse(document);
+    async handle() {
+      document ??= describeApi([...others, self], authEnabled).then((api) => JSON.stringify(api));
+      return jsonResponse(await document);
     },
   });
   return self;
