@@ -1,9 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { defer } from '../support/cleanup.js';
+import { times } from '../support/http.js';
 import { HOUR, keyOwnedBy, startCluster, startWeir } from '../support/weir.js';
-import { lease, openPage, resourceTemplate } from './support.js';
+import { openPage } from './browser.js';
+import { lease, resourceTemplate } from './support.js';
+
+// The page's panels refresh seconds apart, and one test waits for many of them.
+vi.setConfig({ testTimeout: 60_000 });
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 const PHONE = { viewport: { width: 360, height: 740 }, colorScheme: 'dark' };
@@ -76,6 +81,28 @@ test('from empty to busy, with markup for every name, and through a bad reload',
   await expect.poll(() => text('#config')).toContain('mended shadow: true');
   expect(await text('#state')).toBe('Healthy');
   expect([faults, await page.locator('img').count()]).toEqual([[], 0]);
+});
+
+test('the chart, the pages of projects and the pause answer to their controls', async (context) => {
+  const weir = await startWeir(`-m 7 -w ${HOUR}`);
+  await weir.statuses('k', 9);
+  await times(7, (index) => weir.put(`/v1/projects/p${index}`, { limits: { default: { free_max: 1 } } }));
+  const { page, faults, text } = await openPage(context, weir);
+  await page.click('text=5 min');
+  await expect.poll(() => text('#legend')).toMatch(/^Granted ?7 .*Refused ?2 .*Totals for 5 min$/);
+  await page.hover('#plot');
+  expect(await text('#legend')).toMatch(/^Granted ?0\/s .*At \d\d:\d\d:\d\d$/);
+  await page.click('text=Next');
+  await expect.poll(() => text('#projects')).toMatch(/^p6 0 of 1 .*First$/);
+
+  await page.click('text=Pause');
+  expect(await text('#state')).toBe('Paused');
+  await page.click('text=Resume');
+  await expect.poll(() => text('#state')).toBe('Healthy');
+  await page.fill('#key', ' ');
+  await page.press('#key', 'Enter');
+  await expect.poll(() => text('#explanation')).toContain('The key is empty');
+  expect(faults).toEqual([]);
 });
 
 test('with auth on, the page holds no data until it is given a token', async (context) => {

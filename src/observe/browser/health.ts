@@ -2,6 +2,7 @@ import type { Status } from '../../api/observe/schemas.js';
 import { type Child, h, show } from './dom.js';
 import { counted, duration, figure, percent, sum, words } from './format.js';
 import { badge, clipped, meter, note, spread, type Tone } from './parts.js';
+import { Poller } from './poller.js';
 
 export interface Cluster {
   members: { url: string; self: boolean; reachable: boolean; agrees: boolean | null; error?: string }[];
@@ -64,7 +65,8 @@ export function showHealth(status: Status, cluster: Cluster): void {
   const { version, ready, uptime_seconds, workers, budgets } = status;
   const problems = problemsOf(status, cluster);
   show('problems', ...problems);
-  if (!ready) showState('waited', 'Not ready');
+  if (Poller.paused) showState('plain', 'Paused');
+  else if (!ready) showState('waited', 'Not ready');
   else if (problems.length > 0) showState('refused', counted(problems.length, 'problem'));
   else showState('good', 'Healthy');
   show('about', `${location.host} · v${version} · up ${duration(uptime_seconds * 1000)}`);

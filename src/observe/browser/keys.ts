@@ -63,7 +63,7 @@ export function showRecent({ recent }: Samples): void {
 function stateOf({ state, state_error: error }: Explanation): Child[] {
   if (state === null) return [error ?? 'No recent request; the whole limit is free.'];
   const { limit, used, refused, waiting, held } = state;
-  const counts = [`${figure(refused)} refused`, `${figure(waiting)} waiting`];
+  const counts = [`${figure(refused)} refused in this window`, `${figure(waiting)} waiting`];
   if (held !== undefined) counts.push(`${figure(held)} held`);
   return [
     h('strong', {}, `${figure(used)} of ${figure(limit)} used`),

@@ -6,7 +6,7 @@ import { note, type Tone } from './parts.js';
 /** From the bottom of a bar up. */
 const SERIES = [
   ['granted', 'Granted'],
-  ['waited', 'Granted after a wait'],
+  ['waited', 'After a wait'],
   ['refused', 'Refused'],
   ['failed', 'Failed'],
 ] as const;

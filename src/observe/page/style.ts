@@ -87,6 +87,7 @@ dt { color: var(--soft); white-space: nowrap }`;
 const LAYOUT = `
 #top { display: flex; flex-wrap: wrap; align-items: center; gap: 4px 14px; padding: 18px 0 }
 #top nav { margin-left: auto }
+body:has(#board[hidden]) nav { display: none }
 #state .badge { padding: 3px 12px; font-size: 13px; font-weight: 600 }
 #board, #tiles { display: grid; gap: 14px; grid-template-columns: repeat(2, minmax(0, 1fr)) }
 #tiles { grid-template-columns: repeat(4, minmax(0, 1fr)) }
@@ -114,13 +115,14 @@ const LAYOUT = `
 .entry { color: var(--soft) }
 .entry strong { margin-left: 7px; color: var(--text) }
 #recent td, #config td, .item td { border-top: 1px solid var(--line) }
-#config table { margin-top: 12px }
+.item table, #config table { margin-top: 12px }
 #config td { vertical-align: baseline }
 #config, #resources { max-height: 560px; overflow-y: auto }
 #bounds { display: grid; grid-template-columns: repeat(auto-fill, minmax(220px, 1fr)); column-gap: 28px }
 #legend .note { margin-left: auto }
 #config-source { text-align: right }
 #sign-in { display: grid; gap: 10px; max-width: 440px; margin: 12vh auto; padding: 22px }
+#sign-in-error:empty { display: none }
 #sign-in-error { color: var(--refused) }
 @media (max-width: 860px) {
   #board { grid-template-columns: minmax(0, 1fr) }
