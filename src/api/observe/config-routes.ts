@@ -31,11 +31,6 @@ async function stateOf(router: Router, key: string): Promise<Pick<Explanation, '
 
 /** What the config says, as a whole and for one key. */
 export function configRoutes(defaults: RateDefaults, config: Live<Config>, router: Router): Route[] {
-  /** Made at the first look-up, as most instances never need the patterns on this thread. */
-  let book: RuleBook | undefined;
-  config.onChange(() => {
-    book = undefined;
-  });
   return [
     route({
       method: 'GET',
@@ -60,12 +55,13 @@ export function configRoutes(defaults: RateDefaults, config: Live<Config>, route
       async handle({ query }) {
         const key = checkedKey(query.key);
         const { keys } = config.current;
-        book ??= new RuleBook(defaults, keys);
-        const policy = book.policyFor(key);
+        // A worker has the patterns compiled already; doing so here would hold up every request.
+        const { policy, places } = await router.workers.call('rulesFor', key, null);
         return {
           key,
-          policy: describePolicy(policy),
-          rules: policy.rules.map((index) => ({ index, rule: keys[index] })),
+          policy,
+          // For a moment in a reload, the worker's rules may be of another version.
+          rules: places.filter((index) => index < keys.length).map((index) => ({ index, rule: keys[index] })),
           owner: router.cluster?.placement.ownerOf(key) ?? null,
           ...(await stateOf(router, key)),
         };
