@@ -18,6 +18,7 @@ import type { Settings } from './settings.js';
 
 /** How long a stop waits for requests in progress, once waiters are dismissed. */
 const FINISH_MILLIS = 5000;
+const STREAMS_BESIDE_WAITERS = 32_768;
 
 /** What the TLS files hold. */
 export interface Certificates {
@@ -67,6 +68,7 @@ export class Front {
       peers: cluster && { preface: PEER_PREFACE, accept: (socket) => cluster.accept(socket) },
       honoOnly: settings.serverType === 'echo',
       maxConnections: Math.ceil(settings.maxConnections / settings.ioThreads),
+      maxStreams: settings.maxWaiters + STREAMS_BESIDE_WAITERS,
       credentials: this.certificates.credentials,
       timeouts,
       log: this.log,

@@ -1,4 +1,5 @@
 import {
+  constants,
   createServer,
   type Http2Server,
   Http2ServerRequest,
@@ -8,7 +9,8 @@ import {
   type ServerHttp2Stream,
 } from 'node:http2';
 import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
-import { MAX_HEADER_BYTES, type Timeouts } from './timeouts.js';
+import type { Http2Sessions, SessionLoad } from './http2-sessions.js';
+import { MAX_HEADER_BYTES } from './timeouts.js';
 
 export const MAX_STREAMS = 2048;
 /** In megabytes, for one connection's unsent answers and its bookkeeping. */
@@ -17,8 +19,8 @@ const RATE_PATH = /^\/rate\/([^/?#]*)(?:\?([^#]*))?$/;
 
 export interface Http2Lanes {
   readonly door: RateDoor;
-  grpc(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): void;
-  other(request: Http2ServerRequest, response: Http2ServerResponse): void;
+  grpc(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): Promise<void>;
+  other(request: Http2ServerRequest, response: Http2ServerResponse): Promise<void>;
 }
 
 const ignore = (): void => {};
@@ -37,9 +39,17 @@ class StreamExchange implements Exchange {
   readonly authorization: string | undefined;
   readonly correlationId: string | undefined;
   private readonly stream: ServerHttp2Stream;
+  private readonly load: SessionLoad;
 
-  constructor(stream: ServerHttp2Stream, headers: IncomingHttpHeaders, rawKey: string, rawQuery: string) {
+  constructor(
+    stream: ServerHttp2Stream,
+    load: SessionLoad,
+    headers: IncomingHttpHeaders,
+    rawKey: string,
+    rawQuery: string,
+  ) {
     this.stream = stream;
+    this.load = load;
     this.method = headers[':method'] as string;
     this.rawKey = rawKey;
     this.rawQuery = rawQuery;
@@ -52,6 +62,7 @@ class StreamExchange implements Exchange {
   }
 
   respond({ status, headers, body }: HttpAnswer): void {
+    this.load.deciding--;
     if (this.isGone()) return;
     const fields: OutgoingHttpHeaders = { ':status': status };
     for (let i = 0; i < headers.length; i += 2) fields[lowerCase(headers[i])] = headers[i + 1];
@@ -60,33 +71,45 @@ class StreamExchange implements Exchange {
   }
 }
 
+function dispatch(
+  lanes: Http2Lanes,
+  load: SessionLoad,
+  stream: ServerHttp2Stream,
+  headers: IncomingHttpHeaders,
+  rawHeaders: string[],
+): void {
+  const method = headers[':method'];
+  const bodiless = (method === 'POST' || method === 'GET') && (headers['content-length'] ?? '0') === '0';
+  const rate = bodiless ? RATE_PATH.exec(headers[':path'] ?? '') : null;
+  if (rate !== null) {
+    if (!stream.endAfterHeaders) stream.resume();
+    const ticket = lanes.door.ask(new StreamExchange(stream, load, headers, rate[1], rate[2] ?? ''));
+    if (ticket !== undefined) stream.on('close', () => ticket.cancel());
+    return;
+  }
+  const work = /^application\/grpc($|[+;])/.test(headers['content-type'] ?? '')
+    ? lanes.grpc(stream, headers)
+    : lanes.other(new Http2ServerRequest(stream, headers, {}, rawHeaders), new Http2ServerResponse(stream));
+  void work.then(() => load.deciding--);
+}
+
 /** An HTTP/2 server that listens nowhere. It sends `/rate/…` to the door, gRPC to its binding, and the rest to Hono. */
-export function createHttp2Server(lanes: Http2Lanes, timeouts: Timeouts): Http2Server {
+export function createHttp2Server(lanes: Http2Lanes, sessions: Http2Sessions): Http2Server {
   const server = createServer({
     maxSessionMemory: SESSION_MEMORY,
     settings: { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_HEADER_BYTES },
   });
-  server.on('session', (session) => {
-    // Closing is graceful: waiting requests still get their answers.
-    session.on('error', ignore).setTimeout(timeouts.idle, () => session.close());
+  return server.on('session', (session) => {
+    const admit = sessions.add(session);
+    session.on('error', ignore);
+    session.on(
+      'stream',
+      (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, rawHeaders: string[]) => {
+        stream.on('error', ignore);
+        const load = headers[':method'] === 'CONNECT' ? undefined : admit(stream);
+        if (load === undefined) stream.close(constants.NGHTTP2_REFUSED_STREAM);
+        else dispatch(lanes, load, stream, headers, rawHeaders);
+      },
+    );
   });
-  server.on(
-    'stream',
-    (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, rawHeaders: string[]) => {
-      stream.on('error', ignore);
-      const method = headers[':method'];
-      const bodiless = (method === 'POST' || method === 'GET') && (headers['content-length'] ?? '0') === '0';
-      const rate = bodiless ? RATE_PATH.exec(headers[':path'] ?? '') : null;
-      if (rate !== null) {
-        if (!stream.endAfterHeaders) stream.resume();
-        const ticket = lanes.door.ask(new StreamExchange(stream, headers, rate[1], rate[2] ?? ''));
-        if (ticket !== undefined) stream.on('close', () => ticket.cancel());
-      } else if (/^application\/grpc($|[+;])/.test(headers['content-type'] ?? ''))
-        lanes.grpc(stream, headers);
-      else if (method === 'CONNECT') stream.respond({ ':status': 405 }, { endStream: true });
-      else
-        lanes.other(new Http2ServerRequest(stream, headers, {}, rawHeaders), new Http2ServerResponse(stream));
-    },
-  );
-  return server;
 }

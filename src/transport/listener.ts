@@ -1,5 +1,5 @@
 import type { Server as HttpServer } from 'node:http';
-import type { Http2Server, Http2Session } from 'node:http2';
+import type { Http2Server } from 'node:http2';
 import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer, type Server as TlsServer } from 'node:tls';
@@ -15,6 +15,7 @@ import { FastLane, type FastLaneHost } from './fast-lane.js';
 import type { GrpcBinding } from './grpc/binding.js';
 import { createHttp1Server } from './http1.js';
 import { createHttp2Server } from './http2.js';
+import { Http2Sessions } from './http2-sessions.js';
 import { BACKLOG, listen } from './listen.js';
 import { serialise } from './serialise.js';
 import { TIMEOUTS, type Timeouts } from './timeouts.js';
@@ -36,6 +37,8 @@ export interface ListenerOptions {
   /** HTTP/1.1 through Hono, with no fast lane and no HTTP/2. */
   readonly honoOnly: boolean;
   readonly maxConnections: number;
+  /** Open HTTP/2 streams, over all connections. */
+  readonly maxStreams: number;
   readonly credentials?: Credentials;
   readonly timeouts?: Timeouts;
   readonly log: Log;
@@ -48,7 +51,7 @@ export class Listener implements FastLaneHost {
   draining = false;
   private readonly options: ListenerOptions;
   private readonly connections: Connections;
-  private readonly sessions = new Set<Http2Session>();
+  private readonly sessions: Http2Sessions;
   private readonly server: Server;
   private readonly tls: TlsServer | undefined;
   private readonly http1: HttpServer;
@@ -61,6 +64,7 @@ export class Listener implements FastLaneHost {
     this.door = door;
     this.timeouts = timeouts;
     this.connections = new Connections(timeouts);
+    this.sessions = new Http2Sessions(options.maxStreams, timeouts);
 
     const listener = getRequestListener(app.fetch, { hostname: 'localhost' });
     const hono: typeof listener = (request, response) => {
@@ -73,11 +77,8 @@ export class Listener implements FastLaneHost {
     }, timeouts);
     this.http2 = createHttp2Server(
       { door, other: hono, grpc: (stream, headers) => this.track(grpc.serve(stream, headers)) },
-      timeouts,
+      this.sessions,
     );
-    this.http2.on('session', (session) => {
-      this.sessions.add(session.once('close', () => this.sessions.delete(session)));
-    });
 
     const socketOptions = {
       allowHalfOpen: true,
@@ -132,7 +133,7 @@ export class Listener implements FastLaneHost {
   /** Takes no more connections, nor new streams on those it has. */
   stopAccepting(): void {
     this.server.close();
-    for (const session of this.sessions) session.close();
+    this.sessions.close();
   }
 
   async close(): Promise<void> {

@@ -1,0 +1,62 @@
+import type { Http2Session, ServerHttp2Stream } from 'node:http2';
+import type { Timeouts } from './timeouts.js';
+
+/** The streams of one connection. Those that are open but no longer `deciding` wait only for the client to read. */
+export class SessionLoad {
+  open = 0;
+  deciding = 0;
+  /** Since a stream last opened or closed. */
+  quietMillis = 0;
+  /** Since a stream last closed, while answers have been waiting to be read. */
+  stalledMillis = 0;
+}
+
+/** The HTTP/2 connections of one I/O thread: a bound on all their streams, and an end for idle and stalled ones. */
+export class Http2Sessions {
+  private readonly loads = new Map<Http2Session, SessionLoad>();
+  private readonly maxStreams: number;
+  private readonly timeouts: Timeouts;
+  private streams = 0;
+
+  constructor(maxStreams: number, timeouts: Timeouts) {
+    this.maxStreams = maxStreams;
+    this.timeouts = timeouts;
+    setInterval(() => this.tick(), timeouts.tick).unref();
+  }
+
+  /** Returns the way to count one of the session's streams in. That gives nothing if there is no room for it. */
+  add(session: Http2Session): (stream: ServerHttp2Stream) => SessionLoad | undefined {
+    const load = new SessionLoad();
+    this.loads.set(session, load);
+    session.once('close', () => this.loads.delete(session));
+    const closed = (): void => {
+      this.streams--;
+      load.open--;
+      load.quietMillis = 0;
+      load.stalledMillis = 0;
+    };
+    return (stream) => {
+      if (this.streams >= this.maxStreams) return undefined;
+      this.streams++;
+      load.open++;
+      load.deciding++;
+      load.quietMillis = 0;
+      stream.on('close', closed);
+      return load;
+    };
+  }
+
+  /** Tells each client to open no more streams. Those that are open get their answers. */
+  close(): void {
+    for (const session of this.loads.keys()) session.close();
+  }
+
+  private tick(): void {
+    const { tick, idle, stalled } = this.timeouts;
+    for (const [session, load] of this.loads) {
+      load.quietMillis += tick;
+      load.stalledMillis = load.open > load.deciding ? load.stalledMillis + tick : 0;
+      if (load.stalledMillis > stalled || (load.open === 0 && load.quietMillis > idle)) session.destroy();
+    }
+  }
+}

@@ -1,0 +1,128 @@
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { packTake, TAKE_CELLS } from '../../src/actors/mail/batch.js';
+import { Inbox } from '../../src/actors/mail/inbox.js';
+import { Failure } from '../../src/base/failure.js';
+import { parseConfig } from '../../src/config/parse.js';
+import { parseRequestId, requestId } from '../../src/limits/request-id.js';
+import { plainTake } from '../../src/limits/verdict.js';
+import { Outbox } from '../../src/routing/outbox.js';
+import { answersIn, encodeFrame, FrameReader, requestsIn } from '../../src/routing/peers/frames.js';
+import { unframe } from '../../src/transport/grpc/framing.js';
+import { grpcFrame } from '../support/grpc.js';
+import { Timeline } from '../support/timeline.js';
+import { mutated, pieces, runs } from './mutate.js';
+
+test('gRPC framing gives the one message or a status', async () => {
+  const bodies = mutated(grpcFrame('a message'), grpcFrame(gzipSync('a message'), 1));
+  const property = fc.asyncProperty(
+    bodies,
+    fc.constantFrom(undefined, 'gzip', 'zstd'),
+    async (body, encoding) => {
+      const result = await unframe(body, encoding).catch((error) => error);
+      if (result instanceof Error) expect(result).toBeInstanceOf(Failure);
+      else if (body[0] === 0) expect(grpcFrame(result)).toEqual(body);
+      else expect([encoding, body.readUInt32BE(1)]).toEqual(['gzip', body.length - 5]);
+    },
+  );
+  await fc.assert(property, runs(2000));
+});
+
+test('peer frames read the same however they are split, and whatever passes is safe to act on', () => {
+  const cells = new Float64Array(TAKE_CELLS);
+  packTake(cells, 0, 3, plainTake('key', 2));
+  const frames = [
+    encodeFrame(1, { keys: 'key', calls: [{ id: 1, after: 0, operation: 'tally' }] }, cells),
+    encodeFrame(2, { results: [{ id: 0, failure: { kind: 'internal' } }] }, new Float64Array(12)),
+  ];
+  const read = (chunks) => {
+    const [reader, seen] = [new FrameReader(), []];
+    try {
+      for (const chunk of chunks) for (const frame of reader.read(chunk)) seen.push(frame);
+    } catch {
+      seen.push('refused');
+    }
+    return seen;
+  };
+  const unless = (parse, frame) => {
+    try {
+      return parse(frame);
+    } catch (error) {
+      expect(error.message).toMatch(/is malformed$/);
+    }
+  };
+  const property = fc.property(
+    mutated(...frames, Buffer.concat(frames)),
+    fc.array(fc.nat(), { maxLength: 5 }),
+    (bytes, cuts) => {
+      const whole = read([bytes]);
+      expect(read(pieces(bytes, cuts))).toEqual(whole);
+      for (const frame of whole.filter((item) => item !== 'refused')) {
+        const line = new Timeline({ maxRequests: 5 });
+        const keys = line.keyDepartment();
+        const recipient = {
+          take: (take, reply) => keys.take(take, line.time, reply),
+          call: async () => null,
+        };
+        const [requests, answers] = [unless(requestsIn, frame), unless(answersIn, frame)];
+        if (requests)
+          new Inbox(
+            recipient,
+            ({ verdicts }) => expect([...verdicts.subarray(1)].every(Number.isFinite)).toBe(true) ?? true,
+          ).receive(requests);
+        const outbox = new Outbox(1);
+        outbox.take(plainTake('key'), () => {});
+        outbox.call('reset', 'key', null).catch(() => {});
+        if (answers) outbox.receive(answers);
+        expect(outbox.unanswered).toBeGreaterThanOrEqual(0);
+      }
+    },
+  );
+  fc.assert(property, runs(1500));
+});
+
+test('an id reads back as it was made, and no altered id releases anything', () => {
+  const parts = fc.record({
+    serial: fc.nat(2 ** 48 - 1),
+    at: fc.nat(2 ** 48 - 1),
+    cost: fc.nat(1e9),
+    check: fc.nat(2 ** 30 - 1),
+  });
+  fc.assert(
+    fc.property(parts, (given) => void expect(parseRequestId(requestId(given))).toMatchObject(given)),
+    runs(500),
+  );
+
+  const line = new Timeline();
+  const keys = line.keyDepartment();
+  const ids = [];
+  for (let i = 0; i < 50; i++)
+    keys.take(plainTake('key'), line.time, (verdict) => ids.push(requestId(verdict)));
+  const release = (id) => keys.handlers.release('key', { id, unused: false }, line.time);
+  const altered = mutated(...ids)
+    .map(String)
+    .filter((id) => !ids.includes(id));
+  fc.assert(
+    fc.property(altered, (id) => void expect(release(id)).toMatch(/^ignored: /)),
+    runs(5000),
+  );
+  expect(release(ids[0])).toBe('released');
+});
+
+test('a damaged config is read, or refused with its name', async () => {
+  const json =
+    '{"keys": [{"key_pattern": "^a(b|c)*", "key_pattern_is_regex": true, "window_millis": "50"}], "limits": [{"id": "a", "type": 2, "rate": 1, "refresh": 1}]}';
+  const yaml =
+    'keys:\n  - &a {key_pattern: a}\n  - <<: *a\nresources:\n  - identifier_glob: "a[b-c]*"\n    capacity: 5\n    algorithm: {kind: 3, lease_length: 9, refresh_interval: 3}\n';
+  const property = fc.asyncProperty(
+    mutated(json, yaml, Buffer.from(`\ufeff${json}`, 'utf16le')),
+    async (bytes) => {
+      const result = await parseConfig(bytes, 'config').catch((error) => error);
+      expect(
+        result instanceof Error ? [result instanceof Failure, result.message.slice(0, 7)] : [true, 'config:'],
+      ).toEqual([true, 'config:']);
+    },
+  );
+  await fc.assert(property, runs(1000));
+});
