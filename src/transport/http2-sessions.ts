@@ -9,6 +9,22 @@ export class SessionLoad {
   quietMillis = 0;
   /** Since a stream last closed, while answers have been waiting to be read. */
   stalledMillis = 0;
+  /** Since it was sent a ping that it has not answered. */
+  pingedMillis: number | undefined = undefined;
+}
+
+const QUIET_TICKS = 10;
+
+/**
+ * After some protocol errors, and after a flood of resets, Node 20 stops reading a connection without closing it or
+ * raising any event. Only a ping that goes unanswered shows it.
+ */
+function ping(session: Http2Session, load: SessionLoad): void {
+  if (load.pingedMillis !== undefined || session.closed || session.destroyed) return;
+  load.pingedMillis = 0;
+  session.ping(() => {
+    load.pingedMillis = undefined;
+  });
 }
 
 /** The HTTP/2 connections of one I/O thread: a bound on all their streams, and an end for idle and stalled ones. */
@@ -56,7 +72,10 @@ export class Http2Sessions {
     for (const [session, load] of this.loads) {
       load.quietMillis += tick;
       load.stalledMillis = load.open > load.deciding ? load.stalledMillis + tick : 0;
-      if (load.stalledMillis > stalled || (load.open === 0 && load.quietMillis > idle)) session.destroy();
+      if (load.pingedMillis !== undefined) load.pingedMillis += tick;
+      const stuck = Math.max(load.stalledMillis, load.pingedMillis ?? 0) > stalled;
+      if (stuck || (load.open === 0 && load.quietMillis > idle)) session.destroy();
+      else if (load.quietMillis % (QUIET_TICKS * tick) === 0) ping(session, load);
     }
   }
 }

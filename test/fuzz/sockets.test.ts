@@ -1,22 +1,23 @@
-import { setImmediate as turn } from 'node:timers/promises';
+import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { encodeFrame } from '../../src/routing/peers/frames.js';
 import { PEER_PREFACE } from '../../src/routing/peers/protocol.js';
 import { HTTP2_PREFACE } from '../../src/transport/detect.js';
+import { startCapped } from '../overload/support.js';
 import { rawSocket } from '../support/http.js';
-import { HOUR, startCluster, startWeir } from '../support/weir.js';
+import { freePort, HOUR, startWeir } from '../support/weir.js';
 import { mutated, pieces, runs } from './mutate.js';
 
 const cuts = fc.array(fc.nat(), { maxLength: 4 });
 const LONG = 30_000 * Number(process.env.FUZZ_SCALE ?? 1);
 
-/** Sends the pieces, stops sending, and returns all that comes back before the daemon closes. */
-async function send(weir, chunks) {
+/** Sends the pieces, stops sending, and returns all that comes back before the daemon closes or patience ends. */
+async function send(weir, chunks, patienceMillis) {
   const raw = await rawSocket(weir);
   for (const chunk of chunks) await turn(raw.socket.write(chunk));
   raw.socket.end();
-  await raw.closed;
+  await Promise.race([raw.closed, ...(patienceMillis ? [sleep(patienceMillis)] : [])]);
   return raw.text;
 }
 
@@ -52,7 +53,12 @@ test(
 test(
   'damaged prefaces and greetings end in a closed connection, and the daemon serves on',
   async () => {
-    const [weir] = await startCluster(2);
+    const [port, absent] = [await freePort(), await freePort()];
+    const instanceUrls = `http://127.0.0.1:${port},http://127.0.0.1:${absent}`;
+    const weir = await startCapped(
+      { port, instanceUrls, onOwnerDown: 'local' },
+      { timeouts: { request: 30_000, idle: 60_000, stalled: 1000, tick: 50 } },
+    );
     const settingsAndRequest = Buffer.from(
       '000000040000000000' + '000006010500000001' + '828684010178',
       'hex',
@@ -65,7 +71,7 @@ test(
     const kinds = new Set();
     await fc.assert(
       fc.asyncProperty(openings, cuts, async (bytes, at) => {
-        const text = await send(weir, pieces(bytes, at));
+        const text = await send(weir, pieces(bytes, at), 20);
         kinds.add(
           text.includes('challenge')
             ? 'peer'
@@ -79,6 +85,7 @@ test(
       runs(800),
     );
     expect([...kinds].sort()).toEqual(['http1', 'http2', 'none', 'peer']);
+    await expect.poll(async () => (await weir.get('/metrics')).text).toMatch(/^weir_connections 1$/m);
     expect([(await weir.take('k')).status, weir.stderr]).toEqual([200, '']);
   },
   LONG,

@@ -72,7 +72,7 @@ test('idle connections are closed on every lane', async () => {
 });
 
 test('streams that are reset in a loop leave no waiter and take nothing', async () => {
-  const weir = await startCapped({ maxRequestsInQueue: 1e9 });
+  const weir = await startCapped({ maxRequestsInQueue: 1e9 }, { timeouts });
   await weir.take('full');
   const frame = (type, flags, id, payload) => {
     const head = Buffer.from([0, 0, payload.length, type, flags, 0, 0, 0, 0]);
@@ -83,22 +83,22 @@ test('streams that are reset in a loop leave no waiter and take nothing', async 
   // In HPACK: GET, http, the path, and the authority "x".
   const fields = [0x82, 0x86, 0x04, path.length, ...path, 0x01, 1, 0x78];
   const pairs = Array.from({ length: 2000 }, (_, i) => [
-    frame(1, 5, 2 * i + 1, fields),
-    frame(3, 0, 2 * i + 1, [0, 0, 0, 8]),
+    frame(1, 5, 2 * i + 3, fields),
+    frame(3, 0, 2 * i + 3, [0, 0, 0, 8]),
   ]);
   const bytes = Buffer.concat([
     Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'),
     frame(4, 0, 0, []),
+    // This one is never reset: it must leave the queue with its connection.
+    frame(1, 5, 1, fields),
     ...pairs.flat(),
-    frame(1, 5, 4001, fields),
   ]);
-  await whileServed(weir, async () => {
-    for (let round = 0; round < 10; round++) {
-      const { socket, closed } = await rawSocket(weir);
-      socket.end(bytes);
-      await closed;
-    }
-  });
+  const reset = async () => {
+    const { socket, closed } = await rawSocket(weir);
+    socket.end(bytes);
+    await closed;
+  };
+  await whileServed(weir, () => times(10, reset));
   await expect
     .poll(async () => (await weir.get('/debug/full')).json)
     .toMatchObject({ NumWaiting: 0, NumApprovedThisWindow: 1 });
