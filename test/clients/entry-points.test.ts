@@ -1,0 +1,43 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { tempDir } from '../support/cleanup.js';
+import { ROOT, run, startWeir } from '../support/weir.js';
+
+const HOOKS = `
+  import { writeSync } from 'node:fs';
+  export function load(url, context, next) {
+    writeSync(1, url + '\\n');
+    return next(url, context);
+  }`;
+
+/** Run from the package's own folder, where its name resolves through `exports`. */
+const evaluate = (script) => run(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT });
+
+test.each(['client', 'local', 'middleware'])('weir-limiter/%s loads none of the server', async (entry) => {
+  const hooks = join(tempDir(), 'hooks.mjs');
+  writeFileSync(hooks, HOOKS);
+  const { stdout, stderr } = await evaluate(`
+    (await import('node:module')).register(${JSON.stringify(`file://${hooks}`)});
+    await import('weir-limiter/${entry}');`);
+  const loaded = stdout.trim().split('\n');
+  expect(stderr).toBe('');
+  expect(loaded).toContainEqual(expect.stringContaining('/dist/client/errors.js'));
+  const allowed = /^node:|\/dist\/(client|base|limits|leases)\//;
+  expect(loaded.filter((url) => !allowed.test(url) || url.includes('/node_modules/'))).toEqual([]);
+});
+
+test('a waiter keeps the process alive, and idle clients and limiters do not', async () => {
+  const weir = await startWeir();
+  const result = await evaluate(`
+    import { WeirClient } from 'weir-limiter/client';
+    import { LocalLimiter, SlidingWindowLimiter } from 'weir-limiter/local';
+    const hourly = { limit: 1, windowMillis: 3_600_000 };
+    await new WeirClient({ url: '${weir.url}', timeoutMillis: 60_000 }).take('k');
+    await new LocalLimiter({ ...hourly, maxConcurrent: 1 }).take('k');
+    await new SlidingWindowLimiter(hourly).take('k');
+    const quick = new LocalLimiter({ limit: 1, windowMillis: 100 });
+    await quick.take('k');
+    console.log((await quick.wait('k')).allowed);`);
+  expect(result).toEqual({ code: 0, stdout: 'true\n', stderr: '' });
+});
