@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { NEVER } from '../../limits/verdict.js';
 import { outage } from '../errors.js';
 import type { Decision } from '../limiter.js';
@@ -10,6 +11,11 @@ const MAX_BATCH_CHARACTERS = 1_000_000;
 /** Beyond this many, calls gather for a later batch: a slow daemon gets larger batches, not more connections. */
 const MAX_BATCHES_IN_FLIGHT = 8;
 const MAX_UNANSWERED = 100_000;
+/**
+ * Answers handed out in one turn. Callers that all woke together would all call again together, and this process
+ * and the daemon would take turns standing idle.
+ */
+const ANSWERS_A_TURN = 256;
 
 interface ItemAnswer {
   readonly allowed: boolean;
@@ -106,6 +112,10 @@ export class Batcher {
       );
       this.unanswered -= callers.length;
       for (let index = 0; index < items.length; index++) {
+        if (index > 0 && index % ANSWERS_A_TURN === 0) {
+          await nextTurn();
+          this.flush(false);
+        }
         const { error } = items[index];
         callers[index](
           error ? this.recover(outage(error.code, error.message)) : decisionOfItem(items[index]),
