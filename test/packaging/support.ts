@@ -1,4 +1,4 @@
-import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect } from 'vitest';
 import { tempDir } from '../support/cleanup.js';
@@ -37,6 +37,12 @@ export async function copyOfTrackedFiles(context) {
   for (const file of (await succeed('git', ['ls-files', '-z'], ROOT)).split('\0')) {
     if (file !== '' && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(dir, file));
   }
+  // The linter, the test tools and the code generator are most of an install, and the build uses none of them.
+  const manifest = JSON.parse(readFileSync(join(dir, 'package.json'), 'utf8'));
+  manifest.devDependencies = Object.fromEntries(
+    Object.entries(manifest.devDependencies).filter(([name]) => /^(typescript$|@types\/)/.test(name)),
+  );
+  writeFileSync(join(dir, 'package.json'), JSON.stringify(manifest));
   return dir;
 }
 
