@@ -1,3 +1,6 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { chart } from './support/chart.js';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { batch } from './scenarios/batch.js';
@@ -12,7 +15,7 @@ import { scale } from './scenarios/scale.js';
 import { stalls } from './scenarios/stalls.js';
 import { waiters } from './scenarios/waiters.js';
 import { watched } from './scenarios/watched.js';
-import { Missing, stopServers } from './support/processes.js';
+import { Missing, ROOT, stopServers } from './support/processes.js';
 import { meetsTarget, table } from './support/report.js';
 import type { Row, Scenario } from './support/scenario.js';
 
@@ -76,4 +79,5 @@ console.log(
   `${cpus().length} cores of ${cpus()[0].model.trim()}, Node ${process.version}; medians of ${values.rounds} rounds\n`,
 );
 console.log(table(rows));
+if (positionals.length === 0) writeFileSync(join(ROOT, 'docs/images/performance.svg'), chart(rows));
 if (rows.some((row) => meetsTarget(row) === false)) process.exitCode = 1;

@@ -86,8 +86,11 @@ async function parseYaml(text: string, name: string): Promise<Document> {
   });
   const fault = (offset: number, message: string): Failure =>
     new Failure('invalid_argument', `${name}:${lineAt(text, offset)}: ${message}.`);
-  if (document?.errors.length)
+  if (document?.errors.length) {
+    const pasted = text.search(/(^ *|:|-)\u00a0/m);
+    if (pasted >= 0) throw fault(pasted, 'not valid YAML: this line has a no-break space; type a plain one');
     throw fault(document.errors[0].pos[0], `not valid YAML: ${document.errors[0].message}`);
+  }
   if (second) throw fault(second.range[0], 'a second YAML document begins here; merge them into one');
   return {
     value: document?.toJS(),

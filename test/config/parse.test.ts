@@ -85,6 +85,10 @@ test.each([
   expect((await parse(`{"keys": [${rule}]}`)).warnings).toEqual([expect.stringContaining(message)]);
 });
 
+test('a no-break space in YAML is named as the cause', async () => {
+  await expect(parse('keys:\n  - key_pattern:\u00a0a\n    burst: 1\n', 'c.yaml')).rejects.toThrow(/c\.yaml:2: .*no-break space/);
+});
+
 test('all matching rules apply in file order, over the flags, and 0 is not set', () => {
   const book = new RuleBook({ maxRequests: 100, maxRequestsInQueue: 400, windowMillis: 1000 }, [
     { key_pattern: 'tenant-7', max_requests_per_window: 1, max_requests_in_queue: 9, shadow: true },
