@@ -1,7 +1,6 @@
 import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { chart } from './support/chart.js';
 import { cpus } from 'node:os';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { batch } from './scenarios/batch.js';
 import { client } from './scenarios/client.js';
@@ -11,10 +10,13 @@ import { forwarding } from './scenarios/forwarding.js';
 import { hotKey, manyKeys, refusals } from './scenarios/http1.js';
 import { http2 } from './scenarios/http2.js';
 import { ioThreads } from './scenarios/io-threads.js';
+import { leaseExample, leases } from './scenarios/leases.js';
 import { scale } from './scenarios/scale.js';
+import { spends } from './scenarios/spends.js';
 import { stalls } from './scenarios/stalls.js';
 import { waiters } from './scenarios/waiters.js';
 import { watched } from './scenarios/watched.js';
+import { chart } from './support/chart.js';
 import { Missing, ROOT, stopServers } from './support/processes.js';
 import { meetsTarget, table } from './support/report.js';
 import type { Row, Scenario } from './support/scenario.js';
@@ -34,6 +36,9 @@ const SCENARIOS: Record<string, Scenario> = {
   waiters,
   forwarding,
   'io-threads': ioThreads,
+  spends,
+  leases,
+  'lease-example': leaseExample,
   idle,
 };
 

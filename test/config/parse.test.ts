@@ -86,7 +86,9 @@ test.each([
 });
 
 test('a no-break space in YAML is named as the cause', async () => {
-  await expect(parse('keys:\n  - key_pattern:\u00a0a\n    burst: 1\n', 'c.yaml')).rejects.toThrow(/c\.yaml:2: .*no-break space/);
+  await expect(parse('keys:\n  - key_pattern:\u00a0a\n    burst: 1\n', 'c.yaml')).rejects.toThrow(
+    /c\.yaml:2: .*no-break space/,
+  );
 });
 
 test('all matching rules apply in file order, over the flags, and 0 is not set', () => {
