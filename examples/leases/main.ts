@@ -25,8 +25,9 @@ if (![clientCount, seconds].every((count) => Number.isInteger(count) && count >=
   console.error('--clients and --seconds must be whole numbers from 10 to 5000.');
   process.exit(2);
 }
-/** Requests a second: one for each client. */
-const capacity = clientCount;
+/** Requests a second. With much less for each client, a second's count would mostly show where its edges fell. */
+const EQUAL_SHARE = 2.5;
+const capacity = clientCount * EQUAL_SHARE;
 
 const daemon = await startDaemon({
   identifier_glob: 'target',
@@ -44,7 +45,7 @@ const elapsed = (): number => (performance.now() - began) / 1000;
 
 /** Total demand rises from half the capacity to twice it and falls again. Each client wanders around its part. */
 function drifting(): () => number {
-  const appetite = 0.3 + 1.4 * Math.random();
+  const appetite = EQUAL_SHARE * (0.3 + 1.4 * Math.random());
   const phase = 2 * Math.PI * Math.random();
   return () => {
     const tide = 0.5 + 1.5 * Math.sin((Math.PI * elapsed()) / seconds) ** 2;

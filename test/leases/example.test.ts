@@ -14,8 +14,8 @@ test('the example overloads its target, stays within capacity, and draws four li
   expect([code, stderr]).toEqual([0, '']);
   const rows = stdout.match(/^( +\d+){4}$/gm).map((row) => row.trim().split(/ +/).map(Number));
   const [wants, granted, rate] = [1, 2, 3].map((column) => Math.max(...rows.map((row) => row[column])));
-  expect(wants).toBeGreaterThan(130);
-  expect(granted).toBeLessThanOrEqual(100);
+  expect(wants).toBeGreaterThan(325);
+  expect(granted).toBeLessThanOrEqual(250);
   expect(rate).toBeGreaterThan(0);
   expect(readFileSync(out, 'utf8').match(/<polyline points="[\d., ]+"/g)).toHaveLength(4);
 }, 45_000);
