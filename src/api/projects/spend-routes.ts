@@ -61,7 +61,7 @@ async function decide(projects: Projects, caller: Caller, body: SpendBody, dry: 
   const credential = readAccessKey(caller.header('x-access-key') ?? '');
   if (credential === undefined) throw UNKNOWN_KEY;
   const { project, keyId, hash } = credential;
-  const origin = caller.header('origin')?.slice(0, 512).toLowerCase() || undefined;
+  const origin = caller.header('origin')?.toLowerCase() || undefined;
   const once = idempotencyKey && onceDigest(idempotencyKey);
   const receipt = await projects.call('spend', project, {
     keyId,
