@@ -33,12 +33,17 @@ export interface SavedKeys {
 export class Packer {
   readonly specs: LimitSpec[] = [];
   private readonly places = new Map<string, number>();
+  /** The specs of rules are shared objects, so a run of keys seldom needs a look-up. */
+  private latest: { spec: LimitSpec; place: number } | undefined;
 
   pack(spec: LimitSpec, limit: Limit): SavedLimit {
-    const name = JSON.stringify(spec);
-    const place = this.places.get(name) ?? this.specs.push(spec) - 1;
-    this.places.set(name, place);
-    const saved: SavedLimit = [place, limit.start, limit.used, limit.carry];
+    if (this.latest?.spec !== spec) {
+      const name = JSON.stringify(spec);
+      const place = this.places.get(name) ?? this.specs.push(spec) - 1;
+      this.places.set(name, place);
+      this.latest = { spec, place };
+    }
+    const saved: SavedLimit = [this.latest.place, limit.start, limit.used, limit.carry];
     if (limit instanceof Concurrency)
       saved[4] = [...limit.holds.values()].map(({ holder, cost, due }) => [holder, cost, due]);
     return saved;

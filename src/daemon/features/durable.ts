@@ -1,8 +1,8 @@
 import { Definitions } from '../../api/named/definitions.js';
 import { StoredDefinitions } from '../../api/named/stored-definitions.js';
 import { Failure, messageOf } from '../../base/failure.js';
+import { serveCalls } from '../../base/port-calls.js';
 import { isRefusal } from '../../store/failures.js';
-import { serveStore } from '../../store/remote.js';
 import { repeat } from '../durable/repeat.js';
 import { resumeCounts, saveCounts } from '../durable/saved-counts.js';
 import { openStores } from '../durable/stores.js';
@@ -27,7 +27,7 @@ function unlessRefused(error: unknown): void {
 export async function durableFeatures(core: Core): Promise<Feature[]> {
   const { settings, log, router, supervisor } = core;
   const { store, shared, local } = await openStores(settings, log);
-  supervisor.attachStore((port) => serveStore(port, store));
+  supervisor.attachStore((port) => serveCalls(port, store));
   const requireShared = (): void => {
     if (router.cluster !== undefined && !shared) throw NOT_SHARED;
   };

@@ -1,7 +1,7 @@
 // The entry of SQLite's thread.
 
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { serveStore } from '../remote.js';
+import { serveCalls } from '../../base/port-calls.js';
 import { SqliteEngine } from './engine.js';
 
-serveStore(parentPort as MessagePort, new SqliteEngine(workerData as string));
+serveCalls(parentPort as MessagePort, new SqliteEngine(workerData as string));
