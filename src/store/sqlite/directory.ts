@@ -80,7 +80,8 @@ export function openDatabase(directory: string): Database.Database {
   try {
     // The log comes first: a rollback journal left by a crash could not be read by the next inspection.
     database.exec(`${made ? '' : 'PRAGMA journal_mode = MEMORY;'} PRAGMA journal_mode = WAL`);
-    database.exec('PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 16777216');
+    database.exec('PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -16000');
+    database.exec('PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 33554432');
     if (!made) database.exec(SCHEMA);
     return database;
   } catch (error) {

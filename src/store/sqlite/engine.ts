@@ -1,7 +1,7 @@
 import type Database from 'libsql';
 import { Failure, messageOf } from '../../base/failure.js';
 import { outcomeUnknown, storeDown } from '../failures.js';
-import type { Commit, Entry, Range, Store } from '../index.js';
+import type { Commit, Entry, Range, Store, Write } from '../index.js';
 import { codeOf, lockDirectory, openDatabase } from './directory.js';
 
 /** A database that would not open is tried again after this long. */
@@ -10,18 +10,20 @@ const PURGE_EVERY_MILLIS = 1000;
 /** Expired records go this many at a time, between commits. */
 const PURGE_STEP = 500;
 
+/** Lists go in and out as JSON, since a call into the library costs more than the work on one record. */
 function prepare(database: Database.Database) {
   return {
     database,
-    // One row for all keys: crossing into the library costs more than the look-ups.
     read: database
       .prepare(
         'SELECT json_group_array((SELECT value FROM records WHERE key = wanted.value)) FROM json_each(?) AS wanted',
       )
       .raw(),
     scan: database.prepare('SELECT key, value FROM records WHERE key >= ? AND key < ? ORDER BY key LIMIT ?'),
-    put: database.prepare('INSERT OR REPLACE INTO records VALUES (?, ?, ?)'),
-    remove: database.prepare('DELETE FROM records WHERE key = ?'),
+    put: database.prepare(
+      'INSERT OR REPLACE INTO records SELECT value ->> 0, value ->> 1, value ->> 2 FROM json_each(?)',
+    ),
+    remove: database.prepare('DELETE FROM records WHERE key IN (SELECT value FROM json_each(?))'),
     purge: database.prepare(
       `DELETE FROM records WHERE key IN (SELECT key FROM records WHERE expires < ? LIMIT ${PURGE_STEP})`,
     ),
@@ -33,13 +35,28 @@ function valuesOf({ read }: Statements, keys: readonly string[]): (string | null
   return JSON.parse((read.get(JSON.stringify(keys)) as [string])[0]);
 }
 
-function apply(statements: Statements, { guard, expected, writes }: Commit): boolean {
-  if (valuesOf(statements, [guard])[0] !== expected) return false;
-  for (const { key, value, keepMillis } of writes) {
-    if (value === null) statements.remove.run(key);
-    else statements.put.run([key, value, keepMillis === undefined ? null : Date.now() + keepMillis]);
+/** Says which of the commits were made. Each sees the writes of those before it. */
+function apply(statements: Statements, commits: readonly Commit[]): boolean[] {
+  const stored = valuesOf(
+    statements,
+    commits.map(({ guard }) => guard),
+  );
+  const written = new Map<string, Write>();
+  const made = commits.map(({ guard, expected, writes }, index) => {
+    if ((written.get(guard) ?? { value: stored[index] }).value !== expected) return false;
+    for (const write of writes) written.set(write.key, write);
+    return true;
+  });
+  const now = Date.now();
+  const rows: [string, string, number | null][] = [];
+  const removed: string[] = [];
+  for (const { key, value, keepMillis } of written.values()) {
+    if (value === null) removed.push(key);
+    else rows.push([key, value, keepMillis === undefined ? null : now + keepMillis]);
   }
-  return true;
+  if (rows.length > 0) statements.put.run(JSON.stringify(rows));
+  if (removed.length > 0) statements.remove.run(JSON.stringify(removed));
+  return made;
 }
 
 function failureOf(error: unknown): Failure {
@@ -97,7 +114,10 @@ export class SqliteEngine implements Store {
     try {
       const results = this.use((statements) => {
         statements.database.exec('BEGIN IMMEDIATE');
-        const made = batch.map(({ commit }) => apply(statements, commit));
+        const made = apply(
+          statements,
+          batch.map(({ commit }) => commit),
+        );
         endTransaction(statements.database);
         return made;
       });
