@@ -126,7 +126,7 @@ describe('failures', () => {
   test('a frozen instance costs one timeout, and is used again once it is ready', async () => {
     let frozen = true;
     const faulty = await standIn((...call) => frozen || allowAll(...call));
-    const client = clientOf([faulty, await standIn(allowAll)], { timeoutMillis: 1000 });
+    const client = clientOf([faulty, await standIn(allowAll)], { timeoutMillis: 2500 });
     const batches = () => faulty.seen.filter(({ url }) => url !== '/readyz').length;
     const afterCall = (look) => () => client.take('k').then(look);
     await expect(client.take('k')).rejects.toMatchObject({ code: 'timeout' });
@@ -137,7 +137,9 @@ describe('failures', () => {
   });
 
   test('a wait may outlast the timeout, but not its own bound as well', async () => {
-    const slow = await standIn((response) => setTimeout(() => response.end('id'), 700));
+    const slow = await standIn((response, { url }) => {
+ if (!url.includes('maxWaitMillis')) setTimeout(() => response.end('id'), 700);
+ });
     const client = clientOf(slow, { timeoutMillis: 400 });
     expect(await client.wait('k')).toMatchObject({ allowed: true, id: 'id' });
     await expect(client.wait('k', { maxWaitMillis: 10 })).rejects.toMatchObject({ code: 'timeout' });

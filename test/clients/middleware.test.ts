@@ -1,8 +1,9 @@
 import { Hono } from 'hono';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { LocalLimiter, SlidingWindowLimiter } from '../../src/client/local/index.js';
 import { addressReader } from '../../src/client/middleware/address.js';
 import { honoRateLimit, rateLimit } from '../../src/client/middleware/index.js';
+import { defer } from '../support/cleanup.js';
 import { HOUR, startWeir } from '../support/weir.js';
 import { FRAMEWORKS } from './frameworks.js';
 import { clientOf, statusesOf } from './support.js';
@@ -20,7 +21,8 @@ beforeAll(async () => {
 const local = (options) => new LocalLimiter({ limit: 2, windowMillis: HOUR, ...options });
 
 describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
-  const limited = (options, handle) => serve({ '/': rateLimit({ limiter: local(), ...options }) }, handle);
+  // A test's last release may be cut short when its client is closed.
+  const limited = (options, handle) => serve({ '/': rateLimit({ limiter: local(), onError() {}, ...options }) }, handle);
 
   describe.each([
     ['the daemon', () => clientOf(weir)],
@@ -133,6 +135,14 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
     );
     expect([answer.status, answer.headers['retry-after'], errors]).toEqual([status, retry, ['unreachable']]);
   });
+});
+
+test('without onError, an outage is logged once a second', async () => {
+  const logged = vi.spyOn(console, 'error').mockImplementation(() => {});
+  defer(() => logged.mockRestore());
+  const app = new Hono().use(honoRateLimit({ limiter: clientOf(gone) }));
+  await Promise.all([app.request('/'), app.request('/')]);
+  expect(logged.mock.calls).toEqual([[expect.stringContaining('Cannot connect')]]);
 });
 
 test("in Hono without a socket, slots are freed, and an inner limit's headers stay", async () => {
