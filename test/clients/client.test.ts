@@ -138,8 +138,8 @@ describe('failures', () => {
 
   test('a wait may outlast the timeout, but not its own bound as well', async () => {
     const slow = await standIn((response, { url }) => {
- if (!url.includes('maxWaitMillis')) setTimeout(() => response.end('id'), 700);
- });
+      if (!url.includes('maxWaitMillis')) setTimeout(() => response.end('id'), 700);
+    });
     const client = clientOf(slow, { timeoutMillis: 400 });
     expect(await client.wait('k')).toMatchObject({ allowed: true, id: 'id' });
     await expect(client.wait('k', { maxWaitMillis: 10 })).rejects.toMatchObject({ code: 'timeout' });

@@ -22,7 +22,8 @@ const local = (options) => new LocalLimiter({ limit: 2, windowMillis: HOUR, ...o
 
 describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
   // A test's last release may be cut short when its client is closed.
-  const limited = (options, handle) => serve({ '/': rateLimit({ limiter: local(), onError() {}, ...options }) }, handle);
+  const limited = (options, handle) =>
+    serve({ '/': rateLimit({ limiter: local(), onError() {}, ...options }) }, handle);
 
   describe.each([
     ['the daemon', () => clientOf(weir)],
