@@ -22,7 +22,7 @@ export interface RulePolicy extends Policy {
   readonly book: RuleBook;
   /** The places of the rules that make it. */
   readonly rules: readonly number[];
-  /** The last matching rule's pattern, or `default`. */
+  /** The last matching rule's expression, or `default`. An exact rule goes by its place, as its pattern is a key. */
   readonly label: string;
   readonly windowMillis: number;
   /** After this long without a request, the key is the same as one never seen. */
@@ -45,7 +45,7 @@ export class RuleBook {
   constructor(defaults: RateDefaults, rules: readonly KeyRule[]) {
     this.defaults = defaults;
     this.rules = rules;
-    this.matcher = new RuleMatcher(rules);
+    this.matcher = RuleMatcher.for(rules);
     this.unmatched = this.shared([], UNSET, UNSET);
   }
 
@@ -81,6 +81,12 @@ export class RuleBook {
     return this.shared(policy.rules, UNSET, UNSET);
   }
 
+  private labelOf(place: number | undefined): string {
+    if (place === undefined) return 'default';
+    const { key_pattern = '', key_pattern_is_regex } = this.rules[place];
+    return key_pattern_is_regex ? key_pattern : `keys[${place}]`;
+  }
+
   private shared(rules: readonly number[], askedRequests: number, askedQueue: number): RulePolicy {
     const name = `${rules} ${askedRequests} ${askedQueue}`;
     let policy = this.cache.get(name);
@@ -114,7 +120,7 @@ export class RuleBook {
       unlimited: set('unlimited') ?? false,
       book: this,
       rules,
-      label: rules.length === 0 ? 'default' : (this.rules[rules[rules.length - 1]].key_pattern ?? ''),
+      label: this.labelOf(rules.at(-1)),
       windowMillis,
       idleMillis: Math.ceil(Math.max(IDLE_WINDOWS, burst / limit) * windowMillis),
       askedRequests,

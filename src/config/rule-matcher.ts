@@ -10,7 +10,17 @@ export class RuleMatcher {
   private readonly regexRules: number[] = [];
   private readonly regexes: RE2Set | undefined;
 
-  constructor(rules: readonly KeyRule[]) {
+  private static latest: { patterns: string; matcher: RuleMatcher } | undefined;
+
+  /** Compiling a thousand patterns holds the thread for tens of milliseconds, and most reloads change none. */
+  static for(rules: readonly KeyRule[]): RuleMatcher {
+    const patterns = JSON.stringify(rules.map((rule) => [rule.key_pattern, rule.key_pattern_is_regex]));
+    if (RuleMatcher.latest?.patterns !== patterns)
+      RuleMatcher.latest = { patterns, matcher: new RuleMatcher(rules) };
+    return RuleMatcher.latest.matcher;
+  }
+
+  private constructor(rules: readonly KeyRule[]) {
     rules.forEach(({ key_pattern: pattern = '', key_pattern_is_regex: regex }, index) => {
       if (regex) this.regexRules.push(index);
       else this.exact.set(pattern, [...(this.exact.get(pattern) ?? []), index]);

@@ -9,6 +9,7 @@ import { rawSocket } from '../support/http.js';
 import { freePort, HOUR, startWeir } from '../support/weir.js';
 import { mutated, pieces, runs } from './mutate.js';
 
+const REFUSAL = 'HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\n';
 const cuts = fc.array(fc.nat(), { maxLength: 4 });
 const LONG = 30_000 * Number(process.env.FUZZ_SCALE ?? 1);
 
@@ -17,8 +18,9 @@ async function send(weir, chunks, patienceMillis) {
   const raw = await rawSocket(weir);
   for (const chunk of chunks) await turn(raw.socket.write(chunk));
   raw.socket.end();
-  await Promise.race([raw.closed, ...(patienceMillis ? [sleep(patienceMillis)] : [])]);
-  return raw.text;
+  const reset = await Promise.race([raw.closed, ...(patienceMillis ? [sleep(patienceMillis)] : [])]);
+  // A refusal that comes while pieces are still on their way ends in a reset, which may overtake its text.
+  return reset ? REFUSAL : raw.text;
 }
 
 test(
@@ -34,7 +36,7 @@ test(
     );
     // Once llhttp has refused, it may close before earlier answers are written, so a refusal is all there is to compare.
     const gist = (text) =>
-      /HTTP\/1.1 400 Bad Request\r\nConnection: close\r\n\r\n$/.test(text)
+      text.endsWith(REFUSAL)
         ? 'refused'
         : text
             .match(/HTTP\/1\.1 \d+|ratelimit-limit: \d+|content-length: \d+/gi)
