@@ -12,6 +12,7 @@ export interface EngineSettings extends RateDefaults, ProjectSettings, ResourceS
   readonly releaseAnyId: boolean;
 }
 
+const MIN_KEY_TEXT = 100_000;
 const MAX_REMEMBERED_RELEASES = 1_000_000;
 
 function boundsOf(settings: EngineSettings) {
@@ -19,6 +20,8 @@ function boundsOf(settings: EngineSettings) {
   return {
     ...resourceBounds(settings),
     keys: maxKeys,
+    /** The text of long keys, in the units of `extraText`. */
+    keyText: Math.max(maxKeys, MIN_KEY_TEXT),
     /** Pairs of a key and a named limit. */
     namedCounts: maxKeys,
     waiters: maxWaiters,

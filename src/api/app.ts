@@ -3,7 +3,7 @@ import { Failure, quote } from '../base/failure.js';
 import type { Access, Caller } from './access.js';
 import { readBody } from './body.js';
 import { callerOf } from './caller.js';
-import { checked, decodeSegment, parseJson } from './input.js';
+import { checked, checkedBody, decodeSegment } from './input.js';
 import type { RequestLog } from './request-log.js';
 import type { Env, Route } from './route.js';
 import { errorBody, failureHeaders, HTTP_STATUS } from './status.js';
@@ -40,8 +40,13 @@ async function run(route: Route, c: Context<Env>, caller: Caller): Promise<Respo
   const given =
     route.query && Object.fromEntries([...new URLSearchParams(targetOf(c.env.incoming).query)].reverse());
   const query = route.query && checked(route.query, given, 'The query', 'ignore');
-  const json = route.body && parseJson(await readBody(c.env.incoming, caller.header('content-length')));
-  const body = route.body && checked(route.body, json, 'The body', route.unknownFields ?? 'refuse');
+  const body =
+    route.body &&
+    checkedBody(
+      route.body,
+      await readBody(c.env.incoming, caller.header('content-length')),
+      route.unknownFields ?? 'refuse',
+    );
   const answer = await route.handle({ params, query, body, caller, c });
   return route.response && !(answer instanceof Response)
     ? jsonResponse(JSON.stringify(answer), route.status)

@@ -17,11 +17,7 @@ export function decodeSegment(raw: string): string {
   }
 }
 
-/** A body as JSON, whatever its content type says. An empty one is `{}`. */
-export function parseJson(bytes: Buffer): unknown {
-  if (!isUtf8(bytes))
-    throw new Failure('invalid_argument', 'The body is not UTF-8 text; send uncompressed JSON in UTF-8.');
-  const text = bytes.toString().trim();
+function parseJson(text: string): unknown {
   try {
     return text === '' ? {} : JSON.parse(text);
   } catch (error) {
@@ -32,12 +28,29 @@ export function parseJson(bytes: Buffer): unknown {
 /** What to do with a field that the schema does not know. Refuse where a misspelling would change what is stored or billed. */
 export type UnknownFields = 'ignore' | 'refuse';
 
-const shortcuts = new WeakMap<z.ZodType, (input: unknown) => boolean>();
+const shortcuts = new WeakMap<z.ZodType, (text: string) => unknown>();
 
-/** Lets input skip a hot route's schema. `isExact` must accept only what the schema would pass through unchanged. */
-export function withShortcut<S extends z.ZodType>(schema: S, isExact: (input: unknown) => boolean): S {
-  shortcuts.set(schema, isExact);
+/** Gives a hot route's schema a quicker reader. That must give what the schema would, or else nothing. */
+export function withShortcut<S extends z.ZodType>(
+  schema: S,
+  read: (text: string) => z.output<S> | undefined,
+): S {
+  shortcuts.set(schema, read);
   return schema;
+}
+
+/** Reads a body as JSON, whatever its content type says, and checks it. An empty one is `{}`. */
+export function checkedBody<S extends z.ZodType>(
+  schema: S,
+  bytes: Buffer,
+  unknown: UnknownFields,
+): z.output<S> {
+  if (!isUtf8(bytes))
+    throw new Failure('invalid_argument', 'The body is not UTF-8 text; send uncompressed JSON in UTF-8.');
+  const text = bytes.toString().trim();
+  return (
+    (shortcuts.get(schema)?.(text) as z.output<S>) ?? checked(schema, parseJson(text), 'The body', unknown)
+  );
 }
 
 /** Checks a body or a query, and throws a sentence about the first fault. */
@@ -47,7 +60,6 @@ export function checked<S extends z.ZodType>(
   whole: string,
   unknown: UnknownFields,
 ): z.output<S> {
-  if (shortcuts.get(schema)?.(input)) return input as z.output<S>;
   const result = validate(schema, input);
   const [problem] = [...(unknown === 'refuse' ? result.warnings : []), ...(result.errors ?? [])];
   if (problem === undefined && result.errors === undefined) return result.value;

@@ -80,7 +80,12 @@ function repeatedFields({ type, children = [] }: Node, path: Path): Path[] {
 async function parseYaml(text: string, name: string): Promise<Document> {
   const yaml = await import('yaml');
   // The failsafe schema leaves every scalar as text, so `007` and `no` stay what was typed until a field's type is known.
-  const documents = yaml.parseAllDocuments(text, { schema: 'failsafe', merge: true, prettyErrors: false });
+  const documents = yaml.parseAllDocuments(text, {
+    schema: 'failsafe',
+    merge: true,
+    prettyErrors: false,
+    logLevel: 'error',
+  });
   const [document, second] = documents.filter(({ contents, errors }) => {
     return errors.length > 0 || !yaml.isScalar(contents) || contents.source !== '';
   });

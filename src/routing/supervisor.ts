@@ -12,6 +12,8 @@ import type { Log } from '../base/log.js';
 const ENTRY = new URL('../actors/worker.js', import.meta.url);
 /** A worker is started at most this often, so that one that cannot live does not spin. */
 const RESTART_GAP_MILLIS = 500;
+/** A worker's garbage dies within its batch, so a small nursery costs little, and stays in the processor's cache. */
+const YOUNG_MEGABYTES = 6;
 
 /** Is given a port to each worker, and a new one whenever that worker is restarted. */
 export type Connect = (index: number, port: MessagePort) => void;
@@ -78,7 +80,12 @@ export class Supervisor {
     this.storePorts[index] = port2;
     this.storeServer?.(port2);
     const workerData: WorkerData = { index, settings, config, budgetMemory: memory, storePort };
-    const thread = new Worker(ENTRY, { workerData, transferList: [storePort], name: `weir-worker-${index}` });
+    const thread = new Worker(ENTRY, {
+      workerData,
+      transferList: [storePort],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES },
+      name: `weir-worker-${index}`,
+    });
     const began = performance.now();
     let cause: Error | undefined;
     this.threads[index] = thread;

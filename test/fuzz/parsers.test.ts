@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { packTake, TAKE_CELLS } from '../../src/actors/mail/batch.js';
 import { Inbox } from '../../src/actors/mail/inbox.js';
+import { itemsSchema, scanItems } from '../../src/api/rate/batch-items.js';
 import { Failure } from '../../src/base/failure.js';
 import { parseConfig } from '../../src/config/parse.js';
 import { parseRequestId, requestId } from '../../src/limits/request-id.js';
@@ -108,6 +109,22 @@ test('an id reads back as it was made, and no altered id releases anything', () 
     runs(5000),
   );
   expect(release(ids[0])).toBe('released');
+});
+
+test('whatever the batch scanner accepts, it reads as JSON.parse and the schema do', () => {
+  const bodies = mutated(
+    '[{"key":"a"},{"key":"é]","cost":12}]',
+    '[{"key": "a", "cost": 1}, {"key": "b\\"c"}]',
+  ).map(String);
+  let accepted = 0;
+  const property = fc.property(bodies, (text) => {
+    const items = scanItems(text);
+    if (items === undefined) return;
+    accepted++;
+    expect(items).toEqual(itemsSchema.parse(JSON.parse(text)));
+  });
+  fc.assert(property, runs(10_000));
+  expect(accepted).toBeGreaterThan(500);
 });
 
 test('a damaged config is read, or refused with its name', async () => {

@@ -66,7 +66,7 @@ test('from empty to busy, with markup for every name, and through a bad reload',
   await page.press('#key', 'Enter');
   await expect.poll(() => text('#explanation')).toMatch(/^Key \.\. State \d.* of 1M used.*None matches/);
   await page.click('[data-action=recent][value=refusals]');
-  expect(await text('#recent tbody tr')).toContain(`${MARKUP} ${MARKUP} refused`);
+  expect(await text('#recent tbody tr')).toContain(`${MARKUP} keys[0] refused`);
 
   await page.click('#resources button');
   await expect.poll(() => text('#resources')).toContain(`Expires ${MARKUP} 40 40`);

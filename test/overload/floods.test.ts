@@ -33,6 +33,17 @@ test('new keys', async () => {
   expect((await weir.take('key-0')).status).toBe(429);
 });
 
+test('long keys, which meet their bound sooner and leave room for short ones', async () => {
+  const weir = await startCapped({ maxKeys: 100_000 });
+  const outcomes = await whileServed(weir, () =>
+    batches(weir, 125_000, 2500, (i) => String(i).padEnd(1024, '.')),
+  );
+  expect([outcomes, (await weir.take('short')).status]).toEqual([
+    { true: 12_500, too_many_keys: 112_500 },
+    200,
+  ]);
+});
+
 test('holds', async () => {
   const keys = [{ key_pattern: '^key', key_pattern_is_regex: true, max_concurrent: 1 }];
   const weir = await startCapped({ maxHolds: 10_000 }, { config: { keys } });

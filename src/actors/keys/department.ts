@@ -8,12 +8,12 @@ import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limi
 import type { Department, Handlers, Office } from '../department.js';
 import type { KeyCalls, KeyReport } from './calls.js';
 import type { KeyActor, KeyHost } from './key-actor.js';
-import { KeyTable, SHARDS } from './key-table.js';
+import { KeyTable, PARTS } from './key-table.js';
 import { NamedCounts, noRoom } from './named-counts.js';
 import { Packer, resumeRate, type SavedKey, saveKey, unpacker } from './saved.js';
 import { Tally } from './tally.js';
 
-/** A page ends with the shard in which it passes this many keys. */
+/** A page ends with the part in which it passes this many keys. */
 const PAGE_KEYS = 1000;
 
 /** Hands each message for a key to that key's actor. */
@@ -92,7 +92,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
       answered: (key, policy, verdict, waitedMillis) =>
         this.tally.record(key, policy.label, verdict, waitedMillis),
     };
-    this.table = new KeyTable(this.host, budgets.keys);
+    this.table = new KeyTable(this.host, budgets);
   }
 
   configure({ keys }: Config, time: Instant): void {
@@ -163,13 +163,13 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
 
   /** Goes through the keys of a page, and returns the next page. */
   private walk(page: number, each: (key: string) => void): number | null {
-    let shard = page;
-    for (let visited = 0; shard < SHARDS && visited < PAGE_KEYS; shard++) {
-      for (const key of this.table.keysIn(shard)) {
+    let part = page;
+    for (let visited = 0; part < PARTS && visited < PAGE_KEYS; part++) {
+      for (const key of this.table.keysIn(part)) {
         visited++;
         each(key);
       }
     }
-    return shard < SHARDS ? shard : null;
+    return part < PARTS ? part : null;
   }
 }

@@ -1,30 +1,37 @@
 import type { Alarm } from '../../base/alarms.js';
-import type { Budget } from '../../base/budget.js';
 import type { Instant } from '../../base/clock.js';
+import type { Budgets } from '../settings.js';
 import { KeyActor, type KeyHost } from './key-actor.js';
 import { hashKey, Shard, type Spare } from './shard.js';
 
-const SHARD_BITS = 9;
-/** With this many, growing, sweeping or listing one shard takes about a millisecond at a million keys. */
-export const SHARDS = 2 ** SHARD_BITS;
+/** Enough that growing one shard takes about a millisecond at a million keys; few enough to stay in the cache. */
+const SHARD_BITS = 5;
+const SHARDS = 2 ** SHARD_BITS;
+/** Keys are listed in parts by their hash, so a listing neither repeats nor misses one that moves to another row. */
+const PART_BITS = 9;
+export const PARTS = 2 ** PART_BITS;
 const SWEEP_EVERY_MILLIS = 1000;
-/** Empty and small shards are swept together, up to about this many keys in a step. */
-const SWEEP_STEP_KEYS = 1000;
+const SWEEP_STEP_ROWS = 1000;
 
-/** A worker's key actors. As an alarm, it sweeps them a few shards at a time. */
+/** Long keys are bounded by their length too, or a flood of them would fill the heap well before `--max-keys`. */
+const extraText = (key: string): number => key.length >> 7;
+
+/** A worker's key actors. As an alarm, it sweeps them a step at a time. */
 export class KeyTable implements Alarm {
   due = 0;
   place = -1;
   private readonly host: KeyHost;
-  private readonly budget: Budget;
+  private readonly budgets: Budgets;
   private readonly shards: Shard[];
   private size = 0;
   private nextShard = 0;
   private shardsToSweep = 0;
+  /** How many rows of the next shard are still to sweep. */
+  private unswept = Infinity;
 
-  constructor(host: KeyHost, budget: Budget) {
+  constructor(host: KeyHost, budgets: Budgets) {
     this.host = host;
-    this.budget = budget;
+    this.budgets = budgets;
     const spare: Spare = { actor: undefined };
     this.shards = Array.from({ length: SHARDS }, (_, index) => new Shard(host, index, spare));
   }
@@ -41,8 +48,11 @@ export class KeyTable implements Alarm {
   /** Makes sure that the actor is in the table, unless that is full. `evenIfFull` is for counts that must not be lost. */
   admit(actor: KeyActor, time: Instant, evenIfFull = false): boolean {
     if (actor.row >= 0) return true;
-    if (evenIfFull) this.budget.add(1);
-    else if (!this.budget.claim()) return false;
+    const { keys, keyText } = this.budgets;
+    const text = extraText(actor.key);
+    if (evenIfFull) keys.add(1);
+    else if ((text > 0 && keyText.full) || !keys.claim()) return false;
+    if (text > 0) keyText.add(text);
     this.shardOf(hashKey(actor.key)).add(actor);
     if (this.size++ === 0 && this.place < 0) this.host.schedule.set(this, time.now + SWEEP_EVERY_MILLIS);
     return true;
@@ -52,28 +62,40 @@ export class KeyTable implements Alarm {
     if (actor.row >= 0) this.shards[actor.shard].keep(actor);
   }
 
-  keysIn(shard: number): readonly string[] {
-    return this.shards[shard].keys;
+  keysIn(part: number): string[] {
+    return this.shards[part >>> (PART_BITS - SHARD_BITS)].keysWhere(
+      (hash) => hash >>> (32 - PART_BITS) === part,
+    );
   }
 
   /** Begins a whole round at once. */
   sweepNow(time: Instant): void {
     this.shardsToSweep = SHARDS;
+    this.unswept = Infinity;
     this.host.schedule.set(this, time.now);
   }
 
+  /** Each shard is swept from its last row down, since dropping a key moves the last row into its place. */
   ring(time: Instant): void {
     this.shardsToSweep ||= SHARDS;
-    for (let visited = 0; visited < SWEEP_STEP_KEYS && this.shardsToSweep > 0; this.shardsToSweep--) {
-      const shard = this.shards[this.nextShard];
+    const shard = this.shards[this.nextShard];
+    const end = Math.min(this.unswept, shard.size);
+    this.unswept = Math.max(0, end - SWEEP_STEP_ROWS);
+    this.forget(shard.sweep(this.unswept, end, time));
+    if (this.unswept === 0) {
+      this.unswept = Infinity;
       this.nextShard = (this.nextShard + 1) % SHARDS;
-      visited += shard.keys.length;
-      const dropped = shard.sweep(time);
-      this.size -= dropped;
-      if (dropped > 0) this.budget.add(-dropped);
+      this.shardsToSweep--;
     }
     if (this.size === 0) this.shardsToSweep = 0;
     else this.host.schedule.set(this, time.now + (this.shardsToSweep > 0 ? 0 : SWEEP_EVERY_MILLIS));
+  }
+
+  private forget(dropped: readonly string[]): void {
+    if (dropped.length === 0) return;
+    this.size -= dropped.length;
+    this.budgets.keys.add(-dropped.length);
+    this.budgets.keyText.add(-dropped.reduce((sum, key) => sum + extraText(key), 0));
   }
 
   /** By the top bits; a shard's index uses the bottom ones. */

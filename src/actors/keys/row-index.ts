@@ -21,6 +21,15 @@ export class RowIndex {
     return this.pairs[2 * this.slotOf(key, hash) + 1];
   }
 
+  keysWhere(wanted: (hash: number) => boolean): string[] {
+    const { pairs } = this;
+    const found: string[] = [];
+    for (let at = 0; at < pairs.length; at += 2) {
+      if (pairs[at + 1] !== EMPTY && wanted(pairs[at])) found.push(this.keys[pairs[at + 1]]);
+    }
+    return found;
+  }
+
   /** Adds a key, or points it to another row. */
   set(key: string, hash: number, row: number): void {
     const at = 2 * this.slotOf(key, hash);

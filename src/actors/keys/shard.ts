@@ -13,7 +13,11 @@ const DENIED = 3;
 const LAST_SEEN = 4;
 const FIRST_SERIAL = 5;
 const CELLS = 6;
-const MIN_ROWS = 8;
+/** Rows lie in pages of this many. One array that grew would leave its old copies behind, several times its size. */
+const PAGE_ROWS = 512;
+
+const pageOf = (row: number): number => (row / PAGE_ROWS) | 0;
+const placeOf = (row: number): number => (row % PAGE_ROWS) * CELLS;
 
 /** Secret, so that callers cannot choose keys that collide. */
 const SEED = randomSeed();
@@ -30,11 +34,11 @@ export interface Spare {
  * garbage collector need not visit. One with waiters, holds, releases or named limits stays an object.
  */
 export class Shard {
-  readonly keys: string[] = [];
+  private readonly keys: string[] = [];
   private readonly rows = new RowIndex(this.keys);
   /** For each row, the actor or, while it sleeps, its policy. */
   private readonly occupants: (KeyActor | RulePolicy)[] = [];
-  private cells = new Float64Array(0);
+  private readonly pages: Float64Array[] = [];
   private readonly host: KeyHost;
   private readonly index: number;
   private readonly spare: Spare;
@@ -45,20 +49,28 @@ export class Shard {
     this.index = index;
   }
 
+  get size(): number {
+    return this.keys.length;
+  }
+
+  keysWhere(wanted: (hash: number) => boolean): string[] {
+    return this.rows.keysWhere(wanted);
+  }
+
   find(key: string, hash: number, time: Instant): KeyActor | undefined {
     const row = this.rows.rowOf(key, hash);
     return row < 0 ? undefined : this.wake(row, key, time);
   }
 
-  wake(row: number, key: string, time: Instant): KeyActor {
+  private wake(row: number, key: string, time: Instant): KeyActor {
     const occupant = this.occupants[row];
     if (occupant instanceof KeyActor) return occupant;
     const actor =
       this.spare.actor?.policy === occupant ? this.spare.actor : new KeyActor(this.host, key, occupant, time);
     this.spare.actor = undefined;
     actor.key = key;
-    const { cells } = this;
-    const at = row * CELLS;
+    const cells = this.pages[pageOf(row)];
+    const at = placeOf(row);
     actor.shard = this.index;
     actor.row = row;
     actor.rate.start = cells[at + START];
@@ -77,7 +89,7 @@ export class Shard {
     actor.row = this.keys.push(actor.key) - 1;
     this.rows.set(actor.key, hashKey(actor.key), actor.row);
     this.occupants.push(actor);
-    if (this.keys.length * CELLS > this.cells.length) this.resize();
+    this.pages[pageOf(actor.row)] ??= new Float64Array(PAGE_ROWS * CELLS);
   }
 
   /** Stores an actor after a message. Do not hold on to it: if it sleeps, its object may become another key's. */
@@ -88,8 +100,8 @@ export class Shard {
       this.occupants[row] = actor;
       return;
     }
-    const { cells } = this;
-    const at = row * CELLS;
+    const cells = this.pages[pageOf(row)];
+    const at = placeOf(row);
     this.occupants[row] = actor.policy;
     this.spare.actor = actor;
     cells[at + START] = actor.rate.start;
@@ -100,20 +112,22 @@ export class Shard {
     cells[at + FIRST_SERIAL] = actor.firstSerial;
   }
 
-  /** Drops idle keys, brings the rest under the rules in force, and returns how many it dropped. */
-  sweep(time: Instant): number {
-    const before = this.keys.length;
-    for (let row = before - 1; row >= 0; row--) {
-      if (this.sweepRow(row, time)) this.remove(row);
+  /** Drops the idle keys of these rows, brings the rest under the rules in force, and returns those it dropped. */
+  sweep(first: number, end: number, time: Instant): string[] {
+    const dropped: string[] = [];
+    for (let row = end - 1; row >= first; row--) {
+      if (!this.sweepRow(row, time)) continue;
+      dropped.push(this.keys[row]);
+      this.remove(row);
     }
-    if (this.cells.length > 4 * CELLS * Math.max(MIN_ROWS, this.keys.length)) this.resize();
-    return before - this.keys.length;
+    this.pages.length = Math.ceil(this.keys.length / PAGE_ROWS);
+    return dropped;
   }
 
   private sweepRow(row: number, time: Instant): boolean {
     const occupant = this.occupants[row];
     if (!(occupant instanceof KeyActor) && occupant.book.retired === undefined) {
-      return time.now - this.cells[row * CELLS + LAST_SEEN] >= occupant.idleMillis;
+      return time.now - this.pages[pageOf(row)][placeOf(row) + LAST_SEEN] >= occupant.idleMillis;
     }
     const actor = this.wake(row, this.keys[row], time);
     actor.advance(time);
@@ -134,13 +148,10 @@ export class Shard {
     if (row === last) return;
     this.keys[row] = key;
     this.occupants[row] = occupant;
-    this.cells.copyWithin(row * CELLS, last * CELLS, (last + 1) * CELLS);
+    this.pages[pageOf(row)].set(
+      this.pages[pageOf(last)].subarray(placeOf(last), placeOf(last) + CELLS),
+      placeOf(row),
+    );
     if (occupant instanceof KeyActor) occupant.row = row;
-  }
-
-  private resize(): void {
-    const cells = new Float64Array(Math.max(MIN_ROWS, Math.ceil(this.keys.length * 1.25)) * CELLS);
-    cells.set(this.cells.subarray(0, cells.length));
-    this.cells = cells;
   }
 }

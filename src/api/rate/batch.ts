@@ -2,40 +2,16 @@ import { z } from 'zod';
 import { giveBack } from '../../actors/mail/give-back.js';
 import { Failure } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
-import { whole } from '../../config/validate.js';
 import { requestId } from '../../limits/request-id.js';
 import { isAllowed, isDecided, Outcome, plainTake, type Take, type Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
 import { jsonResponse } from '../app.js';
 import { isGone } from '../caller.js';
-import { withShortcut } from '../input.js';
 import { type Route, route } from '../route.js';
 import { errorBody, errorSchema, failureOf } from '../status.js';
+import { type Items, itemsSchema } from './batch-items.js';
 
 export const MAX_BATCH_ITEMS = 10_000;
-
-const itemsSchema = z.array(
-  z.object({
-    key: z.string(),
-    cost: whole(1, Number.MAX_SAFE_INTEGER).optional(),
-    peek: z.boolean().optional().describe('Answer without taking.'),
-  }),
-);
-
-function isExactItem(item: Record<string, unknown> | null): boolean {
-  if (typeof item?.key !== 'string') return false;
-  for (const name in item) {
-    const value = item[name];
-    const exact =
-      name === 'cost'
-        ? Number.isSafeInteger(value) && (value as number) > 0
-        : name === 'peek'
-          ? typeof value === 'boolean'
-          : name === 'key';
-    if (!exact) return false;
-  }
-  return true;
-}
 
 const answersSchema = z.array(
   z.object({
@@ -51,7 +27,7 @@ const answersSchema = z.array(
   }),
 );
 
-function takesOf(items: z.output<typeof itemsSchema>): Take[] {
+function takesOf(items: Items): Take[] {
   if (items.length > MAX_BATCH_ITEMS) {
     throw new Failure(
       'too_large',
@@ -111,7 +87,7 @@ export function batchRoute(router: Router): Route {
     query: z.object({
       detail: z.boolean().default(false).describe('Add the limit and its times to each answer.'),
     }),
-    body: withShortcut(itemsSchema, (body) => Array.isArray(body) && body.every(isExactItem)),
+    body: itemsSchema,
     response: answersSchema,
     async handle({ body, query, c }) {
       const takes = takesOf(body);
