@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Mandate } from '../../actors/resources/calls.js';
 import { monotonicNow } from '../../base/clock.js';
-import { messageOf } from '../../base/failure.js';
+import { Failure, messageOf } from '../../base/failure.js';
 import type { Cluster } from '../../routing/peers/cluster.js';
 import { placementOf } from '../../routing/placement/placement.js';
 import type { Core } from '../feature.js';
@@ -36,7 +36,18 @@ export class EtcdMember implements Mandator {
   private stopRounds: (() => Promise<void>) | undefined;
   private leaving: Promise<void> | undefined;
 
-  constructor(etcd: Etcd, core: Core, cluster: Cluster) {
+  /** Reads the members before the port opens: an instance that knew only itself would decide every key afresh. */
+  static async open(etcd: Etcd, core: Core, cluster: Cluster): Promise<EtcdMember> {
+    const member = new EtcdMember(etcd, core, cluster);
+    const { entries } = await etcd.list(member.prefix).catch((error) => {
+      const reason = `etcd did not list the members (${messageOf(error).trim()})`;
+      throw new Failure('unavailable', `${reason}; see that it is healthy, and start again.`);
+    });
+    member.place([cluster.self, ...registrationsIn(entries, member.prefix).map(({ url }) => url)]);
+    return member;
+  }
+
+  private constructor(etcd: Etcd, core: Core, cluster: Cluster) {
     this.etcd = etcd;
     this.core = core;
     this.cluster = cluster;
@@ -91,7 +102,7 @@ export class EtcdMember implements Mandator {
   }
 
   private async adopt(own: Registration, all: readonly Registration[], renewed: number): Promise<void> {
-    this.place([...new Set(all.map(({ url }) => url))].sort());
+    this.place(all.map(({ url }) => url));
     const awaited = awaitedBy(own, all).map(({ url }) => url);
     if (awaited.length > 0 || monotonicNow() < this.quietUntil) {
       await this.hold(null);
@@ -125,7 +136,8 @@ export class EtcdMember implements Mandator {
     await this.core.router.workers.callEach('holdMandate', mandate);
   }
 
-  private place(members: string[]): void {
+  private place(urls: readonly string[]): void {
+    const members = [...new Set(urls)].sort();
     if (String(members) === String(this.cluster.placement.members)) return;
     this.cluster.place(placementOf({ kind: 'rendezvous', members }));
     this.core.log.info('The members have changed', { members });

@@ -13,7 +13,7 @@ async function mandatorFor(core: Core): Promise<Mandator | undefined> {
     import('../etcd/etcd.js'),
     import('../etcd/member.js'),
   ]);
-  return new EtcdMember(await Etcd.open(core.settings), core, cluster);
+  return EtcdMember.open(await Etcd.open(core.settings), core, cluster);
 }
 
 export async function leaseFeatures(core: Core): Promise<Feature[]> {
