@@ -1,0 +1,173 @@
+import { expect, test } from 'vitest';
+import { ownersBy } from '../../src/base/owners.js';
+import { check } from './checker.js';
+import { emptyHistory } from './history.js';
+
+const MEMBERS = ['http://a', 'http://b', 'http://c'];
+const OWNER = ownersBy({ kind: 'rendezvous', members: MEMBERS })('fixed-0');
+const OTHER = MEMBERS.find((url) => url !== OWNER);
+const ALWAYS = { from: 0, to: Infinity };
+const MEANWHILE = { from: 1000, to: 1005 };
+const EARLIER = { from: -9000, to: -8000 };
+
+let made = 0;
+const call = (kind, more) => ({
+  kind,
+  via: OWNER,
+  sent: 1000,
+  ended: 1010,
+  outcome: 'yes',
+  cost: 1,
+  ...more,
+});
+const take = (key, more) => call('take', { key, id: `id-${made++}`, ...more });
+const takes = (count, key, more) => Array.from({ length: count }, () => take(key, more));
+const release = (more) => call('release', { id: 'x', ...more });
+const spend = (once, usage, more) => call('spend', { project: 'p', once, usage, ...more });
+const bill = (counted, more) => [{ project: 'p', cap: 2, counted, limited: 0, ...more }];
+const without = (gone) =>
+  [MEMBERS, MEMBERS.filter((url) => url !== gone)].map((members) => ({ members, ...ALWAYS }));
+const granted = (count, more) => ({ calls: takes(count, 'fixed-0'), ...more });
+const lost = (url, span = MEANWHILE) => ({ losses: [{ url, ...span }] });
+const ended = (outcome, kind, more) => ({
+  calls: [take('fixed-0', { outcome })],
+  faults: [{ kind, target: OWNER, ...MEANWHILE, ...more }],
+});
+const finished = (used) => ({
+  calls: [release({ account: 'q', cost: 5 }), release({ account: 'q', id: 'y', cost: 2, outcome: 'failed' })],
+  faults: [{ kind: 'kill', ...MEANWHILE }],
+  quotas: [{ key: 'q', used }],
+});
+const rising = (name, step) => ({
+  rests: Array.from({ length: 20 }, (_, n) => ({
+    sockets: 9,
+    files: 9,
+    timers: 9,
+    heap: 9,
+    rss: 9,
+    [name]: n * step,
+  })),
+});
+const breached = (parts) =>
+  Object.keys(check({ ...emptyHistory(), views: [{ members: MEMBERS, ...ALWAYS }], ...parts }));
+
+// Each row has a history that is just within a rule, and one that is just beyond it.
+test.each([
+  ['rate', 'one too many', granted(20), granted(21)],
+  ['rate', 'more than twice for a lost owner', granted(40, lost(OWNER)), granted(41, lost(OWNER))],
+  ['rate', 'the loss of another instance', granted(21, lost(OWNER)), granted(21, lost(OTHER))],
+  ['rate', 'a loss at another time', granted(21, lost(OWNER)), granted(21, lost(OWNER, EARLIER))],
+  [
+    'rate',
+    'a key that did not move',
+    granted(40, { views: without(OWNER) }),
+    granted(21, { views: without(OTHER) }),
+  ],
+  [
+    'rate',
+    'a release that was ignored',
+    ...['yes', 'no'].map((outcome) => ({
+      calls: [...takes(20, 'fixed-0'), take('fixed-0', { id: 'x' }), release({ outcome })],
+    })),
+  ],
+  [
+    'rate',
+    'a window too soon',
+    ...[1500, 1400].map((end) => ({ calls: takes(10, 'brief-0', { ended: end }) })),
+  ],
+  [
+    'rate',
+    'a bucket that fills too fast',
+    ...[15, 16].map((count) => ({ calls: takes(count, 'bucket-0', { ended: 2000 }) })),
+  ],
+  [
+    'rate',
+    'a limit that was replaced',
+    ...[MEANWHILE, EARLIER].map((span) => ({
+      calls: takes(13, 'tuned-0'),
+      tunings: [
+        { limit: 24, ...span },
+        { limit: 12, ...ALWAYS },
+      ],
+    })),
+  ],
+  [
+    'refusal',
+    'a refusal with room left',
+    ...[20, 19].map((count) => ({
+      calls: [...takes(count, 'fixed-0'), take('fixed-0', { outcome: 'no' })],
+    })),
+  ],
+  [
+    'slots',
+    'a slot given before it is free',
+    ...[1050, 1200].map((sent) => ({
+      calls: [take('line-0', { id: 'x' }), take('line-0', { ended: 1100 }), release({ sent })],
+    })),
+  ],
+  [
+    'fifo',
+    'a waiter overtaken',
+    ...[6, 4].map((serial) => ({
+      calls: [take('paced-0', { place: 0, queued: true, serial: 5 }), take('paced-0', { place: 1, serial })],
+    })),
+  ],
+  [
+    'once',
+    'a second release',
+    ...['no', 'yes'].map((outcome) => ({
+      calls: [take('fixed-0', { id: 'x' }), release(), release({ outcome })],
+    })),
+  ],
+  ['once', 'an id given twice', granted(2), { calls: takes(2, 'fixed-0', { id: 'x' }) }],
+  ['answered', 'no answer', ended('failed', 'kill'), ended('silent', 'kill')],
+  ['answered', 'an undocumented answer', ended('failed', 'kill'), ended('odd', 'kill')],
+  [
+    'answered',
+    'a connection cut by a live instance',
+    ended('cut', 'kill'),
+    ended('cut', 'kill', { target: OTHER }),
+  ],
+  ['answered', 'a waiter left behind', { rests: [{ waiting: 0 }] }, { rests: [{ waiting: 1 }] }],
+  ['available', 'a failure with no fault', ended('failed', 'freeze'), ended('failed', 'freeze', EARLIER)],
+  ['available', 'a rate that depends on the store', ended('failed', 'crash'), ended('failed', 'redis')],
+  ['billing', 'a spend lost', ...[1, 0].map((counted) => ({ calls: [spend('a', 1)], bills: bill(counted) }))],
+  [
+    'billing',
+    'a repeat counted',
+    ...[1, 2].map((counted) => ({ calls: [spend('a', 1), spend('a', 1)], bills: bill(counted) })),
+  ],
+  [
+    'billing',
+    'a repeat answered anew',
+    ...[1, 2].map((usage) => ({ calls: [spend('a', 1), spend('a', usage)], bills: bill(1) })),
+  ],
+  [
+    'billing',
+    'two owners',
+    ...[2, 1].map((usage) => ({ calls: [spend('a', 1), spend('b', usage)], bills: bill(2) })),
+  ],
+  [
+    'billing',
+    'the hard limit passed',
+    ...[2, 3].map((cost) => ({ calls: [spend('a', cost, { cost })], bills: bill(cost) })),
+  ],
+  [
+    'billing',
+    'a refusal counted twice',
+    ...[1, 2].map((limited) => ({
+      calls: [spend('a', undefined, { outcome: 'no' })],
+      bills: bill(0, { limited }),
+    })),
+  ],
+  ['quota', 'a finish lost', finished(5), finished(4)],
+  ['quota', 'a finish counted twice', finished(7), finished(8)],
+  ['leases', 'more than the capacity', ...[60, 60.01].map((share) => ({ leases: [{ held: [60, share] }] }))],
+  ['flat', 'a socket a round', rising('sockets', 0), rising('sockets', 1)],
+  ['flat', 'a file a round', rising('files', 0), rising('files', 1)],
+  ['flat', 'a timer a round', rising('timers', 0), rising('timers', 1)],
+  ['flat', 'a growing heap', rising('heap', 200_000), rising('heap', 220_000)],
+  ['flat', 'growing memory outside the heap', rising('rss', 2e6), rising('rss', 3e6)],
+])('%s catches %s', (rule, _, within, beyond) => {
+  expect([breached(within), breached(beyond)]).toEqual([[], [rule]]);
+});

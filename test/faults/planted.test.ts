@@ -1,0 +1,44 @@
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { tempDir } from '../support/cleanup.js';
+import { ROOT } from '../support/weir.js';
+import { check } from './checker.js';
+import { Trial } from './trial.js';
+
+/** By the rule that must catch it: a file of the build, the text to find there, and what to put in its place. */
+const PLANTS = {
+  rate: ['limits/fixed-window.js', 'this.size - this.used', 'this.size + 1 - this.used'],
+  slots: ['limits/concurrency.js', 'this.size - this.used', 'this.size + Number(this.size > 1) - this.used'],
+  fifo: ['limits/gate.js', 'this.line?.queue.head', 'this.line?.queue.tail'],
+  once: ['limits/meter.js', 'this.released?.has(grant)', 'false'],
+  billing: ['actors/projects/idempotency.js', 'record.until <= wall', 'true'],
+  leases: ['leases/ledger.js', 'Math.min(due, free, wants)', 'Math.min(due * 1.1, wants)'],
+};
+
+function plantedCopy() {
+  const root = tempDir();
+  cpSync(join(ROOT, 'dist'), join(root, 'dist'), { recursive: true });
+  for (const name of ['package.json', 'node_modules']) symlinkSync(join(ROOT, name), join(root, name));
+  for (const [name, sound, faulty] of Object.values(PLANTS)) {
+    const file = join(root, 'dist', name);
+    const code = readFileSync(file, 'utf8');
+    expect(code, name).toContain(sound);
+    writeFileSync(file, code.replaceAll(sound, faulty));
+  }
+  return join(root, 'dist/cli/main.js');
+}
+
+test('the checker catches faults that are planted in the running daemon', async (context) => {
+  const trial = await Trial.start(context, { seed: 2, cap: 1e9, main: plantedCopy() });
+  // Bills are read only at the end, but a repeat that gets another answer shows before it.
+  const bills = trial.projects.map(({ id }) => ({ project: id }));
+  const caught = () =>
+    Object.entries(check({ ...trial.read(), bills }))
+      .filter(([rule, breaches]) => rule !== 'billing' || breaches.some((text) => text.includes('repeated')))
+      .map(([rule]) => rule);
+  await expect
+    .poll(caught, { timeout: 90_000, interval: 500 })
+    .toEqual(expect.arrayContaining(Object.keys(PLANTS)));
+  expect(check(await trial.end()).billing).toContainEqual(expect.stringContaining('were acknowledged'));
+}, 180_000);
