@@ -55,7 +55,7 @@ function spending(
       accessKeys.push(String((await call(`${project}/keys`, 'POST')).access_key));
     }
     let counted = 0;
-    return async (seconds) => {
+    const measure = async (seconds: number): Promise<Load> => {
       const load = await wrk(weir, script(...accessKeys), seconds);
       const before = counted;
       counted = 0;
@@ -66,6 +66,9 @@ function spending(
       check(extra >= 0 && extra <= CONNECTIONS, `Weir counted ${extra} more spends than it acknowledged`);
       return load;
     };
+    // Three threads compile their code on one core, which takes longer than the usual warm-up.
+    await measure(3);
+    return measure;
   };
 }
 

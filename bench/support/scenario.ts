@@ -44,7 +44,7 @@ export async function interleave<T, Name extends string>(
     plan.progress(`warming up ${name}`);
     try {
       const measure = await contenders[name]();
-      await measure(Math.min(2, plan.seconds));
+      await measure(plan.seconds);
       measures.set(name, measure);
     } catch (error) {
       if (!(error instanceof Missing) || name === names[0]) throw error;

@@ -1,3 +1,4 @@
+import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { Failure } from '../base/failure.js';
 
@@ -45,7 +46,8 @@ export function readBody(
       if (length > maxBytes) finish(TOO_LARGE);
       else if (buffered > MAX_BUFFERED_BYTES) finish(NO_ROOM);
     };
-    const timer = setTimeout(finish, BODY_MILLIS, TOO_SLOW);
+    // `node:http` times its own requests.
+    const timer = stream instanceof IncomingMessage ? undefined : setTimeout(finish, BODY_MILLIS, TOO_SLOW);
     stream.on('data', collect).on('end', finish).on('close', cutShort);
     if (stream.readableEnded) finish();
     else if (stream.destroyed) cutShort();

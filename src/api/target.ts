@@ -3,6 +3,8 @@ import type { Http2ServerRequest } from 'node:http2';
 
 type Incoming = (IncomingMessage | Http2ServerRequest) & { target?: Target };
 
+const PLAIN_HOST = /^[a-z\d._-]+(:([1-9]\d{3}|[1-5]\d{4}))?$/;
+
 /** The path and the query of a request, as they were sent. */
 export interface Target {
   readonly path: string;
@@ -14,10 +16,13 @@ export interface Target {
  * step up, and refuse keys and hosts that the other lanes accept. Read the target with `targetOf`, never from Hono.
  */
 export function setTargetAside(incoming: Incoming): void {
-  const local = (incoming.url ?? '').replace(/^https?:\/\/[^/?]*/i, '');
+  const url = incoming.url ?? '';
+  const local = url[0] === '/' ? url : url.replace(/^https?:\/\/[^/?]*/i, '');
   const [, path, query = ''] = /^([^?#]*)(?:\?([^#]*))?/.exec(local) as RegExpExecArray;
   incoming.target = { path: path || '/', query };
-  incoming.url = incoming.httpVersionMajor === 2 ? '/' : 'http://localhost/';
+  // With a whole URL the adapter leaves the host alone, but parsing one is slow.
+  const plain = incoming.httpVersionMajor === 2 || PLAIN_HOST.test(incoming.headers.host ?? '');
+  incoming.url = plain ? '/' : 'http://localhost/';
 }
 
 export function targetOf(incoming: Incoming): Target {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { countOf, times } from '../support/http.js';
 import { makeProject, namedState, openRequest, outcome, YEARLY } from '../support/projects.js';
@@ -7,14 +8,17 @@ import { linked, startCluster, startWeir } from '../support/weir.js';
 const WITHIN_A_SECOND = { timeout: 1000 };
 
 test("three instances stop exactly at the hard limit across the owner's restart, and share keys and limits", async (context) => {
-  const cluster = await startCluster(3, '', { env: { REDIS_URL: (await startRedis(context)).url } });
+  const cluster = await startCluster(3, '--on-owner-down local', {
+    env: { REDIS_URL: (await startRedis(context)).url },
+  });
   const project = await makeProject(cluster[0], { free_max: 600, over_max: 900 });
-  const owner = cluster.urls.indexOf((await cluster[0].get(`/v1/cluster?key=0/${project.id}`)).json.owner);
+  const owner = cluster.urls.indexOf((await cluster[0].get(`/v1/cluster?key=${project.id}`)).json.owner);
   const outcomes = [];
   const spendUntilAnswered = async (side, once) => {
     for (let i = side; ; i++) {
       const answer = await project.spend({}, { via: cluster[i % 3], once }).catch(() => undefined);
       if (answer?.status < 500) return outcomes.push(outcome(answer));
+      await sleep(20);
     }
   };
   const wave = (name, each) =>
@@ -24,10 +28,10 @@ test("three instances stop exactly at the hard limit across the owner's restart,
   const during = wave('stop', 30);
   await expect.poll(() => outcomes.length, { interval: 1 }).toBeGreaterThan(30);
   await cluster[owner].stop();
-  await during;
+  expect((await project.spend({}, { via: cluster[(owner + 1) % 3] })).json.error.code).toBe('owner_down');
   const returning = wave('return', 20);
   cluster[owner] = await cluster.start(owner);
-  await Promise.all([returning, wave('last', 20)]);
+  await Promise.all([during, returning, wave('last', 20)]);
   await linked(cluster);
   project.weir = cluster[0];
   expect(countOf(outcomes)).toEqual({ 200: 900, '429 quota_exceeded': 150 });

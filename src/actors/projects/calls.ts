@@ -84,7 +84,7 @@ export interface UsageReport extends Usage {
   readonly days?: [number, Usage][];
 }
 
-/** Each is addressed to a project, by `projectAddress`. */
+/** Each is addressed to a project's id. */
 export interface ProjectCalls {
   putProject(args: ProjectTerms): null;
   getProject(args: null): ProjectTerms;
@@ -107,7 +107,3 @@ export interface ProjectCalls {
   readUsage(args: UsageQuery): UsageReport;
   clearUsage(args: null): UsageReport;
 }
-
-/** A project has many addresses, which fall on different instances. The first that can be reached is used. */
-export const projectAddress = (id: string, choice: number): string => `${choice}/${id}`;
-export const projectAt = (address: string): string => address.slice(address.indexOf('/') + 1);

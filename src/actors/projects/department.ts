@@ -2,7 +2,7 @@ import type { Instant } from '../../base/clock.js';
 import type { Ledgers } from '../../store/ledgers.js';
 import type { Department, Handlers, Office } from '../department.js';
 import { addAccessKey, changeAccessKey, disableAccessKey, listAccessKeys } from './access-keys.js';
-import { type ProjectCalls, projectAt } from './calls.js';
+import type { ProjectCalls } from './calls.js';
 import { deleteProject, getProject, putProject } from './lifecycle.js';
 import { deleteMember, getMember, listMembers, putMember } from './members.js';
 import { Paths, type Visit } from './records.js';
@@ -16,8 +16,8 @@ export class ProjectDepartment implements Department<keyof ProjectCalls> {
   constructor(office: Office, ledgers: Ledgers) {
     const alone =
       <A, R>(act: (visit: Visit, args: A) => Promise<R>) =>
-      (address: string, args: A, { wall }: Instant): Promise<R> => {
-        const paths = new Paths(projectAt(address));
+      (id: string, args: A, { wall }: Instant): Promise<R> => {
+        const paths = new Paths(id);
         return ledgers.submit(paths.project, {
           manner: 'alone',
           run: (transaction) => act({ transaction, paths, wall }, args),
@@ -37,8 +37,8 @@ export class ProjectDepartment implements Department<keyof ProjectCalls> {
       listMembers: alone(listMembers),
       readUsage: alone(readUsage),
       clearUsage: alone(clearUsage),
-      spend(address, spend, { wall }) {
-        const paths = new Paths(projectAt(address));
+      spend(id, spend, { wall }) {
+        const paths = new Paths(id);
         const wants = [paths.project, paths.key(spend.keyId)];
         if (spend.once !== undefined) wants.push(paths.once(spend.keyId, spend.once));
         if (spend.user !== undefined) wants.push(paths.member(spend.user));
