@@ -120,6 +120,21 @@ test.each([
     })),
   ],
   ['once', 'an id given twice', granted(2), { calls: takes(2, 'fixed-0', { id: 'x' }) }],
+  [
+    'remembered',
+    'a slot forgotten before its time',
+    ...[3000, 2000].map((end) => ({
+      calls: [take('line-0', { id: 'x' }), release({ outcome: 'no', ended: end })],
+    })),
+  ],
+  [
+    'remembered',
+    'a check forgotten with no loss',
+    ...[MEANWHILE, EARLIER].map((span) => ({
+      calls: [take('named-0', { id: 'fixed-0', account: 'q' }), release({ id: 'fixed-0', outcome: 'no' })],
+      ...lost(OWNER, span),
+    })),
+  ],
   ['answered', 'no answer', ended('failed', 'kill'), ended('silent', 'kill')],
   ['answered', 'an undocumented answer', ended('failed', 'kill'), ended('odd', 'kill')],
   [

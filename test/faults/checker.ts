@@ -12,7 +12,14 @@ const ofKind = ({ calls }, wanted) => calls.filter(({ kind }) => kind === wanted
 const spanOf = ({ sent, ended }) => ({ from: sent, to: ended });
 const mayHaveActed = ({ outcome }) => outcome !== 'no';
 
-/** Each key's takes, and how many sets of counts served it: one for each owner it had, and one more for each loss of theirs. */
+/** How many sets of counts a name had in a span: one for each owner it had, and one more for each loss of theirs. */
+function countsOf({ views, losses }, name, span) {
+  const during = (items) => items.filter((item) => overlap(item, span));
+  const owners = new Set(during(views).map(({ members }) => ownersBy({ kind: 'rendezvous', members })(name)));
+  return owners.size + during(losses).filter(({ url }) => owners.has(url)).length;
+}
+
+/** Each key's takes, and its grants with their releases. */
 export function keysOf(history) {
   const releases = groupBy(ofKind(history, 'release'), ({ id }) => id);
   return [...groupBy(ofKind(history, 'take'), ({ key }) => key)].map(([key, takes]) => {
@@ -22,12 +29,7 @@ export function keysOf(history) {
     }));
     const from = Math.min(...takes.map(({ sent }) => sent));
     const span = { from, to: Math.max(from, ...grants.map(({ ended }) => ended)) };
-    const during = (items) => items.filter((item) => overlap(item, span));
-    const owners = new Set(
-      during(history.views).map(({ members }) => ownersBy({ kind: 'rendezvous', members })(key)),
-    );
-    const counts = owners.size + during(history.losses).filter(({ url }) => owners.has(url)).length;
-    return { key, takes, grants, span, counts, family: familyOf(key) };
+    return { key, takes, grants, span, counts: countsOf(history, key, span), family: familyOf(key) };
   });
 }
 
@@ -100,6 +102,20 @@ function* once(_, keys) {
   }
 }
 
+/** A slot can be released and a check finished, also after the store has failed, unless its owner was lost or changed. */
+function* remembered(history, keys) {
+  for (const { key, grants, family } of keys.filter((entry) => entry.family.slots)) {
+    for (const { id, sent, account, releases } of grants) {
+      const release = releases.find(({ outcome, detail }) => outcome !== 'failed' || !/store/.test(detail));
+      if (release?.outcome !== 'no') continue;
+      const expired = !account && release.ended >= sent + family.hold - ROUNDING_MILLIS;
+      // An unfinished check is placed by its id.
+      if (!expired && countsOf(history, account ? id : key, { from: sent, to: release.ended }) === 1)
+        yield `${id} of ${key} was forgotten`;
+    }
+  }
+}
+
 function* answered({ calls, faults, rests }) {
   const away = faults.filter(({ kind }) => kind === 'kill' || kind === 'roll');
   for (const call of having(calls, 'silent', 'odd', 'cut')) {
@@ -158,8 +174,11 @@ function* leases(history) {
   }
 }
 
-/** How much each reading may rise from the second quarter of a run to the last. The first quarter warms up. */
-const DRIFT = { sockets: 2, files: 2, timers: 3, heap: 2 * 2 ** 20, rss: 24 * 2 ** 20 };
+/**
+ * How much each reading may rise from the second quarter of a run to the last; the first quarter warms up.
+ * Lease clients and etcd rounds go on during a rest, so sockets and timers vary by a few.
+ */
+const DRIFT = { sockets: 4, files: 2, timers: 4, heap: 2 * 2 ** 20, rss: 24 * 2 ** 20 };
 
 /** The median of each reading over the second quarter of the rests, and over the last. */
 export function driftOf({ rests }) {
@@ -179,7 +198,20 @@ function* flat(history) {
   }
 }
 
-const RULES = { rate, refusal, slots, fifo, once, answered, available, billing, quota, leases, flat };
+const RULES = {
+  rate,
+  refusal,
+  slots,
+  fifo,
+  once,
+  remembered,
+  answered,
+  available,
+  billing,
+  quota,
+  leases,
+  flat,
+};
 
 /** The breaches in a history, by rule. A rule that holds is left out. */
 export function check(history) {

@@ -16,11 +16,21 @@ const PLANTS = {
   leases: ['leases/ledger.js', 'Math.min(due, free, wants)', 'Math.min(due * 1.1, wants)'],
 };
 
-function plantedCopy() {
+/** Each waiter leaves a timer, a socket, a file and a megabyte behind in the worker. */
+const LEAK = [
+  'limits/waiter.js',
+  'this.room = room;',
+  `this.room = room;
+  setInterval(() => {}, 1e6, new Array(2 ** 17).fill(0.5)).unref();
+  process.getBuiltinModule('net').createServer().listen(0, '127.0.0.1');
+  process.getBuiltinModule('fs').openSync(process.execPath);`,
+];
+
+function plantedCopy(plants) {
   const root = tempDir();
   cpSync(join(ROOT, 'dist'), join(root, 'dist'), { recursive: true });
   for (const name of ['package.json', 'node_modules']) symlinkSync(join(ROOT, name), join(root, name));
-  for (const [name, sound, faulty] of Object.values(PLANTS)) {
+  for (const [name, sound, faulty] of plants) {
     const file = join(root, 'dist', name);
     const code = readFileSync(file, 'utf8');
     expect(code, name).toContain(sound);
@@ -30,7 +40,7 @@ function plantedCopy() {
 }
 
 test('the checker catches faults that are planted in the running daemon', async (context) => {
-  const trial = await Trial.start(context, { seed: 2, cap: 1e9, main: plantedCopy() });
+  const trial = await Trial.start(context, { seed: 2, cap: 1e9, main: plantedCopy(Object.values(PLANTS)) });
   // Bills are read only at the end, but a repeat that gets another answer shows before it.
   const bills = trial.projects.map(({ id }) => ({ project: id }));
   const caught = () =>
@@ -42,3 +52,18 @@ test('the checker catches faults that are planted in the running daemon', async 
     .toEqual(expect.arrayContaining(Object.keys(PLANTS)));
   expect(check(await trial.end()).billing).toContainEqual(expect.stringContaining('were acknowledged'));
 }, 180_000);
+
+test.runIf(process.platform === 'linux')(
+  'the readings at rest show a planted leak',
+  async (context) => {
+    const trial = await Trial.start(context, { seed: 3, cap: 1e9, main: plantedCopy([LEAK]) });
+    const leaking = async () => {
+      await trial.rest();
+      return check(trial.read()).flat?.map((breach) => breach.split(' ')[0]);
+    };
+    await expect
+      .poll(leaking, { timeout: 90_000, interval: 900 })
+      .toEqual(expect.arrayContaining(['sockets', 'files', 'timers', 'heap']));
+  },
+  180_000,
+);

@@ -86,6 +86,10 @@ export function figuresOf(history) {
     slowestMillis: calls.reduce((most, { sent, ended }) => Math.max(most, ended - sent), 0),
     faults: countOf(faults.map(({ kind }) => kind)),
     keysByCounts: countOf(keys.map(({ counts }) => counts)),
+    checksLost: keys
+      .flatMap(({ grants }) => grants)
+      .filter(({ account, releases }) => account && !releases.some(({ outcome }) => outcome === 'yes'))
+      .length,
     turns: turnsOf(keys).length,
     leaseReadings: leases.length,
     mostLeased: leases.reduce((most, { held }) => Math.max(most, sum(held)), 0),
