@@ -45,7 +45,7 @@ export class RuleBook {
   constructor(defaults: RateDefaults, rules: readonly KeyRule[]) {
     this.defaults = defaults;
     this.rules = rules;
-    this.matcher = RuleMatcher.for(rules);
+    this.matcher = new RuleMatcher(rules);
     this.unmatched = this.shared([], UNSET, UNSET);
   }
 

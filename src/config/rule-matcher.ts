@@ -1,43 +1,61 @@
 import { createRequire } from 'node:module';
-import type { RE2Set } from 're2js';
+import type { RE2JS } from 're2js';
 import type { KeyRule } from './key-rules.js';
+import { literalStart } from './literal-start.js';
 
-const NONE: readonly number[] = [];
+const require = createRequire(import.meta.url);
 
-/** Finds the rules that apply to a key, in one pass over the key however many there are. */
-export class RuleMatcher {
-  private readonly exact = new Map<string, number[]>();
-  private readonly regexRules: number[] = [];
-  private readonly regexes: RE2Set | undefined;
+class Pattern {
+  readonly place: number;
+  private readonly source: string;
+  private compiled: RE2JS | undefined;
 
-  private static latest: { patterns: string; matcher: RuleMatcher } | undefined;
-
-  /** Compiling a thousand patterns holds the thread for tens of milliseconds, and most reloads change none. */
-  static for(rules: readonly KeyRule[]): RuleMatcher {
-    const patterns = JSON.stringify(rules.map((rule) => [rule.key_pattern, rule.key_pattern_is_regex]));
-    if (RuleMatcher.latest?.patterns !== patterns)
-      RuleMatcher.latest = { patterns, matcher: new RuleMatcher(rules) };
-    return RuleMatcher.latest.matcher;
+  constructor(place: number, source: string) {
+    this.place = place;
+    this.source = source;
   }
 
-  private constructor(rules: readonly KeyRule[]) {
-    rules.forEach(({ key_pattern: pattern = '', key_pattern_is_regex: regex }, index) => {
-      if (regex) this.regexRules.push(index);
-      else this.exact.set(pattern, [...(this.exact.get(pattern) ?? []), index]);
+  /** Compiled at first use, so that a reload of many rules does not hold the thread, nor a worker with none load RE2. */
+  matches(key: string): boolean {
+    this.compiled ??= (require('re2js') as typeof import('re2js')).RE2JS.compile(this.source);
+    return this.compiled.test(key);
+  }
+}
+
+function addTo<T>(lists: Map<string, T[]>, name: string, item: T): void {
+  const list = lists.get(name) ?? [];
+  lists.set(name, list);
+  list.push(item);
+}
+
+/**
+ * Finds the rules that apply to a key. A pattern is tried only on keys that have its literal start. (RE2's own set of
+ * patterns takes half a millisecond a key at a thousand.)
+ */
+export class RuleMatcher {
+  private readonly exact = new Map<string, number[]>();
+  private readonly byPrefix = new Map<string, Pattern[]>();
+  private readonly prefixLengths = new Set<number>();
+  private readonly byInfix = new Map<string, Pattern[]>();
+
+  constructor(rules: readonly KeyRule[]) {
+    rules.forEach(({ key_pattern: source = '', key_pattern_is_regex: regex }, place) => {
+      if (!regex) return addTo(this.exact, source, place);
+      const { text, anchored } = literalStart(source);
+      if (anchored) this.prefixLengths.add(text.length);
+      addTo(anchored ? this.byPrefix : this.byInfix, text, new Pattern(place, source));
     });
-    if (this.regexRules.length === 0) return;
-    // Loaded here so that a worker without patterns does not carry it.
-    const re2: typeof import('re2js') = createRequire(import.meta.url)('re2js');
-    this.regexes = new re2.RE2Set();
-    for (const index of this.regexRules) this.regexes.add(rules[index].key_pattern ?? '');
-    this.regexes.compile();
   }
 
   /** The places of the matching rules, in file order. */
-  match(key: string): readonly number[] {
-    const exact = this.exact.get(key) ?? NONE;
-    if (this.regexes === undefined) return exact;
-    const matched = this.regexes.match(key).map((id) => this.regexRules[id]);
-    return matched.concat(exact).sort((a, b) => a - b);
+  match(key: string): number[] {
+    const places = [...(this.exact.get(key) ?? [])];
+    const consider = (patterns: readonly Pattern[] = []): void => {
+      for (const pattern of patterns) if (pattern.matches(key)) places.push(pattern.place);
+    };
+    for (const length of this.prefixLengths)
+      if (length <= key.length) consider(this.byPrefix.get(key.slice(0, length)));
+    for (const [text, patterns] of this.byInfix) if (key.includes(text)) consider(patterns);
+    return places.sort((a, b) => a - b);
   }
 }
