@@ -9,7 +9,7 @@ export const MAX_DEFINITIONS = 10_000;
 const DEFAULT_EXPIRES_SECONDS = 60;
 const MAX_SECONDS = MAX_WINDOW_MILLIS / 1000;
 
-export const LIMIT_TYPES = ['CONCURRENT', 'THROTTLE', 'QUOTA'] as const;
+const LIMIT_TYPES = ['CONCURRENT', 'THROTTLE', 'QUOTA'] as const;
 export const PERIODS = ['SECOND', 'MINUTE', 'HOUR', 'DAY', 'WEEK', 'MONTH', 'YEAR'] as const;
 
 /** A protobuf enum: by name, or by number counting from 1. */

@@ -4,7 +4,7 @@ import { KINDS, MAX_AMOUNT, PARAMETERS, type ParameterName, parameterOf } from '
 import { compileGlob, hasWildcards } from './glob.js';
 import { type Problem, whole } from './validate.js';
 
-export const MAX_TEMPLATES = 10_000;
+const MAX_TEMPLATES = 10_000;
 const MAX_SECONDS = 366 * 24 * 3600;
 
 const isParameter = (name: string): name is ParameterName => Object.hasOwn(PARAMETERS, name);

@@ -3,8 +3,8 @@ import type { Metric } from '../base/metric.js';
 import { VERSION } from '../base/version.js';
 import type { Family } from './exposition.js';
 import { budgetsOf, featureMetrics, type Instance } from './instance.js';
-import type { Ledger } from './ledger.js';
 import { OUTCOME_NAMES } from './names.js';
+import type { Totals } from './totals.js';
 
 const ofType =
   (type: Metric['type']) =>
@@ -17,7 +17,7 @@ const ofType =
 const counter = ofType('counter');
 const gauge = ofType('gauge');
 
-function decisionMetrics({ decisions, waits }: Ledger): Family[] {
+function decisionMetrics({ decisions, waits }: Totals): Family[] {
   const byRule = [...decisions].flatMap(([rule, counts]) =>
     [...counts].map(([outcome, value]) => ({ labels: { outcome: OUTCOME_NAMES[outcome], rule }, value })),
   );
@@ -111,10 +111,10 @@ function processMetrics({ supervisor, router, log, isReady }: Instance, workersU
 }
 
 /** Every figure of the instance. */
-export async function readMetrics(instance: Instance, ledger: Ledger): Promise<Family[]> {
-  const [reports, features] = await Promise.all([ledger.collect({ keys: false }), featureMetrics(instance)]);
+export async function readMetrics(instance: Instance, totals: Totals): Promise<Family[]> {
+  const [reports, features] = await Promise.all([totals.collect({ keys: false }), featureMetrics(instance)]);
   return [
-    ...decisionMetrics(ledger),
+    ...decisionMetrics(totals),
     ...loadMetrics(instance),
     ...configMetrics(instance),
     ...peerMetrics(instance),

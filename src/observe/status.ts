@@ -2,8 +2,8 @@ import { type KeySamples, LISTED_KEYS } from '../actors/keys/key-sampler.js';
 import type { Status } from '../api/observe/schemas.js';
 import { VERSION } from '../base/version.js';
 import { budgetsOf, featureMetrics, type Instance } from './instance.js';
-import type { Ledger } from './ledger.js';
 import { OUTCOME_NAMES, ruleLabel } from './names.js';
+import type { Totals } from './totals.js';
 
 /** A key lives on one worker, so their lists only need to be ranked together. */
 function merge(workers: KeySamples[]): Status['requests'] {
@@ -23,16 +23,16 @@ function merge(workers: KeySamples[]): Status['requests'] {
   };
 }
 
-export async function readStatus(instance: Instance, ledger: Ledger): Promise<Status> {
+export async function readStatus(instance: Instance, totals: Totals): Promise<Status> {
   const [reports, { metrics }] = await Promise.all([
-    ledger.collect({ keys: true }),
+    totals.collect({ keys: true }),
     featureMetrics(instance),
   ]);
   const samplesOf = (metric: string) => metrics.find(({ name }) => name === metric)?.samples ?? [];
   const byOutcome = (metric: string): Record<string, number> =>
     Object.fromEntries(samplesOf(metric).map(({ labels, value }) => [labels?.outcome, value]));
   const samples = reports.flatMap(({ keys }) => keys ?? []);
-  const seconds = ledger.history();
+  const seconds = totals.history();
   const { source, loadedAt, error, warnings } = instance.config.status;
   return {
     version: VERSION,

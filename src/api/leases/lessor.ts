@@ -7,7 +7,7 @@ import type { Band } from '../../leases/demand.js';
 import { type Claim, MAX_PRIORITIES } from '../../leases/ledger.js';
 import type { Router } from '../../routing/router.js';
 
-export const MAX_RESOURCES_IN_CALL = 1000;
+const MAX_RESOURCES_IN_CALL = 1000;
 const MAX_SUBCLIENTS = 1e9;
 /** A server whose clients have all gone. */
 const NO_WANTS: readonly Band[] = [{ priority: 0, clients: 1, wants: 0 }];

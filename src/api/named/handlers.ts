@@ -11,7 +11,7 @@ import type { Definitions } from './definitions.js';
 import type { States } from './states.js';
 
 /** The most pairs of a key and a limit in one check. */
-export const MAX_CHECKED = 100;
+const MAX_CHECKED = 100;
 
 export const statesRequestSchema = byName(z.array(z.string())).describe(
   'The ids of the limits to apply, by key.',

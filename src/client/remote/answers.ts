@@ -20,7 +20,7 @@ function parse(text: string): unknown {
   }
 }
 
-export function unexpected({ status, text }: Answer): WeirError {
+function unexpected({ status, text }: Answer): WeirError {
   return outage('bad_answer', `The answer ${status} ${quote(text)} is not Weir's; check the url.`);
 }
 

@@ -2,11 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Mandate } from '../../actors/resources/calls.js';
 import { monotonicNow } from '../../base/clock.js';
 import { Failure, messageOf } from '../../base/failure.js';
+import { repeat } from '../../base/repeat.js';
 import type { Cluster } from '../../routing/peers/cluster.js';
 import { placementOf } from '../../routing/placement/placement.js';
 import type { Core } from '../feature.js';
 import type { Mandator } from '../leases/mandator.js';
-import { repeat } from '../leases/repeat.js';
 import type { Etcd } from './etcd.js';
 import { awaitedBy, type Registration, registrationsIn } from './roll.js';
 

@@ -1,6 +1,6 @@
 import { Failure, messageOf } from '../../base/failure.js';
+import { repeat } from '../../base/repeat.js';
 import type { Source } from '../../config/source.js';
-import { repeat } from '../leases/repeat.js';
 import type { Etcd } from './etcd.js';
 
 const POLL_MILLIS = 500;

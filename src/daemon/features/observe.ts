@@ -1,22 +1,22 @@
 import { configRoutes } from '../../api/observe/config-routes.js';
 import { openApiRoute, watchRoutes } from '../../api/observe/routes.js';
 import { expose } from '../../observe/exposition.js';
-import { Ledger } from '../../observe/ledger.js';
 import { readMetrics } from '../../observe/metrics.js';
 import { readStatus } from '../../observe/status.js';
+import { Totals } from '../../observe/totals.js';
 import type { Core, Feature } from '../feature.js';
 
 /** Metrics, the status page and the API's description, over the core and the `others`. */
 export function observeFeature(core: Core, others: readonly Feature[]): Feature {
   const { settings, config, router } = core;
   const instance = { ...core, features: others };
-  const ledger = new Ledger(router);
+  const totals = new Totals(router);
   // So that the chart shows an outage in the seconds in which it happened.
-  const timer = setInterval(() => ledger.countUndelivered(), 1000).unref();
+  const timer = setInterval(() => totals.countUndelivered(), 1000).unref();
   const routes = [
     ...watchRoutes({
-      metrics: async () => expose(await readMetrics(instance, ledger)),
-      status: () => readStatus(instance, ledger),
+      metrics: async () => expose(await readMetrics(instance, totals)),
+      status: () => readStatus(instance, totals),
       page: async () => (await import('../../observe/page/page.js')).statusPage(),
     }),
     ...configRoutes(settings, config, router),

@@ -6,9 +6,9 @@ import { Projects } from '../../api/projects/projects.js';
 import { type SpendCounts, spendRoutes } from '../../api/projects/spend-routes.js';
 import { usageRoutes } from '../../api/projects/usage-routes.js';
 import { Failure } from '../../base/failure.js';
+import { repeat } from '../../base/repeat.js';
 import type { Store } from '../../store/index.js';
 import { byOutcome } from '../durable/outcomes.js';
-import { repeat } from '../durable/repeat.js';
 import type { Core, Feature } from '../feature.js';
 
 const EVENT_ROUND_MILLIS = 500;

@@ -1,6 +1,6 @@
+import { repeat } from '../../base/repeat.js';
 import type { Cluster, MemberStatus } from '../../routing/peers/cluster.js';
 import type { Core } from '../feature.js';
-import { repeat } from './repeat.js';
 
 /** Tells the workers of a cluster's member, over and over, whether they may grant leases. */
 export interface Mandator {

@@ -1,9 +1,9 @@
 import type { ParentAsk } from '../../actors/resources/calls.js';
 import { Parent } from '../../api/leases/parent.js';
 import { Failure } from '../../base/failure.js';
+import { repeat } from '../../base/repeat.js';
 import { fileSource } from '../../config/source.js';
 import type { Core, Feature } from '../feature.js';
-import { repeat } from './repeat.js';
 
 const ROUND_MILLIS = 50;
 

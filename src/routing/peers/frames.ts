@@ -12,7 +12,7 @@ const NO_CELLS = new Float64Array(0);
 
 export const MAX_FRAME_BYTES = 64 * 1024 * 1024;
 /** Until it has proved itself, the other end gets little of our memory. */
-export const MAX_GREETING_BYTES = 4096;
+const MAX_GREETING_BYTES = 4096;
 
 export interface Frame {
   /** From the owner, its clock. From the forwarder, the latest stamp it has had from the owner. */

@@ -1,19 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /**
- * Does work on the store again and again, and returns the way to stop. A round that fails is followed by the next,
- * as the store logs its own faults.
+ * Runs a round now, and again each time `gapMillis` after it ends; one that fails is simply followed by the next.
+ * Returns the way to stop, which waits for a round in progress.
  */
 export function repeat(
-  pauseMillis: number,
-  round: (stopping: AbortSignal) => Promise<void>,
+  gapMillis: number,
+  round: (stopping: AbortSignal) => Promise<unknown>,
 ): () => Promise<void> {
   const stopping = new AbortController();
   const { signal } = stopping;
   const running = (async () => {
     while (!signal.aborted) {
       await round(signal).catch(() => {});
-      await sleep(pauseMillis, undefined, { signal }).catch(() => {});
+      await sleep(gapMillis, undefined, { signal, ref: false }).catch(() => {});
     }
   })();
   return () => {

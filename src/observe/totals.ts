@@ -23,7 +23,7 @@ const thisSecond = (): number => Math.floor(monotonicNow() / 1000);
 const zeros = (outcomes: Outcome[]) => new Map(outcomes.map((outcome) => [outcome, 0]));
 
 /** The instance's totals. Workers hand their counts over, so a worker's death takes nothing back. */
-export class Ledger {
+export class Totals {
   /** By rule and outcome. Prometheus cannot see the first rise of a series that it has not seen at 0. */
   readonly decisions = new Map<string, Map<Outcome, number>>([
     ['default', zeros(Object.values(Outcome).filter((outcome) => !UNDELIVERED.includes(outcome)))],
