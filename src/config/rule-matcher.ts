@@ -39,12 +39,10 @@ export class RuleMatcher {
   private readonly byInfix = new Map<string, Pattern[]>();
 
   constructor(rules: readonly KeyRule[]) {
-    rules.forEach(({ key_pattern: source = '', key_pattern_is_regex: regex }, place) => {
-      if (!regex) return addTo(this.exact, source, place);
-      const { text, anchored } = literalStart(source);
-      if (anchored) this.prefixLengths.add(text.length);
-      addTo(anchored ? this.byPrefix : this.byInfix, text, new Pattern(place, source));
-    });
+    for (const [place, { key_pattern: source = '', key_pattern_is_regex: regex }] of rules.entries()) {
+      if (regex) this.addPattern(place, source);
+      else addTo(this.exact, source, place);
+    }
   }
 
   /** The places of the matching rules, in file order. */
@@ -57,5 +55,11 @@ export class RuleMatcher {
       if (length <= key.length) consider(this.byPrefix.get(key.slice(0, length)));
     for (const [text, patterns] of this.byInfix) if (key.includes(text)) consider(patterns);
     return places.sort((a, b) => a - b);
+  }
+
+  private addPattern(place: number, source: string): void {
+    const { text, anchored } = literalStart(source);
+    if (anchored) this.prefixLengths.add(text.length);
+    addTo(anchored ? this.byPrefix : this.byInfix, text, new Pattern(place, source));
   }
 }
