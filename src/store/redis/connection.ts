@@ -67,7 +67,9 @@ export class Connection {
       try {
         await this.listenTo(server).connect();
         const info = await server.info();
-        this.client = info.includes('cluster_enabled:1') ? await this.joinCluster(server) : server;
+        this.client = await (info.includes('cluster_enabled:1')
+          ? this.joinCluster(server)
+          : this.vet(server));
         this.review(info);
         if (this.closed) this.close();
         return;
@@ -77,6 +79,15 @@ export class Connection {
       }
     }
     if (!this.closed) this.timer = setTimeout(() => this.connect(), RECONNECT_MILLIS);
+  }
+
+  /** Throws if records written to this single server would not be where every instance looks for them. */
+  private async vet(server: Redis): Promise<Redis> {
+    if (this.urls.length > 1)
+      throw new Error('several URLs must be nodes of a Redis Cluster; give only that of the master');
+    // When its own SELECT is refused, the library carries on in database 0.
+    if (server.options.db) await server.select(server.options.db);
+    return server;
   }
 
   private async joinCluster(seed: Redis): Promise<Cluster> {

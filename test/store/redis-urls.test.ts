@@ -1,0 +1,29 @@
+import { expect, test } from 'vitest';
+import { times } from '../support/http.js';
+import { YEARLY } from '../support/projects.js';
+import { startRedis } from '../support/redis.js';
+import { startWeir } from '../support/weir.js';
+
+const storeIn = async (url) => (await startWeir('', { env: { REDIS_URL: url } })).post('/limit', [YEARLY]);
+
+test('records go to the database that the URL names', async (context) => {
+  const redis = await startRedis(context);
+  expect((await storeIn(`${redis.url}/3`)).status).toBe(200);
+  expect((await redis.call('INFO', 'keyspace')).match(/^db\d+/gm)).toEqual(['db3']);
+});
+
+test('a database that the server lacks is not replaced by its first', async (context) => {
+  const redis = await startRedis(context);
+  const answer = await storeIn(`${redis.url}/99`);
+  expect(answer.status).toBe(503);
+  expect(answer.json.error.message).toContain('DB index is out of range');
+  expect(await redis.call('DBSIZE')).toBe(0);
+});
+
+test('several servers that are no cluster are not used, as instances could each pick another', async (context) => {
+  const servers = await times(2, () => startRedis(context));
+  const answer = await storeIn(servers.map(({ url }) => url).join());
+  expect(answer.status).toBe(503);
+  expect(answer.json.error.message).toContain('Redis Cluster');
+  for (const server of servers) expect(await server.call('DBSIZE')).toBe(0);
+});
