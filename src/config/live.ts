@@ -5,6 +5,8 @@ import type { Source } from './source.js';
 
 /** A writer gets this long after its last change to finish. */
 const SETTLE_MILLIS = 80;
+/** A source that could not be read may mend with no sign of a change, as when file descriptors had run out. */
+const RETRY_MILLIS = 1000;
 
 export interface ReloadStatus {
   /** The source's name, if there is one. */
@@ -32,7 +34,7 @@ export class Live<T> {
   private readonly listeners: ((value: T) => void)[] = [];
   private load: (() => Promise<void>) | undefined;
   private unwatch: (() => Promise<void>) | undefined;
-  private settling: NodeJS.Timeout | undefined;
+  private timer: NodeJS.Timeout | undefined;
   private loading = Promise.resolve();
 
   /** With no source to follow, it keeps this value. */
@@ -44,7 +46,10 @@ export class Live<T> {
   async follow(source: Source, parse: Parser<T>, log: Log): Promise<this> {
     let inForce: Buffer | undefined;
     const read = async (): Promise<boolean> => {
-      const bytes = await source.read();
+      const bytes = await source.read().catch((error) => {
+        this.loadIn(RETRY_MILLIS);
+        throw error;
+      });
       if (inForce?.equals(bytes)) return false;
       const { value, warnings } = await parse(bytes, source.name);
       inForce = bytes;
@@ -69,15 +74,19 @@ export class Live<T> {
   }
 
   reload(): void {
-    clearTimeout(this.settling);
-    this.settling = setTimeout(() => {
-      this.loading = this.loading.then(this.load);
-    }, SETTLE_MILLIS).unref();
+    this.loadIn(SETTLE_MILLIS);
   }
 
   async stop(): Promise<void> {
     this.load = undefined;
     await this.unwatch?.();
+  }
+
+  private loadIn(millis: number): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => {
+      this.loading = this.loading.then(this.load);
+    }, millis).unref();
   }
 
   private loaded(changed: boolean, log: Log): void {

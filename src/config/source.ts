@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { Failure, messageOf } from '../base/failure.js';
+import { repeat } from '../base/repeat.js';
 
 const MAX_CONFIG_BYTES = 4 * 1024 * 1024;
 const POLL_MILLIS = 1000;
@@ -20,7 +21,23 @@ const REASONS: Record<string, string> = {
 };
 
 export function fileSource(path: string): Source {
-  return { name: path, read: () => readBounded(path), watch: (changed) => watchFile(path, changed) };
+  /** A pipe gives its content once. To open it again would wait for a writer, and keep the process from ending. */
+  let piped: Promise<Buffer> | undefined;
+  return {
+    name: path,
+    async read() {
+      if (await isPipe(path)) piped ??= readBounded(path);
+      return piped ?? readBounded(path);
+    },
+    watch: async (changed) => (piped ? async () => {} : watchFile(path, changed)),
+  };
+}
+
+function isPipe(path: string): Promise<boolean> {
+  return stat(path).then(
+    (stats) => stats.isFIFO(),
+    () => false,
+  );
 }
 
 async function readBounded(path: string): Promise<Buffer> {
@@ -51,13 +68,14 @@ async function watchFile(path: string, changed: () => void): Promise<() => Promi
       () => 'missing',
     );
   let last = await fingerprint();
-  const poll = setInterval(async () => {
+  // One look at a time: on a mount that hangs, each would hold one of the threads that also resolve peers' names.
+  const stopPolling = repeat(POLL_MILLIS, async () => {
     const before = last;
     last = await fingerprint();
     if (last !== before) changed();
-  }, POLL_MILLIS);
+  });
   return () => {
-    clearInterval(poll);
+    void stopPolling();
     return watcher.close();
   };
 }

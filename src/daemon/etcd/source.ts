@@ -7,16 +7,12 @@ const POLL_MILLIS = 500;
 
 /** The value of an etcd key. etcd's own bound on a value, 1.5 MiB by default, is below that on a file. */
 export function etcdSource(etcd: Etcd, name: string, key: string): Source {
-  /** Whether the last read got no answer, so that the change which led to it has yet to be seen. */
-  let missed = false;
   return {
     name,
     async read() {
       const value = await etcd.get(key).catch((error) => {
-        missed = true;
         throw new Failure('unavailable', `${name}: etcd does not answer (${messageOf(error).trim()}).`);
       });
-      missed = false;
       if (value !== undefined) return value;
       throw new Failure(
         'invalid_argument',
@@ -28,7 +24,7 @@ export function etcdSource(etcd: Etcd, name: string, key: string): Source {
       const stop = repeat(POLL_MILLIS, async () => {
         const before = last;
         last = await etcd.version(key);
-        if (last !== before || missed) changed();
+        if (last !== before) changed();
       });
       return () => stop().then(() => etcd.close());
     },
