@@ -1,4 +1,5 @@
 import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
+import { unescape as percentDecoded } from 'node:querystring';
 import {
   create,
   type DescMessage,
@@ -122,7 +123,8 @@ export class Parent {
       session.destroy();
       throw broken ?? new Error('it did not answer in gRPC; check --parent');
     }
-    const reason = decodeURIComponent(String(fields['grpc-message'] ?? `gRPC status ${status}`));
+    // Unlike decodeURIComponent, it takes a stray percent sign, as gRPC demands.
+    const reason = percentDecoded(String(fields['grpc-message'] ?? `gRPC status ${status}`));
     throw status === NOT_FOUND ? new Failure('not_found', `At the parent: ${reason}`) : new Error(reason);
   }
 

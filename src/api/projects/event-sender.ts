@@ -75,6 +75,7 @@ export class EventSender {
     const timer = setTimeout(giveUp, ANSWER_MILLIS);
     stopping.addEventListener('abort', giveUp);
     try {
+      stopping.throwIfAborted();
       const response = await fetch(this.url, {
         method: 'POST',
         headers: {
