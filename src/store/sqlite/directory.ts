@@ -63,7 +63,7 @@ function inspect(file: string): boolean {
     if (version > FORMAT_VERSION) throw newerFormat(file, version);
     const verdict = String(ask('PRAGMA quick_check(1)'));
     if (verdict !== 'ok') throw damaged(verdict.replace(/\s+/g, ' '));
-    ask('SELECT key, value, expires FROM records LIMIT 1');
+    ask('SELECT length(key), length(value), expires FROM records LIMIT 1');
     return true;
   } catch (error) {
     throw /^SQLITE_(CORRUPT|NOTADB|ERROR)/.test(codeOf(error)) ? damaged(messageOf(error)) : error;

@@ -10,16 +10,25 @@ const PURGE_EVERY_MILLIS = 1000;
 /** Expired records go this many at a time, between commits. */
 const PURGE_STEP = 500;
 
-/** Lists go in and out as JSON, since a call into the library costs more than the work on one record. */
+/**
+ * Lists go in and out as JSON, since a call into the library costs more than the work on one record. They come out
+ * as bytes, since the library aborts the process at text that is not UTF-8.
+ */
 function prepare(database: Database.Database) {
   return {
     database,
     read: database
       .prepare(
-        'SELECT json_group_array((SELECT value FROM records WHERE key = wanted.value)) FROM json_each(?) AS wanted',
+        `SELECT CAST(json_group_array((SELECT value FROM records WHERE key = wanted.value)) AS BLOB)
+         FROM json_each(?) AS wanted`,
       )
       .raw(),
-    scan: database.prepare('SELECT key, value FROM records WHERE key >= ? AND key < ? ORDER BY key LIMIT ?'),
+    scan: database
+      .prepare(
+        `SELECT CAST(json_group_array(json_object('key', key, 'value', value) ORDER BY key) AS BLOB)
+         FROM (SELECT key, value FROM records WHERE key >= ? AND key < ? ORDER BY key LIMIT ?)`,
+      )
+      .raw(),
     put: database.prepare(
       'INSERT OR REPLACE INTO records SELECT value ->> 0, value ->> 1, value ->> 2 FROM json_each(?)',
     ),
@@ -31,8 +40,10 @@ function prepare(database: Database.Database) {
 }
 type Statements = ReturnType<typeof prepare>;
 
+const listIn = <T>(row: unknown): T[] => JSON.parse((row as [Buffer])[0].toString());
+
 function valuesOf({ read }: Statements, keys: readonly string[]): (string | null)[] {
-  return JSON.parse((read.get(JSON.stringify(keys)) as [string])[0]);
+  return listIn(read.get(JSON.stringify(keys)));
 }
 
 /** Says which of the commits were made. Each sees the writes of those before it. */
@@ -90,7 +101,7 @@ export class SqliteEngine implements Store {
   }
 
   async scan({ from, to, limit }: Range): Promise<Entry[]> {
-    return this.use(({ scan }) => scan.all(from, to, limit) as Entry[]);
+    return this.use(({ scan }) => listIn<Entry>(scan.get(from, to, limit)));
   }
 
   commit(commit: Commit): Promise<boolean> {
@@ -111,20 +122,23 @@ export class SqliteEngine implements Store {
   private flush(): void {
     const batch = this.waiting.splice(0);
     if (batch.length === 0) return;
+    const commits = batch.map(({ commit }) => commit);
     try {
-      const results = this.use((statements) => {
-        statements.database.exec('BEGIN IMMEDIATE');
-        const made = apply(
-          statements,
-          batch.map(({ commit }) => commit),
-        );
-        endTransaction(statements.database);
-        return made;
-      });
+      const results = this.write((statements) => apply(statements, commits));
       for (const [index, { resolve }] of batch.entries()) resolve(results[index]);
     } catch (error) {
       for (const { reject } of batch) reject(failureOf(error));
     }
+  }
+
+  /** The lock is taken first: the library leaves a statement that meets one unfinished, which fails every later commit. */
+  private write<T>(act: (statements: Statements) => T): T {
+    return this.use((statements) => {
+      statements.database.exec('BEGIN IMMEDIATE');
+      const result = act(statements);
+      endTransaction(statements.database);
+      return result;
+    });
   }
 
   private use<T>(act: (statements: Statements) => T): T {
@@ -156,7 +170,7 @@ export class SqliteEngine implements Store {
     this.purging = setTimeout(() => {
       let more = false;
       try {
-        more = this.use(({ purge }) => purge.run(Date.now()).changes === PURGE_STEP);
+        more = this.write(({ purge }) => purge.run(Date.now()).changes === PURGE_STEP);
       } catch {
         // Commits meet the same fault, and report it.
       }
