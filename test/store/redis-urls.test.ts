@@ -1,10 +1,18 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import net from 'node:net';
+import { pipeline } from 'node:stream';
+import tls from 'node:tls';
 import { expect, test } from 'vitest';
+import { makeCertificate } from '../support/certificates.js';
+import { defer } from '../support/cleanup.js';
 import { times } from '../support/http.js';
 import { YEARLY } from '../support/projects.js';
 import { startRedis } from '../support/redis.js';
 import { startWeir } from '../support/weir.js';
 
-const storeIn = async (url) => (await startWeir('', { env: { REDIS_URL: url } })).post('/limit', [YEARLY]);
+const storeIn = async (url, env) =>
+  (await startWeir('', { env: { REDIS_URL: url, ...env } })).post('/limit', [YEARLY]);
 
 test('records go to the database that the URL names', async (context) => {
   const redis = await startRedis(context);
@@ -26,4 +34,16 @@ test('several servers that are no cluster are not used, as instances could each 
   expect(answer.status).toBe(503);
   expect(answer.json.error.message).toContain('Redis Cluster');
   for (const server of servers) expect(await server.call('DBSIZE')).toBe(0);
+});
+
+test('rediss:// reaches a server behind a proxy that routes by the name in the handshake', async (context) => {
+  const [redis, { cert, key }] = await Promise.all([startRedis(context), makeCertificate(context)]);
+  const proxy = tls.createServer({ cert: readFileSync(cert), key: readFileSync(key) }, (near) => {
+    if (near.servername !== 'localhost') return near.destroy();
+    pipeline(near, net.connect(redis.port, '127.0.0.1'), near, () => {});
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  defer(() => proxy.close());
+  const answer = await storeIn(`rediss://localhost:${proxy.address().port}`, { NODE_EXTRA_CA_CERTS: cert });
+  expect(answer.status).toBe(200);
 });

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { isIPv4 } from 'node:net';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { messageOf } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
@@ -6,6 +7,7 @@ import { storeDown } from '../failures.js';
 
 export const ANSWER_MILLIS = 2000;
 const RECONNECT_MILLIS = 200;
+const LOST = 'the connection was lost';
 
 /** Nothing is queued or sent again behind the store's back: it has to know what may have reached the server. */
 const OPTIONS = {
@@ -19,6 +21,13 @@ const OPTIONS = {
   // After a failover, the name leads to the new master.
   reconnectOnError: ({ message }) => message.startsWith('READONLY'),
 } satisfies RedisOptions;
+
+/** The library names no host in the handshake, and a proxy in front of Redis may route by that name. */
+function tlsFor(url: string): RedisOptions['tls'] {
+  const { protocol, hostname } = new URL(url);
+  if (protocol !== 'rediss:') return undefined;
+  return isIPv4(hostname) || hostname.startsWith('[') ? {} : { servername: hostname };
+}
 
 export type Client = Redis | Cluster;
 
@@ -57,6 +66,7 @@ export class Connection {
     for (const url of this.urls) {
       const server = new Redis(url, {
         ...OPTIONS,
+        tls: tlsFor(url),
         scripts: this.scripts,
         lazyConnect: true,
         enableOfflineQueue: false,
@@ -70,6 +80,7 @@ export class Connection {
         this.client = await (info.includes('cluster_enabled:1')
           ? this.joinCluster(server)
           : this.vet(server));
+        if (this.client.status === 'ready') this.fault = LOST;
         this.review(info);
         if (this.closed) this.close();
         return;
@@ -91,7 +102,9 @@ export class Connection {
   }
 
   private async joinCluster(seed: Redis): Promise<Cluster> {
-    const { username, password, tls } = seed.options;
+    const { username, password } = seed.options;
+    // The seed's name would be expected of every node's certificate.
+    const tls = seed.options.tls && {};
     seed.disconnect();
     const cluster = new Cluster([...this.urls], {
       redisOptions: { ...OPTIONS, username, password, tls },
@@ -129,7 +142,8 @@ export class Connection {
       this.fault = error.message || String(error.code);
     });
     client.on('ready', () => {
-      this.fault = 'the connection was lost';
+      // One that is still on trial must not hide why the last was turned down.
+      if (client === this.client) this.fault = LOST;
     });
     return client;
   }
