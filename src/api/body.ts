@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import { Failure } from '../base/failure.js';
 
 export const MAX_BODY_BYTES = 4 * 1024 * 1024;
-export const BODY_MILLIS = 30_000;
+const BODY_MILLIS = 30_000;
 /** All the large bodies that one I/O thread is reading may hold this much between them. */
 const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
 /** The start of every body is let in, so that a flood of large ones does not shut out ordinary calls. */

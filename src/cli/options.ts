@@ -4,11 +4,11 @@ import type { Flag, ValuesOf } from '../daemon/flags/flag.js';
 
 export type Flags = Record<string, Flag<unknown>>;
 
-export const flagName = (name: string): string =>
+const flagName = (name: string): string =>
   `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 export const variableName = (name: string): string => name.replace(/[A-Z]|\dxx/g, '_$&').toUpperCase();
 
-export function defaultOf({ fallback, fallbackHelp }: Flag<unknown>): string {
+function defaultOf({ fallback, fallbackHelp }: Flag<unknown>): string {
   return fallbackHelp ?? (String(fallback ?? '') || 'none');
 }
 
@@ -16,8 +16,7 @@ export function defaultOf({ fallback, fallbackHelp }: Flag<unknown>): string {
 export function addFlags(command: Command, flags: Flags): Command {
   for (const [name, flag] of Object.entries(flags)) {
     const placeholder = flag.shape === 'switch' ? '[bool]' : flag.shape === 'list' ? '<list>' : '<value>';
-    const choices = flag.choices ? `: ${flag.choices.join(', ')}` : '';
-    const help = `${flag.help}${choices} (${variableName(name)}; default: ${defaultOf(flag)})`;
+    const help = `${flag.help} (${variableName(name)}; default: ${defaultOf(flag)})`;
     const option = new Option(
       `${flag.short ? `-${flag.short}, ` : ''}${flagName(name)} ${placeholder}`,
       help,

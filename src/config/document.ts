@@ -52,7 +52,10 @@ function parseJson(text: string, name: string): Document {
     const problem = printParseErrorCode(error)
       .replace(/\B[A-Z]/g, ' $&')
       .toLowerCase();
-    const near = JSON.stringify(text.slice(offset, offset + 20).split('\n')[0]);
+    const near =
+      offset < text.length
+        ? JSON.stringify(text.slice(offset, offset + 20).split('\n')[0])
+        : 'the end of the file';
     throw new Failure(
       'invalid_argument',
       `${name}:${lineAt(text, offset)}: not valid JSON: ${problem} at ${near}.`,

@@ -90,7 +90,9 @@ export class Live<T> {
   }
 
   private loaded(changed: boolean, log: Log): void {
+    const mended = this.status.error !== undefined;
     this.status.error = undefined;
+    if (mended && !changed) log.info('The file is again the one in force', { file: this.status.source });
     if (!changed) return;
     this.status.applied++;
     for (const listener of this.listeners) listener(this.current);

@@ -159,6 +159,8 @@ export const GIVEN_TWICE = 'is given twice; the last one counts';
 
 function suggestion(name: string, fields: string[]): string {
   const start = name.slice(0, 64).toLowerCase();
+  const longer = fields.filter((field) => field.startsWith(start));
+  if (longer.length > 1) return `; did you mean ${longer.join(' or ')}?`;
   const related = fields.filter(
     (field) => field.startsWith(start) || distance(start, field) <= field.length / 2,
   );

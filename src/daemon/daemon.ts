@@ -35,6 +35,8 @@ function grpcServicesOf(features: readonly Feature[], isReady: () => boolean): G
 /** Wires the parts together and starts to serve. It throws a `Failure` for a setting that cannot work. */
 export async function startDaemon(settings: Settings, log: Logger, timeouts?: Timeouts): Promise<Daemon> {
   const { host, workers, ioThreads } = settings;
+  if (settings.authTokens.length > 0 && !settings.authEnabled)
+    log.warn('AUTH_TOKENS has no effect until AUTH_ENABLED is true; anyone may call');
   const { credentials, authorities } = await loadTls(settings, log);
   const certificates = (): Certificates => ({
     credentials: credentials.current,

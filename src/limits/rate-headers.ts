@@ -14,8 +14,9 @@ const seconds = (millis: number): string => String(Math.ceil(millis / 1000));
 export function addRateHeaders(headers: string[], verdict: Figures, style: RateHeaderStyle): string[] {
   const { limit, remaining, retryMillis } = verdict;
   if (limit > 0 && style === 'x') {
-    headers.push('X-RateLimit-Limit', String(limit), 'X-RateLimit-Remaining', String(remaining));
-    headers.push('X-RateLimit-Reset', seconds(verdict.resetMillis));
+    headers.push('X-RateLimit-Limit', String(limit), 'X-RateLimit-Reset', seconds(verdict.resetMillis));
+    // Last, as it differs in every answer, and the fast lane reuses all that comes before the last value.
+    headers.push('X-RateLimit-Remaining', String(remaining));
   } else if (limit > 0 && style === 'ietf') {
     const reset = seconds(verdict.resetMillis);
     headers.push('RateLimit-Policy', `"default";q=${limit};w=${seconds(verdict.windowMillis)}`);

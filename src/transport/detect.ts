@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 export const HTTP2_PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n';
 
 /** Which preface the bytes begin with: its index, -1 for none, or undefined while that depends on more bytes. */
-export function matchPreface(bytes: Buffer, prefaces: readonly string[]): number | undefined {
+function matchPreface(bytes: Buffer, prefaces: readonly string[]): number | undefined {
   let undecided = false;
   for (const [index, preface] of prefaces.entries()) {
     const start = bytes.toString('latin1', 0, preface.length);

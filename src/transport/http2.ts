@@ -12,7 +12,7 @@ import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
 import type { Http2Sessions, SessionLoad } from './http2-sessions.js';
 import { MAX_HEADER_BYTES } from './timeouts.js';
 
-export const MAX_STREAMS = 2048;
+const MAX_STREAMS = 2048;
 /** In megabytes, for one connection's unsent answers and its bookkeeping. */
 const SESSION_MEMORY = 32;
 const RATE_PATH = /^\/rate\/([^/?#]*)(?:\?([^#]*))?$/;

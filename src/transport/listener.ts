@@ -23,6 +23,13 @@ import { TIMEOUTS, type Timeouts } from './timeouts.js';
 /** How long closing waits for clients to take their last answers. */
 const LINGER_MILLIS = 500;
 
+const ALIVE = { status: 200, headers: ['Connection', 'close'], body: 'OK' };
+const CROWDED = {
+  status: 503,
+  headers: ['Connection', 'close', 'Retry-After', '1'],
+  body: 'Too many connections are open; retry later, or raise --max-connections.\n',
+};
+
 export interface Credentials {
   readonly cert: string;
   readonly key: string;
@@ -159,18 +166,18 @@ export class Listener implements FastLaneHost {
         peers.accept(socket);
       } else {
         socket.unshift(bytes);
-        this.serve(connection, index === 0 && !this.options.honoOnly);
+        this.serve(connection, index === 0 && !this.options.honoOnly, bytes);
       }
     });
   }
 
-  private serve(connection: Connection, http2: boolean): void {
+  private serve(connection: Connection, http2: boolean, bytes: Buffer): void {
     const { socket } = connection;
     connection.protocol = http2 ? 'http2' : 'http1';
     if (this.connections.size > this.options.maxConnections) {
-      const body = 'Too many connections are open; retry later, or raise --max-connections.\n';
-      if (!http2)
-        socket.write(serialise({ status: 503, headers: ['Connection', 'close', 'Retry-After', '1'], body }));
+      // A liveness probe that failed here would turn an overload into a restart.
+      const probe = bytes.toString('latin1', 0, 13) === 'GET /healthz ';
+      if (!http2) socket.write(serialise(probe ? ALIVE : CROWDED));
       socket.resume().destroySoon();
     } else if (http2) {
       // A session must end when its client does.

@@ -94,6 +94,10 @@ describe('with auth on', () => {
   });
 });
 
+test('tokens that are given while auth is off draw a warning', async () => {
+  expect((await startWeir('--auth-tokens t')).lines[0]).toMatch(/WARN.*no effect until AUTH_ENABLED/);
+});
+
 describe('with no tokens', () => {
   let weir;
   beforeAll(async () => {

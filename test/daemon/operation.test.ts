@@ -42,12 +42,13 @@ test('waiters, holds and connections are refused at their bounds', async () => {
     text: expect.stringContaining('--max-holds'),
   });
   const idle = await times(10, () => rawSocket(weir));
-  expect(await weir.get('/healthz', { lane: 'hono' })).toMatchObject({
+  expect(await weir.get('/readyz', { lane: 'hono' })).toMatchObject({
     status: 503,
     text: expect.stringContaining('--max-connections'),
   });
+  expect((await weir.get('/healthz', { lane: 'hono' })).status).toBe(200);
   for (const { socket } of idle) socket.destroy();
-  await expect.poll(async () => (await weir.get('/healthz', { lane: 'hono' })).status).toBe(200);
+  await expect.poll(async () => (await weir.get('/readyz', { lane: 'hono' })).status).toBe(200);
 });
 
 test("a dead worker's callers get 503, and it returns with the rules and an empty share of the bounds", async () => {

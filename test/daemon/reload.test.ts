@@ -49,6 +49,8 @@ test('a rename, a delete and create, and SIGHUP are followed; a bad or empty fil
     await expect.poll(() => failures().at(-1)).toMatch(error);
     await becomes(weir, 2);
   }
+  writeFileSync(weir.configFile, limitOf(2));
+  await expect.poll(() => weir.logged('The file is again the one in force')).toHaveLength(1);
   writeFileSync(weir.configFile, limitOf(3));
   await becomes(weir, 3);
   writeFileSync(weir.configFile, limitOf(4));

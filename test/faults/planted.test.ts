@@ -13,7 +13,7 @@ const PLANTS = {
   fifo: ['limits/gate.js', 'this.line?.queue.head', 'this.line?.queue.tail'],
   once: ['limits/meter.js', 'this.released?.has(grant)', 'false'],
   billing: ['actors/projects/idempotency.js', 'record.until <= wall', 'true'],
-  leases: ['leases/ledger.js', 'Math.min(due, free, wants)', 'Math.min(due * 1.1, wants)'],
+  leases: ['leases/lease-book.js', 'Math.min(due, free, wants)', 'Math.min(due * 1.1, wants)'],
 };
 
 /** Each waiter leaves a timer, a socket, a file and a megabyte behind in the worker. */

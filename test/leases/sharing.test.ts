@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Backoff, backoffRuleOf } from '../../src/leases/backoff.js';
-import { Ledger } from '../../src/leases/ledger.js';
+import { LeaseBook } from '../../src/leases/lease-book.js';
 import { SumTree } from '../../src/leases/sum-tree.js';
 import { Tenure } from '../../src/leases/tenure.js';
 
@@ -10,7 +10,7 @@ const LEASE = 10_000;
 
 /** A ledger on a passed-in clock. */
 function resource(kind, capacity, learning = false) {
-  const ledger = new Ledger();
+  const ledger = new LeaseBook();
   const state = { ledger, capacity, learning, now: 1_000_000 };
   state.ask = (client, wants, { clients = 1, priority = 0, has, confirms = false, bands } = {}) => {
     const { now } = state;

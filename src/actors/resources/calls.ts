@@ -2,7 +2,7 @@ import type { FailureData } from '../../base/failure.js';
 import type { PlacementDescription } from '../../base/owners.js';
 import type { Algorithm, Kind } from '../../leases/algorithm.js';
 import type { Band } from '../../leases/demand.js';
-import type { Ask, Claim } from '../../leases/ledger.js';
+import type { Ask, Claim } from '../../leases/lease-book.js';
 
 export interface Lease extends Claim {
   /** In seconds. */

@@ -4,7 +4,7 @@ import { Failure, quote } from '../../base/failure.js';
 import type { Config } from '../../config/schema.js';
 import { noTemplate, TemplateBook } from '../../config/template-book.js';
 import type { Template } from '../../leases/algorithm.js';
-import type { Ask } from '../../leases/ledger.js';
+import type { Ask } from '../../leases/lease-book.js';
 import type { Department, Handlers, Office } from '../department.js';
 import { Authority } from './authority.js';
 import type { Granted, ParentAsk, ResourceCalls } from './calls.js';

@@ -2,7 +2,7 @@ import type { Instant } from '../../base/clock.js';
 import { Failure, quote } from '../../base/failure.js';
 import { learningMillis, parameterOf, type Template } from '../../leases/algorithm.js';
 import { Backoff, type BackoffRule, backoffRuleOf } from '../../leases/backoff.js';
-import { type Ask, claimed, Ledger, MAX_PRIORITIES, wantsOf } from '../../leases/ledger.js';
+import { type Ask, claimed, LeaseBook, MAX_PRIORITIES, wantsOf } from '../../leases/lease-book.js';
 import type { Granted, Lease, ResourceReport, ResourceSummary } from './calls.js';
 
 /** The most leases that one message or alarm ends. The rest stay counted until the next, which is the safe side. */
@@ -18,7 +18,7 @@ const TOO_MANY_PRIORITIES = new Failure(
 /** One resource: its leases, under the template in force. */
 export class ResourceActor {
   readonly id: string;
-  readonly ledger = new Ledger();
+  readonly ledger = new LeaseBook();
   private readonly ownedSince: number;
   private readonly backoff = new Backoff();
   private template!: Template;

@@ -4,7 +4,7 @@ import type { Instant } from '../../base/clock.js';
 import { Failure } from '../../base/failure.js';
 import type { Template } from '../../leases/algorithm.js';
 import type { Band } from '../../leases/demand.js';
-import type { Ledger } from '../../leases/ledger.js';
+import type { LeaseBook } from '../../leases/lease-book.js';
 import type { Granted, ParentAnswer, ParentAsk } from './calls.js';
 
 /** The parent hears of changes, and is retried, at most this often. */
@@ -54,7 +54,7 @@ export class Uplink {
   }
 
   /** What to send, if it is time. */
-  takeAsk(ledger: Ledger | undefined, now: number): ParentAsk | undefined {
+  takeAsk(ledger: LeaseBook | undefined, now: number): ParentAsk | undefined {
     if (this.asking || now < this.earliest) return undefined;
     const bands = ledger?.size ? ledger.bands() : this.firstBands;
     // After a cut, clients hold more than the lease until they refresh, and the parent must keep that reserved.

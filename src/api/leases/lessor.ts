@@ -4,7 +4,7 @@ import { checkedKey } from '../../base/text.js';
 import { noTemplate } from '../../config/template-book.js';
 import { MAX_AMOUNT } from '../../leases/algorithm.js';
 import type { Band } from '../../leases/demand.js';
-import { type Claim, MAX_PRIORITIES } from '../../leases/ledger.js';
+import { type Claim, MAX_PRIORITIES } from '../../leases/lease-book.js';
 import type { Router } from '../../routing/router.js';
 
 const MAX_RESOURCES_IN_CALL = 1000;

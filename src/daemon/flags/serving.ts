@@ -7,7 +7,7 @@ export const SERVING_FLAGS = {
   port: wholeFlag('the port for every protocol; 0 picks one and logs it', 8080, 0, 65_535, { short: 'p' }),
   host: textFlag('the address to listen on', { fallbackHelp: 'all' }),
   serverType: choiceFlag(
-    'echo serves HTTP/1.1 through Hono alone; the others serve every lane',
+    'echo serves only HTTP/1.1, more slowly; the others serve HTTP/2 and gRPC too',
     ['echo-http2', 'fast', 'echo'],
     'echo-http2',
     {

@@ -65,7 +65,7 @@ function roundedDown(part: number, whole: number): number {
 }
 
 /** The leases of one resource. Under a sharing kind, no grant takes what is held above the capacity. */
-export class Ledger {
+export class LeaseBook {
   /** The bands of all its leases, as a measure of its memory. */
   size = 0;
   private readonly accounts = new Map<string, Account>();
