@@ -44,7 +44,7 @@ const SCENARIOS: Record<string, Scenario> = {
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '3' }, seconds: { type: 'string', default: '3' } },
+  options: { rounds: { type: 'string', default: '3' }, seconds: { type: 'string', default: '5' } },
 });
 const names = positionals.length > 0 ? positionals : Object.keys(SCENARIOS);
 if (

@@ -5,6 +5,7 @@ import { whole } from '../../config/validate.js';
 import { type Cycle, cycleToJson } from '../../quotas/cycle.js';
 import { PERMISSIONS, UNKNOWN_KEY } from '../../quotas/permission.js';
 import type { Caller } from '../access.js';
+import { withShortcut } from '../input.js';
 import { type Route, route } from '../route.js';
 import { onceDigest, readAccessKey } from './access-key.js';
 import type { Projects } from './projects.js';
@@ -19,6 +20,13 @@ const spendSchema = z.object({
   requires: z.enum(PERMISSIONS).optional().describe('The permission that the user needs; by default READ.'),
 });
 type SpendBody = z.output<typeof spendSchema>;
+
+const USUAL_BODY = /^\{(?:"service":"([\w.-]{1,128})",)?"cost":(0|[1-9]\d{0,8})\}$/;
+
+withShortcut(spendSchema, (text) => {
+  const match = USUAL_BODY.exec(text);
+  return match === null ? undefined : { service: match[1] ?? 'default', cost: Number(match[2]) };
+});
 
 const answerSchema = z.object({
   project: z.string(),
