@@ -4,7 +4,7 @@ import type { Flag, ValuesOf } from '../daemon/flags/flag.js';
 
 export type Flags = Record<string, Flag<unknown>>;
 
-const flagName = (name: string): string =>
+export const flagName = (name: string): string =>
   `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 export const variableName = (name: string): string => name.replace(/[A-Z]|\dxx/g, '_$&').toUpperCase();
 
