@@ -43,7 +43,10 @@ describe('/v1/gate', () => {
       [await gate('bad', '?deny=200'), 'deny must be'],
       [await gate('bad', '?deny=403&cost=0'), 'cost must be'],
     ])
-      expect(answer).toMatchObject({ status: 400, text: expect.stringContaining(word) });
+      expect(answer).toMatchObject({
+        status: 400,
+        json: { error: { code: 'invalid_argument', message: expect.stringContaining(word) } },
+      });
     expect((await weir.get('/debug/bad')).status).toBe(404);
   });
 });

@@ -5,6 +5,7 @@ import { packTake, TAKE_CELLS } from '../../src/actors/mail/batch.js';
 import { Inbox } from '../../src/actors/mail/inbox.js';
 import { itemsSchema, scanItems } from '../../src/api/rate/batch-items.js';
 import { Failure } from '../../src/base/failure.js';
+import { compileGlob } from '../../src/config/glob.js';
 import { parseConfig } from '../../src/config/parse.js';
 import { parseRequestId, requestId } from '../../src/limits/request-id.js';
 import { plainTake } from '../../src/limits/verdict.js';
@@ -125,6 +126,22 @@ test('whatever the batch scanner accepts, it reads as JSON.parse and the schema 
   });
   fc.assert(property, runs(10_000));
   expect(accepted).toBeGreaterThan(500);
+});
+
+test('any glob is refused or matches, and one without a class matches as a naive expression does', () => {
+  const text = (letters, maxLength) =>
+    fc.array(fc.constantFrom(...letters), { maxLength }).map((list) => list.join(''));
+  const property = fc.property(text('aab/***??[]^-\\.(é🔑', 8), text('aaab/.(é🔑-\n', 5), (glob, name) => {
+    const matched = compileGlob(glob)?.(name);
+    const parts = { '*': '[^/]*', '?': '[^/]' };
+    const source = [...glob]
+      .map((letter) => parts[letter] ?? `\\u{${letter.codePointAt(0).toString(16)}}`)
+      .join('');
+    if (/[[\\]/.test(glob)) expect([true, false, undefined]).toContain(matched);
+    else expect(matched).toBe(new RegExp(`^${source}$`, 'u').test(name));
+  });
+  fc.assert(property, runs(5000));
+  expect(compileGlob(`${'*a'.repeat(100)}b`)('a'.repeat(1024))).toBe(false);
 });
 
 test('a damaged config is read, or refused with its name', async () => {

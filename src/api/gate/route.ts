@@ -1,7 +1,7 @@
 import { Failure, quote } from '../../base/failure.js';
 import { describeRange, parseWhole } from '../../base/text.js';
 import { whole } from '../../config/validate.js';
-import { respondWith } from '../app.js';
+import { failureResponse, respondWith } from '../app.js';
 import type { RateDoor } from '../rate/door.js';
 import { rateQuerySchema } from '../rate/query.js';
 import { askThroughHono } from '../rate/through-hono.js';
@@ -34,7 +34,6 @@ export function gateRoute(door: RateDoor): Route {
       429: 'Refused, with Retry-After.',
       403: 'Refused, with deny=403.',
     },
-    plainErrors: true,
     selfContained: true,
     async handle(request) {
       const key = request.caller.header('x-rate-key') ?? '';
@@ -47,12 +46,13 @@ export function gateRoute(door: RateDoor): Route {
           `deny must be ${describeRange(...DENY_RANGE)}, not ${quote(asked)}.`,
         );
       // The header is the key itself, and the door expects a path segment.
-      const { status, headers, body } = await askThroughHono(
+      const { status, headers, body, failure } = await askThroughHono(
         door,
         request,
         key.replaceAll('%', '%25'),
         fault,
       );
+      if (failure !== undefined) return failureResponse(failure);
       return respondWith(status === REFUSED ? (deny ?? status) : status, headers, body);
     },
   });

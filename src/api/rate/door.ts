@@ -20,6 +20,8 @@ export interface HttpAnswer {
   /** Name, value, name, value. */
   readonly headers: readonly string[];
   readonly body: string;
+  /** What the body is the sentence of, for a route that words failures its own way. */
+  readonly failure?: Failure;
 }
 
 /** A request for `/rate/:key`, as any lane presents it. */
@@ -80,11 +82,12 @@ export class RateDoor {
     const failure = this.access.userRefusal(exchange.authorization) ?? cause;
     const headers = ['Content-Type', TEXT, ...failureHeaders(failure)];
     if (failure.kind === 'method_not_allowed') headers.push('Allow', 'GET, POST');
-    this.respond(
-      exchange,
-      { status: HTTP_STATUS[failure.kind], headers, body: `${failure.message}\n` },
-      failure.message,
-    );
+    this.respond(exchange, {
+      status: HTTP_STATUS[failure.kind],
+      headers,
+      body: `${failure.message}\n`,
+      failure,
+    });
   }
 
   private takeOf({ authorization, rawKey, rawQuery }: Exchange): Take {
@@ -118,10 +121,12 @@ export class RateDoor {
     } else this.fail(exchange, failureOf(outcome));
   }
 
-  private respond(exchange: Exchange, answer: HttpAnswer, error?: string): void {
+  private respond(exchange: Exchange, answer: HttpAnswer): void {
     if (this.requestLog.wants(answer.status)) {
       const { method, rawKey, correlationId } = exchange;
-      this.requestLog.write({ method, path: `/rate/${rawKey}`, correlationId }, answer.status, { error });
+      this.requestLog.write({ method, path: `/rate/${rawKey}`, correlationId }, answer.status, {
+        error: answer.failure?.message,
+      });
     }
     exchange.respond(answer);
   }
