@@ -14,6 +14,7 @@ import {
 } from '../actors/mail/batch.js';
 import { Failure } from '../base/failure.js';
 import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
+import { threadUndelivered, type Undelivered } from './undelivered.js';
 
 /** The most messages that may be unanswered, apart from takes that may wait, which have the same bound. */
 export const MAX_UNANSWERED = 200_000;
@@ -23,18 +24,6 @@ const GATHER_TURNS = 4;
 const GATHER_SIZE = 128;
 
 const OVERLOADED = new Failure('unavailable', 'Too many requests are in progress; retry later.');
-
-/** How many takes this thread's mailboxes have answered themselves, by outcome. No worker has counted these. */
-export const undelivered = new Map<Outcome, number>();
-
-export function countUndelivered(outcome: Outcome, count: number): void {
-  undelivered.set(outcome, (undelivered.get(outcome) ?? 0) + count);
-}
-
-function undeliverable(outcome: Outcome): Verdict {
-  countUndelivered(outcome, 1);
-  return new Verdict(outcome);
-}
 
 /** Why a mailbox cannot deliver, as a take and as a call hear it. */
 export interface Outage {
@@ -59,6 +48,7 @@ export class Outbox implements Recipient {
   private send: ((requests: Requests) => void) | undefined;
   private outage: Outage | undefined;
   private readonly maxWaiting: number;
+  private readonly undelivered: Undelivered;
   private stopping = false;
 
   /** By take id. An id is free for reuse once it is answered. */
@@ -76,7 +66,8 @@ export class Outbox implements Recipient {
   /** Batches made while there was neither a way to send nor an outage. */
   private held: Requests[] = [];
 
-  constructor(maxWaiters: number) {
+  constructor(maxWaiters: number, undelivered: Undelivered = threadUndelivered) {
+    this.undelivered = undelivered;
     this.maxWaiting = maxWaiters + MAX_UNANSWERED;
   }
 
@@ -109,10 +100,10 @@ export class Outbox implements Recipient {
     this.held = [];
     // Waiters first and in their order, as a fallback may queue them again.
     for (const { id } of waiters) {
-      replies[id]?.(undeliverable(outage.outcome));
+      replies[id]?.(this.undeliverable(outage.outcome));
       replies[id] = undefined;
     }
-    for (const reply of replies) reply?.(undeliverable(outage.outcome));
+    for (const reply of replies) reply?.(this.undeliverable(outage.outcome));
     for (const call of calls) call.reject(outage.failure);
   }
 
@@ -125,7 +116,7 @@ export class Outbox implements Recipient {
   take(take: Take, reply: Reply): Ticket | undefined {
     const waits = take.waitMillis > 0;
     if (this.outage !== undefined || (waits && this.waiting.size >= this.maxWaiting) || this.isFull()) {
-      reply(undeliverable(this.outage?.outcome ?? Outcome.overloaded));
+      reply(this.undeliverable(this.outage?.outcome ?? Outcome.overloaded));
       return undefined;
     }
     const id = this.freeIds.pop() ?? this.replies.length;
@@ -165,6 +156,11 @@ export class Outbox implements Recipient {
       if (failure === undefined) call?.resolve(value);
       else call?.reject(Failure.fromData(failure));
     }
+  }
+
+  private undeliverable(outcome: Outcome): Verdict {
+    this.undelivered.add(outcome, 1);
+    return new Verdict(outcome);
   }
 
   private isFull(): boolean {

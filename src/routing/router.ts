@@ -3,7 +3,7 @@ import type { Recipient } from '../actors/mail/batch.js';
 import { monotonicNow } from '../base/clock.js';
 import { Failure } from '../base/failure.js';
 import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
-import { type Outbox, undelivered } from './outbox.js';
+import type { Outbox } from './outbox.js';
 import type { Cluster } from './peers/cluster.js';
 import type { Workers } from './workers.js';
 
@@ -75,7 +75,7 @@ export class Router implements Recipient {
 
   /** How many takes never reached an owner, by the reason. They are counted whatever the owner-down policy made of them. */
   undelivered(): ReadonlyMap<Outcome, number> {
-    return undelivered;
+    return this.workers.undelivered.counts;
   }
 
   /** Ends every wait that passes through this I/O thread, now and from now on. */

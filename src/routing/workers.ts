@@ -5,6 +5,7 @@ import { Failure } from '../base/failure.js';
 import { hashText } from '../base/hash.js';
 import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
 import { type Outage, Outbox } from './outbox.js';
+import { threadUndelivered } from './undelivered.js';
 
 const WORKER_DOWN: Outage = {
   outcome: Outcome.workerDown,
@@ -21,10 +22,12 @@ export function workerOf(name: string, count: number): number {
 /** One I/O thread's mailboxes to the workers of this instance. */
 export class Workers implements Recipient {
   readonly mailboxes: readonly Outbox[];
+  /** The front's mailboxes to peers count here too. */
+  readonly undelivered = threadUndelivered;
   private readonly ports: MessagePort[] = [];
 
   constructor(count: number, maxWaiters: number) {
-    this.mailboxes = Array.from({ length: count }, () => new Outbox(maxWaiters));
+    this.mailboxes = Array.from({ length: count }, () => new Outbox(maxWaiters, this.undelivered));
   }
 
   /** Uses `port` for a worker until it closes, as it does when the worker dies. */

@@ -1,6 +1,6 @@
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { PortCaller, serveCalls } from '../../base/port-calls.js';
-import { countUndelivered } from '../../routing/outbox.js';
+import type { Undelivered } from '../../routing/undelivered.js';
 import type { Core } from '../feature.js';
 import type { IoThreadControl, IoThreadData, LogLine, Mailbox } from './protocol.js';
 import type { Relay } from './relay.js';
@@ -33,13 +33,13 @@ export class IoThread extends PortCaller<IoThreadControl> {
     notes.port1.on('message', ([level, message, fields]: LogLine) => log[level](message, fields));
     supervisor.attach((...mailbox) => notes.port1.postMessage(mailbox satisfies Mailbox, [mailbox[1]]));
     cluster?.onPlace(({ description }) => void thread.call('place', description));
-    setInterval(() => thread.collectFigures(), FIGURES_MILLIS).unref();
+    setInterval(() => thread.collectFigures(router.workers.undelivered), FIGURES_MILLIS).unref();
     return thread;
   }
 
-  private async collectFigures(): Promise<void> {
+  private async collectFigures(total: Undelivered): Promise<void> {
     const { connections, undelivered } = await this.call('figures');
     this.connections = connections;
-    for (const [outcome, count] of undelivered) countUndelivered(outcome, count);
+    for (const [outcome, count] of undelivered) total.add(outcome, count);
   }
 }

@@ -4,7 +4,6 @@ import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { createApp } from '../../api/app.js';
 import { logTo } from '../../base/log.js';
 import { PortCaller, serveCalls } from '../../base/port-calls.js';
-import { undelivered } from '../../routing/outbox.js';
 import { placementOf } from '../../routing/placement/placement.js';
 import { statelessRoutes } from '../features/rate.js';
 import { Front } from '../front.js';
@@ -32,10 +31,9 @@ serveCalls<IoThreadControl>(parentPort as MessagePort, {
     front.listen(createApp(served, front.access, front.requestLog), relayedGrpc(relay, grpcServices), port),
   place: (placement) => front.router.cluster?.place(placementOf(placement)),
   useCertificates: (next) => front.useCertificates(next),
-  figures() {
-    const counted = [...undelivered];
-    undelivered.clear();
-    return { connections: front.connections, undelivered: counted };
-  },
+  figures: () => ({
+    connections: front.connections,
+    undelivered: front.router.workers.undelivered.handOver(),
+  }),
   finish: (graceMillis) => front.finish(graceMillis),
 });
