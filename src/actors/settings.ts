@@ -10,6 +10,8 @@ export interface EngineSettings extends RateDefaults, ProjectSettings, ResourceS
   readonly maxWaiters: number;
   readonly maxHolds: number;
   readonly releaseAnyId: boolean;
+  readonly requestsCanSetRate: boolean;
+  readonly requestsCanModQueue: boolean;
 }
 
 const MIN_KEY_TEXT = 100_000;

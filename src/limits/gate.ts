@@ -115,17 +115,23 @@ export class Gate<P extends Policy = Policy> extends Meter<P, GateHost<P>> imple
     const { size } = this.rate;
     this.roll(time);
     super.retune(policy, time);
-    if (this.rate.size < size && !policy.shadow && !policy.unlimited) {
+    this.refit(size, time);
+  }
+
+  override reset(time: Instant, policy: P = this.policy): void {
+    const { size } = this.rate;
+    super.reset(time, policy);
+    this.denied = 0;
+    this.refit(size, time);
+  }
+
+  /** Answers the waiters that a new rate, in place of one of `oldSize`, can never hold or has room for. */
+  private refit(oldSize: number, time: Instant): void {
+    if (this.rate.size < oldSize && !this.policy.shadow && !this.policy.unlimited) {
       for (const waiter of this.line?.queue.toArray() ?? []) {
         if (waiter.cost > this.rate.size) this.endWait(waiter, Outcome.neverFits, time);
       }
     }
-    this.serve(time);
-  }
-
-  override reset(time: Instant): void {
-    super.reset(time);
-    this.denied = 0;
     this.serve(time);
   }
 

@@ -74,11 +74,12 @@ export class Meter<P extends Policy = Policy, H extends MeterHost = MeterHost> {
     }
   }
 
-  /** Forgets all counts. */
-  reset(time: Instant): void {
+  /** Forgets all counts, and goes on under `policy`. */
+  reset(time: Instant, policy: P): void {
     this.host.holds.add(-this.held);
-    this.rate = createLimit(this.policy.rate, time);
-    this.slots = this.policy.slots && new Concurrency(this.policy.slots);
+    this.policy = policy;
+    this.rate = createLimit(policy.rate, time);
+    this.slots = policy.slots && new Concurrency(policy.slots);
     this.forgetGrants();
   }
 

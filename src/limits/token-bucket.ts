@@ -74,6 +74,14 @@ export class TokenBucket implements Limit {
   inherit(old: Limit, time: Instant): void {
     this.used = Math.min(this.size, Math.ceil(old.usage(time)));
     this.carry = time.now;
+    // The next token keeps its head start, or a bucket whose rate changed more often than that would never refill.
+    if (old instanceof TokenBucket)
+      this.start -= Math.min(old.millisSinceToken(time), this.millisToRefill(1) - 1);
+  }
+
+  private millisSinceToken({ now }: Instant): number {
+    const elapsed = now - this.start;
+    return elapsed - this.millisToRefill(this.refilledIn(elapsed));
   }
 
   private refilledIn(millis: number): number {

@@ -245,3 +245,148 @@ test('the memory of releases is bounded, and forgetting one never lets it be rel
   expect(release('key', first)).toMatch(/^ignored/);
   expect(take('key').remaining).toBe(3);
 });
+
+test('a shadow key that finds the table full leaves no slot held', () => {
+  const { line, take, configure } = open({ maxKeys: 1 });
+  configure({ key_pattern: 'shadow', shadow: true, max_concurrent: 5 });
+  take('first');
+  expect([take('shadow').outcome, line.budgets.holds.used]).toEqual([Outcome.granted, 0]);
+});
+
+test("a reset gives the queue one fresh window of the rule's limit, and refuses what no longer fits", () => {
+  const { line, keys, call, take } = open({ maxRequests: 5 });
+  const answersAtReset = (key, maxRequests, costs) => {
+    const outcomes = [];
+    take(key, { maxRequests, cost: maxRequests });
+    for (const cost of costs)
+      keys.take({ ...plainTake(key, cost), waitMillis: Infinity }, line.time, ({ outcome }) =>
+        outcomes.push(outcome),
+      );
+    call('reset', key);
+    return outcomes;
+  };
+  const five = Array(5).fill(Outcome.granted);
+  expect(answersAtReset('lowered', 1, Array(20).fill(1))).toEqual(five);
+  expect(answersAtReset('raised', 50, [...Array(20).fill(1), 6])).toEqual([Outcome.neverFits, ...five]);
+});
+
+test('a reset finds a key only while it has counts', () => {
+  const { call, take } = open();
+  take('key');
+  expect([call('reset', 'key'), call('reset', 'key')]).toEqual([true, false]);
+});
+
+test('a bucket goes on refilling while its callers disagree about its rate', () => {
+  const { line, take, configure } = open({ windowMillis: 1000 });
+  configure({ key_pattern: 'key', algorithm: 'token_bucket', burst: 5 });
+  take('key', { cost: 5, maxRequests: 10 });
+  let grants = 0;
+  for (let i = 0; i < 1000; i++) {
+    line.pass(10);
+    if (take('key', { maxRequests: i % 2 ? 10 : 20 }).outcome === Outcome.granted) grants++;
+  }
+  expect(grants).toBeGreaterThanOrEqual(100);
+  expect(grants).toBeLessThanOrEqual(200);
+});
+
+test('a sliding window keeps its count when its last waiter leaves before a reload has reached it', () => {
+  const { line, keys, take, configure } = open();
+  const rule = { key_pattern: 'key', algorithm: 'sliding_window' };
+  configure({ ...rule, max_requests_per_window: 10 });
+  take('key', { cost: 10 });
+  const ticket = keys.take({ ...plainTake('key'), waitMillis: Infinity }, line.time, () => {});
+  configure({ ...rule, max_requests_per_window: 11 });
+  line.time = { now: line.time.now + WINDOW, wall: 0 };
+  ticket.cancel();
+  expect(take('key', { peek: true }).remaining).toBe(1);
+});
+
+test('the finish of a check leaves alone a limit that has since changed its type', () => {
+  const { call } = open();
+  const slots = [{ id: 'x', spec: { kind: 'concurrency', limit: 1, holdMillis: 1000 } }];
+  const throttle = [{ id: 'x', spec: { kind: 'token_bucket', limit: 1, windowMillis: 1000, burst: 1 } }];
+  call('takeNamed', 'key', { limits: slots, holder: 'early' });
+  call('takeNamed', 'key', { limits: throttle, holder: 'late' });
+  call('finishNamed', 'key', { limits: slots, holder: 'early', amounts: [0] });
+  expect(call('peekNamed', 'key', { limits: throttle })).toMatchObject([{ allowed: false }]);
+});
+
+test('what a request set outlasts a restart, unless its rule has changed or requests may no longer set it', () => {
+  const rule = { key_pattern: 'key', max_requests_per_window: 7, max_requests_in_queue: 8 };
+  const before = open();
+  before.configure(rule);
+  before.take('key', { maxRequests: 50, maxQueue: 60 });
+  const saved = JSON.parse(JSON.stringify(before.call('saveKeys', '', { page: 0 })));
+  const resumed = (settings, ...rules) => {
+    const { call, configure } = open({ requestsCanSetRate: true, requestsCanModQueue: true, ...settings });
+    configure(...rules);
+    call('resumeKeys', '', { ...saved, shift: 0 });
+    const { Config, NumApprovedThisWindow } = call('report', 'key');
+    return [Config.MaxRequestsPerWindow, Config.MaxRequestsInQueue, NumApprovedThisWindow];
+  };
+  const changed = { ...rule, max_requests_per_window: 9 };
+  expect(resumed({}, { key_pattern: 'other' }, rule)).toEqual([50, 60, 1]);
+  expect(resumed({}, changed)).toEqual([9, 8, 1]);
+  expect(resumed({ requestsCanSetRate: false }, rule)).toEqual([7, 60, 1]);
+  expect(resumed({ requestsCanModQueue: false }, rule)).toEqual([50, 8, 1]);
+  saved.keys[0].rate.rules = undefined;
+  expect(resumed({}, changed), 'saved without a mark of its rules').toEqual([50, 60, 1]);
+});
+
+test('over every kind of rule and message, each take is answered once and every budget comes back', () => {
+  const key = fc.constantFrom('a', 'b', 'c');
+  const rule = fc.record(
+    {
+      key_pattern: key,
+      algorithm: fc.constantFrom('sliding_window', 'token_bucket'),
+      max_requests_per_window: small,
+      window_millis: fc.constantFrom(30, 250),
+      max_concurrent: small,
+      shadow: fc.boolean(),
+    },
+    { requiredKeys: ['key_pattern'] },
+  );
+  const options = fc.record(
+    { cost: small, waitMillis: fc.constantFrom(40, Infinity), maxRequests: small },
+    { requiredKeys: [] },
+  );
+  const spec = fc.constantFrom(
+    { kind: 'concurrency', limit: 2, holdMillis: 70 },
+    { kind: 'token_bucket', limit: 2, windowMillis: 70, burst: 2 },
+  );
+  const step = fc.oneof(
+    { weight: 6, arbitrary: fc.record({ key, options }) },
+    fc.record({ key, spec, named: fc.constantFrom('takeNamed', 'takeNamed', 'finishNamed', 'reset') }),
+    fc.record({ rules: fc.array(rule, { maxLength: 4 }) }),
+    fc.record({ pass: fc.nat(400) }),
+    fc.record({ undo: fc.nat(5) }),
+  );
+  const property = fc.property(fc.array(step, { maxLength: 80, size: 'max' }), (steps) => {
+    const { line, keys, call, release, configure } = open({ maxRequests: 3, maxKeys: 2, maxHolds: 5 });
+    const requests = [];
+    for (const [index, { key, options, spec, named, rules, pass, undo }] of steps.entries()) {
+      if (options) {
+        const verdicts = [];
+        const ticket = keys.take({ ...plainTake(key), ...options }, line.time, (got) => verdicts.push(got));
+        requests.push({ key, verdicts, ticket });
+      } else if (named) {
+        try {
+          call(named, key, { limits: [{ id: 'x', spec }], holder: `holder-${index}` });
+        } catch (error) {
+          expect(error.message).toMatch(/^Too many/);
+        }
+      } else if (rules) configure(...rules);
+      else if (pass !== undefined) line.pass(pass);
+      else {
+        const request = requests.at(-1 - undo);
+        if (request?.verdicts.length) release(request.key, request.verdicts[0]);
+        else request?.ticket.cancel();
+      }
+    }
+    line.pass(100 * 60_000);
+    expect(requests.filter(({ verdicts }) => verdicts.length !== 1)).toEqual([]);
+    expect(Object.entries(line.budgets).filter(([, { used }]) => used !== 0)).toEqual([]);
+    expect(line.alarms.size).toBe(0);
+  });
+  fc.assert(property, { seed: 5, numRuns: 300 });
+});

@@ -22,7 +22,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
   private readonly host: KeyHost & { book: RuleBook };
   private readonly table: KeyTable;
   private readonly tally: Tally;
-  private rules = '[]';
+  private rules: Config['keys'] = [];
 
   readonly handlers: Handlers<keyof KeyCalls> = {
     release: (key, { id, unused }, time) =>
@@ -30,10 +30,11 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
     reset: (key, _, time) =>
       this.visit(key, time, (actor) => {
         const waited = actor.waiting > 0;
+        const found = !actor.rateIsIdle(time) || actor.named?.empty === false;
         actor.startAfresh(time);
         actor.named?.clear();
         if (!waited) actor.lastSeen = -Infinity;
-        return actor.row >= 0;
+        return found;
       }),
     report: (key, _, time) => this.report(key, time),
     reportPage: (_, { page, prefix, limit }, time) => this.reportPage(page, prefix, limit, time),
@@ -58,14 +59,15 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
       const packer = new Packer();
       const keys: SavedKey[] = [];
       const next = this.walk(page, (key) => {
-        const saved = this.visit(key, time, (actor) => saveKey(actor, packer, time));
+        const saved = this.visit(key, time, (actor) => saveKey(actor, this.rules, packer, time));
         if (saved !== undefined) keys.push(saved);
       });
       return { specs: packer.specs, keys, next };
     },
     resumeKeys: (_, { specs, keys, shift }, time) => {
       const unpack = unpacker(specs, shift, time);
-      const context = { book: this.host.book, budgets: this.office.budgets, unpack, shift };
+      const { settings, budgets } = this.office;
+      const context = { book: this.host.book, rules: this.rules, settings, budgets, unpack, shift };
       for (const saved of keys) {
         this.visitNamed(saved.key, time, (named, actor) => {
           this.table.admit(actor, time, true);
@@ -96,9 +98,8 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
   }
 
   configure({ keys }: Config, time: Instant): void {
-    const rules = JSON.stringify(keys);
-    if (rules === this.rules) return;
-    this.rules = rules;
+    if (JSON.stringify(keys) === JSON.stringify(this.rules)) return;
+    this.rules = keys;
     this.host.book.retired = time;
     this.host.book = new RuleBook(this.office.settings, keys);
     this.table.sweepNow(time);
@@ -106,11 +107,17 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
 
   take(take: Take, time: Instant, reply: Reply): Ticket | undefined {
     const actor = this.table.actorFor(take.key, time);
-    const { policy } = actor;
-    if (take.peek || this.table.admit(actor, time) || policy.unlimited || policy.shadow) {
+    if (take.peek || this.table.admit(actor, time)) {
       const ticket = actor.take(take, time, reply);
       this.table.keep(actor);
       return ticket;
+    }
+    const { policy } = actor;
+    if (policy.unlimited || policy.shadow) {
+      actor.take(take, time, reply);
+      // With no row, nothing would ever free its slot.
+      actor.reset(time);
+      return undefined;
     }
     const verdict = new Verdict(Outcome.tooManyKeys);
     this.host.answered(take.key, policy, verdict, undefined);

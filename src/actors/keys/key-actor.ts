@@ -23,6 +23,11 @@ export class KeyActor extends Gate<RulePolicy> {
     this.lastSeen = -Infinity;
   }
 
+  /** Whether requests have set anything. */
+  get hasAsked(): boolean {
+    return this.policy.askedRequests !== UNSET || this.policy.askedQueue !== UNSET;
+  }
+
   /** Whether `/rate` has left the key alone for so long that it counts as never seen. */
   rateIsIdle({ now }: Instant): boolean {
     return now - this.lastSeen >= this.policy.idleMillis && this.plain;
@@ -32,7 +37,9 @@ export class KeyActor extends Gate<RulePolicy> {
     const { retired } = this.policy.book;
     if (retired !== undefined) {
       // A grant to a waiter has to count in the window in which it is sent, so a queue changes rules as of now.
-      this.retune(this.host.book.successorOf(this.policy, this.key), this.waiting > 0 ? time : retired);
+      // So does one that a waiter has left since, as its counts have moved on and cannot go back.
+      const moved = this.waiting > 0 || this.lastSeen > retired.now;
+      this.retune(this.host.book.successorOf(this.policy, this.key), moved ? time : retired);
     }
     super.advance(time);
   }
@@ -54,10 +61,7 @@ export class KeyActor extends Gate<RulePolicy> {
 
   /** Forgets the counts of `/rate` and what requests have set. */
   startAfresh(time: Instant): void {
-    const { askedRequests, askedQueue } = this.policy;
-    if (askedRequests !== UNSET || askedQueue !== UNSET)
-      this.retune(this.host.book.withoutAsked(this.policy), time);
-    this.reset(time);
+    this.reset(time, this.hasAsked ? this.host.book.withoutAsked(this.policy) : this.policy);
   }
 
   report(time: Instant): KeyReport {

@@ -35,7 +35,7 @@ export class NamedCounts {
   }
 
   peek(limits: LimitDefinition[], time: Instant): NamedState[] {
-    return limits.map((definition) => this.use(definition, time));
+    return limits.map(({ id, spec }) => this.use(id, spec, time));
   }
 
   /** All or nothing. */
@@ -43,16 +43,20 @@ export class NamedCounts {
     const before = this.peek(limits, time);
     if (!before.every(({ allowed }) => allowed)) return before;
     this.requireRoom(limits);
-    return limits.map((definition) => ({
-      ...this.use(definition, time, (limit) => limit.take(1, time, holder)),
+    return limits.map(({ id, spec }) => ({
+      ...this.use(id, spec, time, (limit) => limit.take(1, time, holder)),
       allowed: true,
     }));
   }
 
+  /** `limits` are as they were at the take, so they must not replace a definition that a count has met since. */
   undo({ limits, holder }: NamedTake, at: number, time: Instant): NamedState[] {
-    return limits.map((definition) =>
-      this.use(definition, time, (limit) => limit.refund({ cost: 1, at, holder }, time)),
-    );
+    return limits.map(({ id, spec: taken }) => {
+      const spec = this.counts.get(id)?.spec ?? taken;
+      return this.use(id, spec, time, (limit) => {
+        if (spec.kind === taken.kind) limit.refund({ cost: 1, at, holder }, time);
+      });
+    });
   }
 
   /** Frees the holder's slots. */
@@ -77,7 +81,7 @@ export class NamedCounts {
 
   /** Drops the counts that have run out. */
   sweep(time: Instant): void {
-    for (const [id, { spec }] of this.counts) this.use({ id, spec } as LimitDefinition, time);
+    for (const [id, { spec }] of this.counts) this.use(id, spec, time);
   }
 
   clear(): void {
@@ -95,7 +99,7 @@ export class NamedCounts {
   }
 
   /** Brings a count up to the time and the definition, changes it, and keeps the books. */
-  private use({ id, spec }: LimitDefinition, time: Instant, change?: (limit: Limit) => void): NamedState {
+  private use(id: string, spec: LimitSpec, time: Instant, change?: (limit: Limit) => void): NamedState {
     const kept = this.counts.get(id);
     const slotsBefore = slotsOf(kept);
     const count = kept ?? { spec, limit: createLimit(spec, time) };

@@ -1,9 +1,12 @@
+import { createHash } from 'node:crypto';
 import type { Instant } from '../../base/clock.js';
+import type { KeyRule } from '../../config/key-rules.js';
 import type { RuleBook } from '../../config/rule-book.js';
 import { Concurrency } from '../../limits/concurrency.js';
 import { createLimit, type LimitSpec, replaceLimit, sameSpec } from '../../limits/kinds.js';
 import type { Limit } from '../../limits/limit.js';
-import type { Budgets } from '../settings.js';
+import { UNSET } from '../../limits/verdict.js';
+import type { Budgets, EngineSettings } from '../settings.js';
 import type { KeyActor } from './key-actor.js';
 
 // The form in which counts wait between a clean stop and the next start. A change here is a change of format.
@@ -18,6 +21,8 @@ export interface SavedKey {
     count: SavedLimit;
     slots?: SavedLimit;
     asked: [requests: number, queue: number];
+    /** A mark of the rules under which that was asked. Without one, they count as unchanged. */
+    rules?: string;
     denied: number;
     seen: number;
   };
@@ -70,8 +75,18 @@ export function unpacker(specs: readonly LimitSpec[], shift: number, time: Insta
   };
 }
 
-/** Undefined for a key that is the same as new. */
-export function saveKey(actor: KeyActor, packer: Packer, time: Instant): SavedKey | undefined {
+function markOf({ policy }: KeyActor, rules: readonly KeyRule[]): string {
+  const text = JSON.stringify(policy.rules.map((place) => rules[place]));
+  return createHash('sha256').update(text).digest('base64').slice(0, 8);
+}
+
+/** Undefined for a key that is the same as new. `rules` are those in force. */
+export function saveKey(
+  actor: KeyActor,
+  rules: readonly KeyRule[],
+  packer: Packer,
+  time: Instant,
+): SavedKey | undefined {
   const { key, policy, slots } = actor;
   const named = actor.named?.save(packer);
   if (actor.rateIsIdle(time)) return named && { key, named };
@@ -79,20 +94,34 @@ export function saveKey(actor: KeyActor, packer: Packer, time: Instant): SavedKe
     count: packer.pack(policy.rate, actor.rate),
     slots: slots && policy.slots && packer.pack(policy.slots, slots),
     asked: [policy.askedRequests, policy.askedQueue],
+    rules: actor.hasAsked ? markOf(actor, rules) : undefined,
     denied: actor.denied,
     seen: actor.lastSeen,
   };
   return { key, rate, named };
 }
 
+interface Resumption {
+  readonly book: RuleBook;
+  readonly rules: readonly KeyRule[];
+  readonly settings: EngineSettings;
+  readonly budgets: Budgets;
+  readonly unpack: Unpack;
+  readonly shift: number;
+}
+
 /** Gives a new actor the saved counts of `/rate`. Rules that have changed meanwhile apply as after a reload. */
 export function resumeRate(
   actor: KeyActor,
   saved: NonNullable<SavedKey['rate']>,
-  { book, budgets, unpack, shift }: { book: RuleBook; budgets: Budgets; unpack: Unpack; shift: number },
+  { book, rules, settings, budgets, unpack, shift }: Resumption,
   time: Instant,
 ): void {
-  actor.retune(book.asked(actor.policy, ...saved.asked), time);
+  if (saved.rules === undefined || saved.rules === markOf(actor, rules)) {
+    const requests = settings.requestsCanSetRate ? saved.asked[0] : UNSET;
+    const queue = settings.requestsCanModQueue ? saved.asked[1] : UNSET;
+    actor.retune(book.asked(actor.policy, requests, queue), time);
+  }
   const { spec, limit } = unpack(saved.count);
   actor.rate = sameSpec(spec, actor.policy.rate) ? limit : replaceLimit(limit, actor.policy.rate, time);
   if (saved.slots) actor.slots?.inherit(unpack(saved.slots).limit);
