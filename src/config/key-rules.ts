@@ -1,13 +1,16 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { messageOf } from '../base/failure.js';
+import { describeRange } from '../base/text.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../limits/limit.js';
 import { type Problem, whole } from './validate.js';
 
 export const MAX_RULES = 10_000;
 
-const count = (description: string, max = MAX_UNITS) =>
-  whole(0, max).optional().describe(`${description} 0 means not set.`);
+const count = (description: string, max = MAX_UNITS, wanted?: string) =>
+  whole(0, max, wanted).optional().describe(`${description} 0 means not set.`);
+
+const WINDOW_RANGE = `${describeRange(MIN_WINDOW_MILLIS, MAX_WINDOW_MILLIS)} (milliseconds)`;
 
 export const keyRuleSchema = z
   .object({
@@ -18,7 +21,11 @@ export const keyRuleSchema = z
       .describe('Read key_pattern as an unanchored RE2 expression.'),
     max_requests_per_window: count('Units granted in each window.'),
     max_requests_in_queue: count('Requests that may wait.'),
-    window_millis: count('The length of the window, from 10 ms to 366 days.', MAX_WINDOW_MILLIS).refine(
+    window_millis: count(
+      'The length of the window, from 10 ms to 366 days.',
+      MAX_WINDOW_MILLIS,
+      WINDOW_RANGE,
+    ).refine(
       (millis) => !millis || millis >= MIN_WINDOW_MILLIS,
       `must be at least ${MIN_WINDOW_MILLIS}; it is in milliseconds`,
     ),

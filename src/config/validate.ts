@@ -16,11 +16,9 @@ export type Validated<T> = { warnings: Problem[] } & (
 );
 
 /** A whole number in a range, with one message for every way of missing it. */
-export function whole(min: number, max: number): z.ZodInt {
+export function whole(min: number, max: number, wanted = describeRange(min, max)): z.ZodInt {
   const error = ({ input }: { input?: unknown }): string =>
-    input === undefined
-      ? `is missing; give ${describeRange(min, max)}`
-      : `must be ${describeRange(min, max)}, not ${quote(input)}`;
+    input === undefined ? `is missing; give ${wanted}` : `must be ${wanted}, not ${quote(input)}`;
   return z.int({ error, abort: true }).min(min, { error }).max(max, { error });
 }
 

@@ -1,7 +1,7 @@
 import { Failure } from '../base/failure.js';
 import type { Log } from '../base/log.js';
 import { Live } from '../config/live.js';
-import { parseConfig } from '../config/parse.js';
+import { aside } from '../config/parse-aside.js';
 import { type Config, EMPTY_CONFIG } from '../config/schema.js';
 import { fileSource, type Source } from '../config/source.js';
 import type { Settings } from './settings.js';
@@ -27,5 +27,5 @@ export async function loadConfig(settings: Settings, log: Log): Promise<Live<Con
   const config = new Live(EMPTY_CONFIG);
   return configFile === undefined
     ? config
-    : config.follow(await sourceOf(configFile, settings), parseConfig, log);
+    : config.follow(await sourceOf(configFile, settings), aside('parseConfig'), log);
 }

@@ -2,7 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { aside } from '../../dist/config/parse-aside.js';
 import { Live } from '../../src/config/live.js';
+import { parseConfig } from '../../src/config/parse.js';
 import { defer, tempDir } from '../support/cleanup.js';
 import { startWeir } from '../support/weir.js';
 
@@ -38,4 +40,18 @@ test('a config from a pipe is read once, and does not hold up the stop', async (
   weir.child.kill('SIGTERM');
   await expect.poll(() => weir.child.exitCode).toBe(0);
   expect(weir.logged('Reload failed; the last good settings stay in force')).toEqual([]);
+});
+
+test('a large file is parsed to the same value or fault, while the thread goes on with other work', async () => {
+  const fileWith = (window_millis) => {
+    const keys = Array.from({ length: 1000 }, (_, i) => ({ key_pattern: `key-${i}`, window_millis }));
+    return Buffer.from(JSON.stringify({ keys, unknown: 1 }));
+  };
+  const parsing = aside('parseConfig')(fileWith(50), 'c.json');
+  expect(await Promise.race([parsing, new Promise((resolve) => setImmediate(resolve, 'free'))])).toBe('free');
+  expect(await parsing).toEqual(await parseConfig(fileWith(50), 'c.json'));
+  await expect(aside('parseConfig')(fileWith('soon'), 'c.json')).rejects.toMatchObject({
+    kind: 'invalid_argument',
+    message: expect.stringContaining('c.json:1: keys[0].window_millis must be'),
+  });
 });

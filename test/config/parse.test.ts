@@ -63,6 +63,7 @@ test.each([
     '{"limits": [{"id": "a", "type": 2, "rate": 1}]}',
     'limits[0].refresh is missing or zero; a THROTTLE limit needs it',
   ],
+  ['{"keys": [{"window_millis": -1}]}', 'window_millis must be a whole number from 10 to'],
   ['{"keys": [', 'expected at the end of the file'],
   ['[]', 'c.json:1: the file must be an object'],
   ['// nothing', 'the file is empty'],

@@ -3,7 +3,7 @@ import type { Definitions } from '../../api/named/definitions.js';
 import { NamedLimits } from '../../api/named/handlers.js';
 import { namedRoutes } from '../../api/named/routes.js';
 import { Live } from '../../config/live.js';
-import { parseDefaultLimits } from '../../config/parse.js';
+import { aside } from '../../config/parse-aside.js';
 import { fileSource } from '../../config/source.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import { byOutcome } from '../durable/outcomes.js';
@@ -15,7 +15,7 @@ export async function namedLimitsFeature(
 ): Promise<Feature> {
   const defaults = new Live<LimitDefinition[]>([]);
   if (settings.defaultLimitsFile)
-    await defaults.follow(fileSource(settings.defaultLimitsFile), parseDefaultLimits, log);
+    await defaults.follow(fileSource(settings.defaultLimitsFile), aside('parseDefaultLimits'), log);
 
   const useFiles = (): void => definitions.useFiles([...defaults.current, ...config.current.limits]);
   useFiles();

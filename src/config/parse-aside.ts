@@ -1,0 +1,31 @@
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { Failure, type FailureData } from '../base/failure.js';
+import { type Parsed, type Parser, parseConfig, parseDefaultLimits } from './parse.js';
+
+const ENTRY = new URL('./parse-worker.js', import.meta.url);
+/** Parsing takes up to a millisecond for each KiB. */
+const MAX_INLINE_BYTES = 16 * 1024;
+
+export const PARSERS = { parseConfig, parseDefaultLimits };
+type Parsers = typeof PARSERS;
+
+export interface ParseOrder {
+  readonly parser: keyof Parsers;
+  readonly bytes: Uint8Array;
+  readonly name: string;
+}
+
+export type ParseReply<T> = Parsed<T> | { readonly failure: FailureData };
+
+/** The same parser, but a large file gets a thread of its own, so that requests and heartbeats do not wait for it. */
+export function aside<N extends keyof Parsers>(parser: N): Parsers[N] {
+  const parse: Parser<unknown> = async (bytes, name) => {
+    if (bytes.length <= MAX_INLINE_BYTES) return PARSERS[parser](bytes, name);
+    const workerData: ParseOrder = { parser, bytes, name };
+    const [reply]: ParseReply<unknown>[] = await once(new Worker(ENTRY, { workerData }), 'message');
+    if ('failure' in reply) throw Failure.fromData(reply.failure);
+    return reply;
+  };
+  return parse as Parsers[N];
+}
