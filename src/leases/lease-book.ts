@@ -48,6 +48,8 @@ interface Account {
   /** Keyed by its end. Its amount is the most that the client may be using. */
   readonly holding: Entry<string>;
   readonly expiry: number;
+  /** The `expiry` of its latest ask that was not outdated. */
+  readonly confirmedExpiry: number;
 }
 
 export const wantsOf = (bands: readonly Band[]): number => bands.reduce((sum, { wants }) => sum + wants, 0);
@@ -56,6 +58,15 @@ const clientsOf = (bands: readonly Band[]): number => bands.reduce((sum, { clien
 /** What a claim is worth at a time. */
 export function claimed(has: Claim | undefined, wall: number): number {
   return has !== undefined && (has.expiry === 0 || has.expiry * 1000 > wall) ? has.capacity : 0;
+}
+
+/**
+ * An ask that names an earlier lease than the last may have been overtaken, so it confirms nothing. So may one that
+ * names no lease, for a lease's length: a client that never names one must not keep its largest share for good.
+ */
+function isOutdated(has: Claim | undefined, account: Account, wall: number): boolean {
+  if (has === undefined) return wall < account.confirmedExpiry * 1000;
+  return has.expiry !== 0 && has.expiry < account.expiry;
 }
 
 /** Drops the last bits of a part of `whole`, so that such parts add up exactly in any order. */
@@ -134,10 +145,9 @@ export class LeaseBook {
     if (shared && granted < (learning ? due : wants)) granted = roundedDown(granted, capacity);
 
     let held = granted;
+    const outdated = before !== undefined && isOutdated(ask.has, before, terms.wall);
     if (ask.confirms) {
       const known = before?.holding.amount ?? 0;
-      // An ask that names an earlier lease than the last may have been overtaken, so it confirms nothing.
-      const outdated = before !== undefined && !!ask.has?.expiry && ask.has.expiry < before.expiry;
       held = Math.max(
         granted,
         outdated ? known : Math.min(claim, known),
@@ -146,7 +156,8 @@ export class LeaseBook {
     }
     const ends = Math.max(terms.ends, before?.holding.key ?? 0);
     const holding = this.holdings.add(ends, held, clientsOf(bands), client);
-    this.accounts.set(client, { bands, stakes, holding, expiry: terms.expiry });
+    const confirmedExpiry = outdated ? before.confirmedExpiry : terms.expiry;
+    this.accounts.set(client, { bands, stakes, holding, expiry: terms.expiry, confirmedExpiry });
     this.size += bands.length;
     return { capacity: granted, short: shared && due - granted > capacity * ROUNDING };
   }

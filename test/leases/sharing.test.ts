@@ -176,6 +176,18 @@ test("a confirming client's cut is reserved until it names the lease that made t
   expect(state.ask('b', 500).capacity).toBe(50);
 });
 
+test("a client's first ask, arriving after its second, frees nothing; one that never names a lease gives way in the end", () => {
+  const state = resource('FAIR_SHARE', 100);
+  expect(state.ask('a', 500, { confirms: true }).capacity).toBe(100);
+  const newcomerGets = (after) => {
+    state.now += after;
+    state.ask('b', 500);
+    state.ask('a', 500, { confirms: true });
+    return state.ask('b', 500).capacity;
+  };
+  expect([1000, LEASE / 2, LEASE / 2].map(newcomerGets)).toEqual([0, 0, 50]);
+});
+
 test("a server's bands are each served at their own priority", () => {
   const { ask, ledger } = resource('FAIR_SHARE', 100);
   ledger.prioritise(true);
