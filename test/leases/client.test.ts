@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { freePort, startWeir } from '../support/weir.js';
 import { leaseClient, template, withResources } from './support.js';
@@ -80,4 +81,21 @@ test('mistakes are refused at once, and the wait for a lease can be ended', asyn
   const ended = expect(resource.ready()).rejects.toMatchObject({ code: 'closed' });
   await client.close();
   await ended;
+});
+
+test('a release that waits its turn does not end the lease of a resource that was taken up again', async () => {
+  const weir = await startWeir('', withResources(template('*', 10, { refresh_interval: 30 })));
+  const client = leaseClient(weir.url, { timeoutMillis: 20_000 });
+  const [slow, first] = ['slow', 'r'].map((id) => client.resource(id, { wants: 10 }));
+  await first.ready();
+  weir.child.kill('SIGSTOP');
+  slow.release();
+  client.resource('due', { wants: 1 });
+  // A later timer than that of the refresh, which then stands in line between the two releases.
+  await sleep(5);
+  const released = first.release();
+  const again = client.resource('r', { wants: 10 });
+  weir.child.kill('SIGCONT');
+  await Promise.all([released, again.ready()]);
+  expect((await weir.get('/v1/resources/r')).json.has).toBe(10);
 });

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { Holding } from '../../src/client/leases/holding.js';
 import { AdaptiveLimiter, InFlightLimiter, PacedLimiter } from '../../src/client/leases/index.js';
 
 beforeEach(
@@ -125,4 +126,20 @@ test('adaptive wants grow for a caller that waits its turn', async () => {
   stop.abort('done');
   await expect(caller).rejects.toBe('done');
   expect(resource.capacity).toBeGreaterThan(40);
+});
+
+test('a call made between the end of a lease and the next is served, though no timer ran in between', async () => {
+  const holding = new Holding('r', { wants: 5 }, {});
+  const expiry_time = String(Math.floor(Date.now() / 1000) + 60);
+  const grant = () => holding.granted({ gets: { capacity: 5, refresh_interval: '5', expiry_time } });
+  const limiter = new InFlightLimiter(holding);
+  grant();
+  await pass(0);
+  const stall = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 61_000);
+  limiter.acquire();
+  expect(limiter.waiting).toBe(1);
+  grant();
+  await pass(0);
+  stall.mockRestore();
+  expect(limiter.waiting).toBe(0);
 });

@@ -104,8 +104,10 @@ export class LeaseClient {
     for (const id of ids) this.holdings.delete(id);
     this.schedule();
     return this.inTurn(async () => {
-      if (ids.length === 0) return;
-      const body = { client_id: this.clientId, resource_id: ids };
+      // One that was taken up again meanwhile may have its new lease already, which this would end.
+      const unheld = ids.filter((id) => !this.holdings.has(id));
+      if (unheld.length === 0) return;
+      const body = { client_id: this.clientId, resource_id: unheld };
       await this.post('/v1/capacity/release', body, () => true).catch((error) => this.report(error));
     });
   }

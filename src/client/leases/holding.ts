@@ -55,7 +55,7 @@ export class Holding extends EventEmitter<{ capacity: [number]; released: [] }> 
   private lease: WireLease | undefined;
   private endsAt = 0;
   private fallback: number;
-  private announced: number;
+  private announced: number | undefined;
   private released = false;
   private expiry: NodeJS.Timeout | undefined;
   private asked = { at: 0, wants: 0 };
@@ -135,6 +135,8 @@ export class Holding extends EventEmitter<{ capacity: [number]; released: [] }> 
     const now = performance.now();
     const life = Number(gets.expiry_time) * 1000 - Date.now();
     const cut = this.state === 'leased' && gets.capacity < this.capacity * (1 - NOTABLE_CUT);
+    // A limiter may have read the end of the last lease off the clock, ahead of the timer that announces it.
+    if (this.capacity !== this.announced) this.announced = undefined;
     this.lease = gets;
     this.endsAt = now + life;
     this.fallback = safe_capacity;
