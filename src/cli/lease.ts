@@ -9,6 +9,21 @@ import type { LEASE_COMMAND_FLAGS } from './lease-flags.js';
 type Options = ValuesOf<typeof LEASE_COMMAND_FLAGS>;
 
 const LOOK_MILLIS = 50;
+/** Before the first lease, this many outages end the command, as the address is probably wrong. */
+const FIRST_TRIES = 4;
+
+/** A server that serves TLS hangs up on plain HTTP, and one that does not fails the handshake. */
+function explain({ code, message, cause }: WeirError, servers: readonly string[]): string {
+  if (code === 'disconnected' && servers.some((url) => url.startsWith('http:')))
+    return `${message} If it serves TLS, write --server with https://.`;
+  const reason = (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
+  if (
+    code === 'unreachable' &&
+    /^(ERR_SSL_WRONG_VERSION_NUMBER|ERR_SSL_PACKET_LENGTH_TOO_LONG|EPROTO|ECONNRESET)$/.test(reason)
+  )
+    return `${message} If it does not serve TLS, write --server with http://.`;
+  return message;
+}
 
 function describe({ id, capacity, wants, state }: LeasedResource): string {
   const amount = capacity < 0 ? 'no limit' : Number(capacity.toPrecision(6));
@@ -22,14 +37,15 @@ async function hold(id: string, options: Options): Promise<void> {
   const ca = tlsCaFile === undefined ? undefined : await fileSource(tlsCaFile).read();
   const over = new AbortController();
   const end = (): void => over.abort();
-  let fatal: WeirError | undefined;
+  let fault: Failure | undefined;
+  let tries = 0;
   let shown = '';
   let complaint = '';
   const onError = (error: WeirError): void => {
     if (over.signal.aborted) return;
     if (resource.state === 'waiting' && error.code !== 'owner_down') {
-      fatal = error;
-      end();
+      fault = new Failure('unavailable', explain(error, server));
+      if (!error.outage || ++tries === FIRST_TRIES) end();
     } else if (complaint !== error.message) console.error(`weir: ${error.message} Retrying.`);
     complaint = error.message;
   };
@@ -46,8 +62,7 @@ async function hold(id: string, options: Options): Promise<void> {
     await sleep(LOOK_MILLIS);
   }
   await client.close();
-  if (fatal) throw fatal;
-  if (shown === '') throw new Failure('unavailable', 'No lease was granted.');
+  if (shown === '') throw fault ?? new Failure('unavailable', 'No lease was granted.');
 }
 
 /** Holds a lease, printing each change, until the time is up or a signal comes; then releases it. */
