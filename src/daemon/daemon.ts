@@ -55,7 +55,17 @@ export async function startDaemon(settings: Settings, log: Logger, timeouts?: Ti
   const threads: IoThread[] = [];
   const connections = (): number =>
     threads.reduce((sum, thread) => sum + thread.connections, front.connections);
-  const core: Core = { settings, log, config, supervisor, router, door, connections, isReady: () => ready };
+  const core: Core = {
+    settings,
+    log,
+    config,
+    authorities,
+    supervisor,
+    router,
+    door,
+    connections,
+    isReady: () => ready,
+  };
   const features = await startFeatures(core);
   const routes = features.flatMap((feature) => feature.routes ?? []);
   const grpc = grpcServicesOf(features, core.isReady);

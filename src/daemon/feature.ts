@@ -14,6 +14,8 @@ export interface Core {
   readonly settings: Settings;
   readonly log: Logger;
   readonly config: Live<Config>;
+  /** The PEM of `--tls-ca-file`. */
+  readonly authorities: Live<string | undefined>;
   readonly supervisor: Supervisor;
   readonly router: Router;
   readonly door: RateDoor;

@@ -12,7 +12,11 @@ test("a parent's status holds even if its message is not properly escaped", asyn
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
   defer(() => server.close());
-  const parent = new Parent({ urls: [`http://127.0.0.1:${server.address().port}`], log: { warn() {} } });
+  const parent = new Parent({
+    urls: [`http://127.0.0.1:${server.address().port}`],
+    ca() {},
+    log: { warn() {} },
+  });
   defer(() => parent.close());
   await expect(parent.ask({ server: 'child', resource: 'db', bands: [] })).rejects.toMatchObject({
     kind: 'not_found',

@@ -1,5 +1,8 @@
+import { copyFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { freePort, startWeir } from '../support/weir.js';
+import { makeCertificate } from '../support/certificates.js';
+import { tempFile } from '../support/cleanup.js';
+import { freePort, HOUR, startWeir } from '../support/weir.js';
 import { ask, Crowd, template, withResources } from './support.js';
 
 const SETTLED = { timeout: 20_000 };
@@ -47,4 +50,43 @@ test("a child takes the parent's terms and refusals, and its leases end with its
   await expect.poll(refresh).toEqual({ mastership: {} });
   expect(Math.max(...ends)).toBeLessThanOrEqual(latest);
   expect(child.logged('The parent gives no lease')).not.toEqual([]);
+});
+
+test('a child moves on from a parent address that answers but cannot grant', async () => {
+  const options = withResources(template('r', 50));
+  const [orphan, root] = await Promise.all([
+    startWeir(`--parent 127.0.0.1:${await freePort()}`),
+    startWeir('', options),
+  ]);
+  const child = await startWeir(`--parent ${orphan.url},${root.url}`);
+  await expect.poll(() => ask(child, 'c', 'r', 80)).toMatchObject({ capacity: 50 });
+  expect(child.logged('The parent gives no lease')).toMatchObject([{ parent: orphan.url }]);
+});
+
+test('an https parent is verified against --tls-ca-file as that file now stands', async (context) => {
+  const [trusted, other] = await Promise.all([makeCertificate(context), makeCertificate(context)]);
+  const root = await startWeir('', { ...trusted, ...withResources(template('r', 50)) });
+  const child = await startWeir(`--parent https://127.0.0.1:${root.port} --tls-ca-file ${other.cert}`);
+  expect(await ask(child, 'c', 'r', 80)).toEqual({ mastership: {} });
+  await expect.poll(() => child.logged('The parent gives no lease')[0]?.reason).toMatch(/self.signed/);
+  copyFileSync(trusted.cert, other.cert);
+  await expect.poll(() => ask(child, 'c', 'r', 80)).toMatchObject({ capacity: 50 });
+  expect(child.stderr).toBe('');
+});
+
+test('after a clock that ran ahead is set right, leases have their true length, in a root and in a child', async () => {
+  const offset = tempFile('offset', String(HOUR));
+  const preload = tempFile(
+    'clock.cjs',
+    `const { now } = Date; Date.now = () => now() + Number(require('node:fs').readFileSync(${JSON.stringify(offset)}));`,
+  );
+  const env = { NODE_OPTIONS: `--require ${preload}` };
+  const root = await startWeir('', { env, ...withResources(template('*', 50)) });
+  const child = await startWeir(`--parent ${root.url}`, { env });
+  await expect.poll(() => ask(child, 'c', 'before', 1)).toMatchObject({ capacity: 1 });
+  writeFileSync(offset, '0');
+  for (const weir of [root, child]) {
+    const { expiry_time } = await ask(weir, 'c', 'after', 1);
+    expect(Number(expiry_time)).toBeLessThanOrEqual(Date.now() / 1000 + 60);
+  }
 });

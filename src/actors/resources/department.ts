@@ -28,6 +28,12 @@ const TOO_MANY_LEASES = new Failure(
   'too_many_leases',
 );
 
+/**
+ * A lease's end is read on other machines' clocks. `Instant.wall` stands still after a step back, which would
+ * promise leases for longer than they are kept, and take a parent's for ended.
+ */
+const onSystemClock = ({ now }: Instant): Instant => ({ now, wall: Date.now() });
+
 /** A resource in use. */
 interface Desk extends Alarm {
   readonly id: string;
@@ -54,7 +60,7 @@ export class ResourceDepartment implements Department<keyof ResourceCalls> {
     getLease: (id, ask, time) => {
       this.authority.requireMandate(time.now);
       const desk = this.desks.get(id) ?? this.open(id, ask, time);
-      if (!desk.uplink?.isNew) return this.grant(desk, ask, time);
+      if (!desk.uplink?.isNew) return this.grant(desk, ask, onSystemClock(time));
       return desk.uplink.tried.then(() => this.grantAfterWait(desk, ask));
     },
     releaseLease: (id, { client }, time) => {
@@ -99,7 +105,7 @@ export class ResourceDepartment implements Department<keyof ResourceCalls> {
     parentAnswered: (id, answer, time) => {
       const desk = this.desks.get(id);
       if (desk?.uplink?.server !== answer.server) return null;
-      desk.uplink.answered(answer, time);
+      desk.uplink.answered(answer, onSystemClock(time));
       this.applyTerms(desk, time);
       if (desk.actor === undefined) this.close(desk);
       return null;
@@ -163,7 +169,7 @@ export class ResourceDepartment implements Department<keyof ResourceCalls> {
   }
 
   private grantAfterWait(desk: Desk, ask: Ask & { server: boolean }): Granted {
-    const time = this.office.clock();
+    const time = onSystemClock(this.office.clock());
     this.authority.requireMandate(time.now);
     return this.grant(desk, ask, time);
   }

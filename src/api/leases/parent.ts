@@ -28,7 +28,8 @@ export interface ParentOptions {
   /** Origins, tried in turn. */
   readonly urls: readonly string[];
   readonly token: string | undefined;
-  readonly ca: Buffer | undefined;
+  /** Asked at each connection, as the file may be replaced. */
+  readonly ca: () => string | undefined;
   readonly log: Log;
 }
 
@@ -46,9 +47,10 @@ export class Parent {
   /** Throws `not_found` if the parent has no template, and otherwise `unavailable`. */
   async ask(ask: ParentAsk): Promise<Granted> {
     const { log, urls } = this.options;
+    const session = this.connection();
     const parent = urls[this.turn % urls.length];
     try {
-      const granted = await this.getLease(ask);
+      const granted = await this.getLease(session, ask);
       if (this.failing) log.info('The parent answers again', { parent });
       this.failing = false;
       return granted;
@@ -56,6 +58,8 @@ export class Parent {
       if (error instanceof Failure && error.kind === 'not_found') throw error;
       if (!this.failing) log.warn('The parent gives no lease', { parent, reason: messageOf(error) });
       this.failing = true;
+      // One that answers, but is draining or cut off from the rest, must not keep its turn. Calls in progress finish.
+      if (urls.length > 1) session.close();
       throw new Failure('unavailable', 'The parent gives no lease; retry in a moment.');
     }
   }
@@ -63,20 +67,23 @@ export class Parent {
   /** If this fails, the lease ends by itself. */
   async release({ server, resource }: ParentAsk): Promise<void> {
     const request = { clientId: server, resourceId: [resource] };
-    await this.call(Capacity.method.releaseCapacity, request).catch(() => {});
+    await this.call(this.connection(), Capacity.method.releaseCapacity, request).catch(() => {});
   }
 
   close(): void {
     this.session?.destroy();
   }
 
-  private async getLease({ server, resource, bands, has }: ParentAsk): Promise<Granted> {
+  private async getLease(
+    session: ClientHttp2Session,
+    { server, resource, bands, has }: ParentAsk,
+  ): Promise<Granted> {
     const wants = bands.map(({ priority, clients, wants }) => ({
       priority: BigInt(priority),
       numClients: BigInt(clients),
       wants,
     }));
-    const { response } = await this.call(Capacity.method.getServerCapacity, {
+    const { response } = await this.call(session, Capacity.method.getServerCapacity, {
       serverId: server,
       resource: [{ resourceId: resource, has: has && leaseMessage(has), wants }],
     });
@@ -95,6 +102,7 @@ export class Parent {
   }
 
   private async call<In extends DescMessage, Out extends DescMessage>(
+    session: ClientHttp2Session,
     method: { name: string; input: In; output: Out },
     request: MessageInitShape<In>,
   ): Promise<MessageShape<Out>> {
@@ -102,7 +110,6 @@ export class Parent {
     const message = toBinary(method.input, create(method.input, request));
     const prefix = Buffer.alloc(PREFIX_BYTES);
     prefix.writeUInt32BE(message.length, 1);
-    const session = this.connection();
     const stream = session.request({
       ':method': 'POST',
       ':path': `/${Capacity.typeName}/${method.name}`,
@@ -128,13 +135,13 @@ export class Parent {
     throw status === NOT_FOUND ? new Failure('not_found', `At the parent: ${reason}`) : new Error(reason);
   }
 
-  /** After a connection is lost, the next address gets its turn. */
+  /** After a connection has ended, the next address gets its turn. */
   private connection(): ClientHttp2Session {
     if (this.session && !this.session.closed && !this.session.destroyed) return this.session;
     const { urls, ca } = this.options;
     if (this.session) this.turn++;
     // Its errors reach its streams.
-    this.session = connect(urls[this.turn % urls.length], { ca }).on('error', () => {});
+    this.session = connect(urls[this.turn % urls.length], { ca: ca() }).on('error', () => {});
     return this.session;
   }
 }

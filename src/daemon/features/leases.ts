@@ -38,5 +38,5 @@ export async function leaseFeatures(core: Core): Promise<Feature[]> {
     drain: () => void mandator?.leave(),
     stop: async () => mandator?.leave(),
   };
-  return hasParent ? [leases, await (await import('../leases/tree.js')).treeFeature(core)] : [leases];
+  return hasParent ? [leases, (await import('../leases/tree.js')).treeFeature(core)] : [leases];
 }

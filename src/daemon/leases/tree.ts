@@ -2,14 +2,13 @@ import type { ParentAsk } from '../../actors/resources/calls.js';
 import { Parent } from '../../api/leases/parent.js';
 import { Failure } from '../../base/failure.js';
 import { repeat } from '../../base/repeat.js';
-import { fileSource } from '../../config/source.js';
 import type { Core, Feature } from '../feature.js';
 
 const ROUND_MILLIS = 50;
 
 /** Carries the asks of this instance's resources to the parent, and its answers back. */
-export async function treeFeature({ settings, router: { workers }, log }: Core): Promise<Feature> {
-  const ca = settings.tlsCaFile === undefined ? undefined : await fileSource(settings.tlsCaFile).read();
+export function treeFeature({ settings, router: { workers }, authorities, log }: Core): Feature {
+  const ca = (): string | undefined => authorities.current;
   const parent = new Parent({ urls: settings.parent, token: settings.parentToken, ca, log });
 
   const carry = async (ask: ParentAsk): Promise<void> => {
