@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { Dissent } from '../../src/daemon/leases/dissent.js';
 import { placementOf } from '../../src/routing/placement/placement.js';
 import { makeCertificate } from '../support/certificates.js';
 import { allAgree, startEtcd, startMember } from '../support/etcd.js';
@@ -18,6 +19,26 @@ test('rendezvous spreads names evenly, whatever the order, and a join moves only
   expect(names.filter((name) => ![three.ownerOf(name), urls[3]].includes(four.ownerOf(name)))).toEqual([]);
   expect(names.map(reversed.ownerOf)).toEqual(names.map(four.ownerOf));
   expect(reversed.fingerprint).toBe(four.fingerprint);
+});
+
+test('a peer with other members is warned of once that has lasted, and once each time', () => {
+  const warned = [];
+  const dissent = new Dissent({ warn: (_, { peer }) => warned.push(peer) }, 5);
+  const timeline = [
+    [0, false, 0],
+    [4, true, 0],
+    [5, false, 0],
+    [9, false, 0],
+    [10, false, 1],
+    [99, false, 1],
+    [100, null, 1],
+    [101, false, 1],
+    [106, false, 2],
+  ];
+  for (const [now, agrees, count] of timeline) {
+    dissent.note([{ url: 'peer', agrees }], now);
+    expect(warned, `at ${now}`).toEqual(Array(count).fill('peer'));
+  }
 });
 
 test('a resource learns when it moves away and when it comes back, and one that stays does not', async (context) => {

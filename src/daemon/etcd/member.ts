@@ -6,6 +6,7 @@ import { repeat } from '../../base/repeat.js';
 import type { Cluster } from '../../routing/peers/cluster.js';
 import { placementOf } from '../../routing/placement/placement.js';
 import type { Core } from '../feature.js';
+import { Dissent } from '../leases/dissent.js';
 import type { Mandator } from '../leases/mandator.js';
 import type { Etcd } from './etcd.js';
 import { awaitedBy, type Registration, registrationsIn } from './roll.js';
@@ -15,6 +16,8 @@ const ROUND_MILLIS = 300;
 const TRUSTED_PART = 0.95;
 /** A start waits this long for the others to take note before it goes on without. */
 const WELCOME_MILLIS = 2000;
+/** Instances see a join or a loss a round or two apart, so only a longer difference is worth a warning. */
+const DISSENT_MILLIS = 5000;
 
 /**
  * This instance's membership through etcd. Each round renews its lease and then reads the members. Safety rests on
@@ -28,6 +31,7 @@ export class EtcdMember implements Mandator {
   private readonly prefix: string;
   private readonly lifeMillis: number;
   private lease: string | undefined;
+  private registeredUnder: string | undefined;
   private mandate: Mandate | null = null;
   private revision = 0;
   /** If etcd has forgotten members before their time, they may go on granting until this. */
@@ -60,7 +64,11 @@ export class EtcdMember implements Mandator {
   }
 
   async start(): Promise<void> {
-    this.stopRounds = repeat(ROUND_MILLIS, () => this.round().catch((error) => this.failed(error)));
+    const dissent = new Dissent(this.core.log, DISSENT_MILLIS);
+    this.stopRounds = repeat(ROUND_MILLIS, () => {
+      dissent.note(this.cluster.members(), monotonicNow());
+      return this.round().catch((error) => this.failed(error));
+    });
     const deadline = monotonicNow() + WELCOME_MILLIS;
     const isWelcome = (): boolean =>
       this.holdsMandate && this.cluster.members().every((one) => one.reachable);
@@ -88,11 +96,10 @@ export class EtcdMember implements Mandator {
   private async round(): Promise<void> {
     const began = monotonicNow();
     if (this.lease !== undefined && !(await this.etcd.renewLease(this.lease))) await this.dropped();
-    if (this.lease === undefined) {
-      const lease = await this.etcd.grantLease(this.core.settings.masterDelay);
-      await this.publish(lease, 0);
-      this.lease = lease;
-    }
+    this.lease ??= await this.etcd.grantLease(this.core.settings.masterDelay);
+    // A write that times out may still be applied. Under another lease, it would stand as an earlier run of this instance.
+    if (this.registeredUnder !== this.lease) await this.publish(this.lease, 0);
+    this.registeredUnder = this.lease;
     const { revision, entries } = await this.etcd.list(this.prefix);
     if (revision < this.revision) this.quietUntil = monotonicNow() + this.lifeMillis;
     this.revision = revision;
@@ -104,23 +111,18 @@ export class EtcdMember implements Mandator {
   private async adopt(own: Registration, all: readonly Registration[], renewed: number): Promise<void> {
     this.place(all.map(({ url }) => url));
     const awaited = awaitedBy(own, all).map(({ url }) => url);
-    if (awaited.length > 0 || monotonicNow() < this.quietUntil) {
-      await this.hold(null);
+    const waits = awaited.length > 0 || monotonicNow() < this.quietUntil;
+    const until = renewed + this.lifeMillis * TRUSTED_PART;
+    const placement = this.cluster.placement.description;
+    await this.hold(waits ? null : { term: own.lease, self: own.url, placement, until });
+    const seen = Math.max(...all.map(({ joined }) => joined));
+    if (seen > own.seen) await this.publish(own.lease, seen);
+    // Last, so that an etcd that is full, and refuses only the write, is one state and not two in turn.
+    if (waits)
       this.report('info', 'Registered in etcd; leases wait until no other instance can be granting them', {
         awaited,
       });
-    } else {
-      const until = renewed + this.lifeMillis * TRUSTED_PART;
-      await this.hold({
-        term: own.lease,
-        self: own.url,
-        placement: this.cluster.placement.description,
-        until,
-      });
-      this.report('info', 'Registered in etcd, and granting leases');
-    }
-    const seen = Math.max(...all.map(({ joined }) => joined));
-    if (seen > own.seen) await this.publish(own.lease, seen);
+    else this.report('info', 'Registered in etcd, and granting leases');
   }
 
   /** etcd no longer has this instance, so others may have granted its resources: it joins again as a newcomer. */

@@ -20,9 +20,11 @@ export function etcdSource(etcd: Etcd, name: string, key: string): Source {
       );
     },
     async watch(changed) {
-      let last: string | undefined;
+      let last: string | undefined | null;
       const stop = repeat(POLL_MILLIS, async () => {
         const before = last;
+        // An etcd that was away may be back from a backup, with another value at the same revision.
+        last = null;
         last = await etcd.version(key);
         if (last !== before) changed();
       });

@@ -1,6 +1,8 @@
+import { monotonicNow } from '../../base/clock.js';
 import { repeat } from '../../base/repeat.js';
 import type { Cluster, MemberStatus } from '../../routing/peers/cluster.js';
 import type { Core } from '../feature.js';
+import { Dissent } from './dissent.js';
 
 /** Tells the workers of a cluster's member, over and over, whether they may grant leases. */
 export interface Mandator {
@@ -21,12 +23,14 @@ export class ListedMember implements Mandator {
   holdsMandate = true;
   private readonly core: Core;
   private readonly cluster: Cluster;
+  private readonly dissent: Dissent;
   private term = 0;
   private stopRounds: (() => Promise<void>) | undefined;
 
   constructor(core: Core, cluster: Cluster) {
     this.core = core;
     this.cluster = cluster;
+    this.dissent = new Dissent(core.log, 0);
   }
 
   async start(): Promise<void> {
@@ -40,7 +44,9 @@ export class ListedMember implements Mandator {
 
   private async round(): Promise<void> {
     const { core, cluster } = this;
-    const dissenter = cluster.members().find(disagrees);
+    const members = cluster.members();
+    this.dissent.note(members, monotonicNow());
+    const dissenter = members.find(disagrees);
     if (dissenter && this.holdsMandate) {
       this.term++;
       if (core.config.current.resources.length + core.settings.parent.length > 0)
