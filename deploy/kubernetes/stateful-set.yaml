@@ -7,7 +7,8 @@ spec:
   replicas: 3
   serviceName: weir-peers
   podManagementPolicy: Parallel
-  # Cluster DNS may give a restarted pod's old address for 30 seconds. A rollout waits that out.
+  # Cluster DNS may give a restarted pod's old address for 30 seconds. A rollout waits that out,
+  # unless your Kubernetes ignores this under Parallel: see docs/cluster.md.
   minReadySeconds: 30
   selector:
     matchLabels:
@@ -17,7 +18,6 @@ spec:
       labels:
         app.kubernetes.io/name: weir
     spec:
-      # A Service called redis or etcd would otherwise inject variables with names like Weir's own.
       enableServiceLinks: false
       automountServiceAccountToken: false
       terminationGracePeriodSeconds: 30
