@@ -86,7 +86,8 @@ test('after a clock that ran ahead is set right, leases have their true length, 
   await expect.poll(() => ask(child, 'c', 'before', 1)).toMatchObject({ capacity: 1 });
   writeFileSync(offset, '0');
   for (const weir of [root, child]) {
-    const { expiry_time } = await ask(weir, 'c', 'after', 1);
-    expect(Number(expiry_time)).toBeLessThanOrEqual(Date.now() / 1000 + 60);
+    const secondsLeft = async () =>
+      Number((await ask(weir, 'c', 'after', 1)).expiry_time) - Date.now() / 1000;
+    await expect.poll(secondsLeft).toBeLessThanOrEqual(60);
   }
 });
