@@ -18,6 +18,12 @@ const YOUNG_MEGABYTES = 6;
 /** Is given a port to each worker, and a new one whenever that worker is restarted. */
 export type Connect = (index: number, port: MessagePort) => void;
 
+/** Hears how a worker's first start ends. */
+interface FirstStart {
+  resolve(): void;
+  reject(cause: Error): void;
+}
+
 /** Starts the worker threads, keeps them on the config in force, and restarts any that dies. */
 export class Supervisor {
   /** For reading the instance's totals. */
@@ -31,7 +37,7 @@ export class Supervisor {
   private readonly storePorts: MessagePort[] = [];
   private storeServer: ((port: MessagePort) => void) | undefined;
   private config: WorkerData['config'];
-  private state: 'starting' | 'running' | 'stopped' = 'starting';
+  private stopped = false;
 
   constructor(settings: EngineSettings, config: WorkerData['config'], log: Log) {
     this.settings = settings;
@@ -41,9 +47,13 @@ export class Supervisor {
     this.budgets = openBudgets(settings, this.memory, 0);
   }
 
+  /** Fails if a worker ends before it is first ready. */
   async start(): Promise<void> {
-    await Promise.all(Array.from({ length: this.settings.workers }, (_, index) => this.spawn(index)));
-    this.state = 'running';
+    const starts = Array.from(
+      { length: this.settings.workers },
+      (_, index) => new Promise<void>((resolve, reject) => this.spawn(index, { resolve, reject })),
+    );
+    await Promise.all(starts);
   }
 
   /** Gives an I/O thread its own ports. */
@@ -64,7 +74,7 @@ export class Supervisor {
   }
 
   async stop(): Promise<void> {
-    this.state = 'stopped';
+    this.stopped = true;
     await Promise.all(this.threads.map((thread) => thread.terminate()));
   }
 
@@ -74,7 +84,7 @@ export class Supervisor {
     connect(index, port2);
   }
 
-  private spawn(index: number): Promise<void> {
+  private spawn(index: number, first?: FirstStart): void {
     const { settings, config, memory } = this;
     const { port1: storePort, port2 } = new MessageChannel();
     this.storePorts[index] = port2;
@@ -87,22 +97,23 @@ export class Supervisor {
       name: `weir-worker-${index}`,
     });
     const began = performance.now();
+    let starting = first;
     let cause: Error | undefined;
     this.threads[index] = thread;
     for (const connect of this.fronts) this.link(index, connect);
-    return new Promise((resolve, reject) => {
-      thread.on('message', (notice: Notice) => {
-        if (notice.type === 'ready') resolve();
-        else this.log[notice.level](notice.message, notice.fields);
-      });
-      thread.on('error', (error) => {
-        cause = error;
-      });
-      thread.on('exit', () => {
-        if (this.state === 'starting') reject(cause ?? new Error('a worker ended as it started'));
-        if (this.state === 'running')
-          this.restart(index, cause, began + RESTART_GAP_MILLIS - performance.now());
-      });
+    thread.on('message', (notice: Notice) => {
+      if (notice.type === 'ready') {
+        starting?.resolve();
+        starting = undefined;
+      } else this.log[notice.level](notice.message, notice.fields);
+    });
+    thread.on('error', (error) => {
+      cause = error;
+    });
+    // Node delivers all of a worker's messages, and its error, before this.
+    thread.on('exit', () => {
+      if (starting !== undefined) starting.reject(cause ?? new Error('a worker ended as it started'));
+      else if (!this.stopped) this.restart(index, cause, began + RESTART_GAP_MILLIS - performance.now());
     });
   }
 
@@ -113,6 +124,6 @@ export class Supervisor {
       error: cause?.stack,
     });
     for (const budget of Object.values(openBudgets(this.settings, this.memory, index))) budget.writeOff();
-    setTimeout(() => this.state === 'running' && this.spawn(index), Math.max(0, delay)).unref();
+    setTimeout(() => this.stopped || this.spawn(index), Math.max(0, delay)).unref();
   }
 }
