@@ -1,5 +1,6 @@
 import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
 import type { Recipient } from '../actors/mail/batch.js';
+import { giveBack } from '../actors/mail/give-back.js';
 import { monotonicNow } from '../base/clock.js';
 import { Failure } from '../base/failure.js';
 import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
@@ -11,6 +12,8 @@ export const OWNER_DOWN_POLICIES = ['error', 'allow', 'deny', 'local'] as const;
 export type OwnerDownPolicy = (typeof OWNER_DOWN_POLICIES)[number];
 
 const DENIED_RETRY_MILLIS = 1000;
+
+const isOwnerDown = (error: unknown): boolean => error instanceof Failure && error.kind === 'owner_down';
 
 /** Delivers each message to the owner of its name: a worker here, or a peer. Front doors cannot tell which. */
 export class Router implements Recipient {
@@ -51,11 +54,37 @@ export class Router implements Recipient {
     try {
       return await this.call(operation, name, args);
     } catch (error) {
-      if (this.policy === 'error' || !(error instanceof Failure && error.kind === 'owner_down')) throw error;
+      if (this.policy === 'error' || !isOwnerDown(error)) throw error;
       return this.policy === 'local'
         ? this.workers.call(operation, name, args)
         : assume(this.policy === 'allow');
     }
+  }
+
+  /**
+   * Asks for something that an earlier call left under a name, where null means that it is not there. Under `local`
+   * it may have been left here, whether or not the owner is back. `assume` makes the result for an absent owner
+   * under every policy but `error`, as no stand-in knows what the owner keeps.
+   */
+  async fetchOrAssume<O extends Operation>(
+    operation: O,
+    name: string,
+    args: ArgsOf<O>,
+    assume: () => ResultOf<O>,
+  ): Promise<ResultOf<O>> {
+    const here = this.mayStandIn(name) ? await this.workers.call(operation, name, args) : null;
+    try {
+      return here ?? (await this.call(operation, name, args));
+    } catch (error) {
+      if (this.policy === 'error' || !isOwnerDown(error)) throw error;
+      return assume();
+    }
+  }
+
+  /** Undoes a grant that its caller will never hear of. Only the worker that made it knows its id. */
+  giveBack(key: string, verdict: Verdict): void {
+    giveBack(this, key, verdict);
+    if (this.mayStandIn(key)) giveBack(this.workers, key, verdict);
   }
 
   /** A fresh name from `make` that lives on the same instance as `other`, so that the two fail together. */
@@ -85,6 +114,10 @@ export class Router implements Recipient {
 
   private mailboxes(): Outbox[] {
     return [...this.workers.mailboxes, ...(this.cluster?.mailboxes() ?? [])];
+  }
+
+  private mayStandIn(name: string): boolean {
+    return this.policy === 'local' && this.cluster?.peerFor(name) !== undefined;
   }
 
   private assumed(): Verdict {

@@ -2,6 +2,8 @@ import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { makeCertificate } from '../support/certificates.js';
 import { GRPC, grpcClient, grpcFrame, rawGrpc } from '../support/grpc.js';
+import { namedState } from '../support/projects.js';
+import { field } from '../support/protobuf.js';
 import { startWeir } from '../support/weir.js';
 
 const limiter = (weir, options) => grpcClient(weir, 'weir/v1/limiter.proto', 'weir.v1.Limiter', options);
@@ -85,4 +87,18 @@ describe('a bad call gets a status, and the connection serves on', () => {
     );
     expect([late.status, weir.stderr]).toEqual([GRPC.DEADLINE_EXCEEDED, '']);
   });
+});
+
+test('more ids than there can be limits are refused, and __proto__ is a key and a resource', async () => {
+  const limits = [{ id: 'data', type: 'QUOTA', limit: 9, period_bucket: 'YEAR', resource: '__proto__' }];
+  const weir = await startWeir('', { config: { limits } });
+  await expect(limiter(weir)('GetLimits', { ids: Array(30_001).fill('data') })).rejects.toMatchObject({
+    code: GRPC.RESOURCE_EXHAUSTED,
+  });
+  const call = (method, ...fields) =>
+    rawGrpc(weir, `/weir.v1.Limiter/${method}`, grpcFrame(Buffer.concat(fields)));
+  const { message } = await call('CheckStates', field(1, field(1, '__proto__'), field(2, field(1, 'data'))));
+  const [id] = /[\da-f]{8}-[\da-f-]{27}/.exec(message.toString('latin1'));
+  await call('FinishRequest', field(1, id), field(2, field(1, '__proto__'), [0x10, 7]));
+  expect((await namedState(weir, '__proto__')).used).toBe('7');
 });

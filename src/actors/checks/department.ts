@@ -21,7 +21,9 @@ export class CheckDepartment implements Department<keyof CheckCalls> {
 
   readonly handlers: Handlers<keyof CheckCalls> = {
     openCheck: (id, { keys, lifeMillis }, time) => {
-      if (this.office.budgets.checks.full) throw noRoom('checks are unfinished', '--max-holds');
+      // One whose finish failed had a place a moment ago, and its amounts would be lost with it.
+      const returning = keys[0].failedAt !== undefined;
+      if (this.office.budgets.checks.full && !returning) throw noRoom('checks are unfinished', '--max-holds');
       this.keep(id, JSON.stringify(keys), time.now + lifeMillis);
       return null;
     },

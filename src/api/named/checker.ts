@@ -10,6 +10,8 @@ const QUOTA_LIFE_MILLIS = 3_600_000;
 /** Begins the id of a check that leaves nothing to finish, of which no record is kept. */
 const SETTLED = 'n-';
 
+const LEFT = new Failure('deadline_exceeded', 'The caller left before the answer, so the check was undone.');
+
 interface Attempt {
   states: NamedState[];
   /** When units were taken, if any were. */
@@ -44,32 +46,39 @@ export class Checker {
     this.router = router;
   }
 
-  async peek(keys: readonly CheckedKey[]): Promise<States> {
+  /** Adds to `absent` the keys whose states are assumed. */
+  async peek(keys: readonly CheckedKey[], absent?: Set<string>): Promise<States> {
     const look = (checked: CheckedKey): Promise<NamedState[]> =>
-      this.router.callOrAssume('peekNamed', checked.key, { limits: checked.limits }, (allowed) =>
-        assumed(checked, allowed),
-      );
+      this.router.callOrAssume('peekNamed', checked.key, { limits: checked.limits }, (allowed) => {
+        absent?.add(checked.key);
+        return assumed(checked, allowed);
+      });
     return statesToJson(keys, await Promise.all(keys.map(look)));
   }
 
-  async check(keys: readonly CheckedKey[]): Promise<States> {
+  /** A check whose caller `isGone` once it has taken is undone, as nobody would know its id to finish it. */
+  async check(keys: readonly CheckedKey[], isGone: () => boolean): Promise<States> {
+    const absent = new Set<string>();
     // Looking first keeps a caller who is over their own limit from briefly holding units of a shared one.
-    const seen = keys.length > 1 ? await this.peek(keys) : undefined;
+    const seen = keys.length > 1 ? await this.peek(keys, absent) : undefined;
     if (seen?.allowed === false) return seen;
 
     const unfinished = keys
       .map(({ key, limits }) => ({ key, limits: limits.filter(({ spec }) => spec.kind !== 'token_bucket') }))
       .filter(({ limits }) => limits.length > 0);
-    const id =
-      unfinished.length === 0
-        ? SETTLED + randomUUID()
-        : this.router.nameBeside(unfinished[0].key, randomUUID);
+    // An absent owner keeps no record, and without one the slots on other owners could not be freed.
+    const home = unfinished.find(({ key }) => !absent.has(key)) ?? unfinished.at(0);
+    const id = home === undefined ? SETTLED + randomUUID() : this.router.nameBeside(home.key, randomUUID);
     const results = await Promise.allSettled(keys.map((checked) => this.take(checked, id)));
     const attempts = results.map((result) => (result.status === 'fulfilled' ? result.value : { states: [] }));
     try {
       for (const result of results) if (result.status === 'rejected') throw result.reason;
       if (attempts.every(({ states }) => allow(states))) {
         if (unfinished.length > 0) await this.open(id, unfinished);
+        if (isGone()) {
+          if (unfinished.length > 0) await this.router.fetchOrAssume('closeCheck', id, null, () => null);
+          throw LEFT;
+        }
         return statesToJson(
           keys,
           attempts.map(({ states }) => states),
@@ -86,7 +95,7 @@ export class Checker {
   async finish(id: string, resources: ReadonlyMap<string, number>): Promise<void> {
     if (id.startsWith(SETTLED) && id.length === SETTLED.length + 36) return;
     // An amount is acknowledged only once it is stored, whatever the policy for an absent owner.
-    const keys = await this.router.callOrAssume('closeCheck', id, null, () =>
+    const keys = await this.router.fetchOrAssume('closeCheck', id, null, () =>
       isAny(resources.values()) ? uncounted() : [],
     );
     if (keys === null) {

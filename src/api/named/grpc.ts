@@ -44,7 +44,7 @@ export function limiterService(named: NamedLimits): GrpcService {
     },
     checkStates: {
       access: 'user',
-      handle: (request) => named.checkStates(idsByKey(request)).then(statesMessage),
+      handle: (request) => named.checkStates(idsByKey(request), () => false).then(statesMessage),
     },
     finishRequest: {
       access: 'user',

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { CheckedKey } from '../../actors/checks/calls.js';
 import { Failure, quote } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
-import { definitionToJson, type LimitJson } from '../../config/limit-definitions.js';
+import { definitionToJson, type LimitJson, MAX_DEFINITIONS } from '../../config/limit-definitions.js';
 import { whole } from '../../config/validate.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import { byName } from './by-name.js';
@@ -12,6 +12,8 @@ import type { States } from './states.js';
 
 /** The most pairs of a key and a limit in one check. */
 const MAX_CHECKED = 100;
+/** As many limits as two files and the API can define. More ids could only repeat, for an answer of any size. */
+const MAX_IDS = 3 * MAX_DEFINITIONS;
 
 export const statesRequestSchema = byName(z.array(z.string())).describe(
   'The ids of the limits to apply, by key.',
@@ -46,6 +48,8 @@ export class NamedLimits {
   }
 
   getLimits(ids: readonly string[]): LimitJson[] {
+    if (ids.length > MAX_IDS)
+      throw new Failure('too_large', `The call names ${ids.length} limits; name at most ${MAX_IDS}.`);
     return ids.map((id) => definitionToJson(this.definitions.get(id.trim())));
   }
 
@@ -65,9 +69,9 @@ export class NamedLimits {
     return this.checker.peek(this.resolve(request));
   }
 
-  async checkStates(request: StatesRequest): Promise<States> {
+  async checkStates(request: StatesRequest, isGone: () => boolean): Promise<States> {
     try {
-      const states = await this.checker.check(this.resolve(request));
+      const states = await this.checker.check(this.resolve(request), isGone);
       this.checks[states.allowed ? 'granted' : 'refused']++;
       return states;
     } catch (error) {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { Failure } from '../../base/failure.js';
 import { definitionsSchema, limitJsonSchema } from '../../config/limit-definitions.js';
+import { isGone } from '../caller.js';
 import { type Route, route } from '../route.js';
 import { finishSchema, type NamedLimits, statesRequestSchema } from './handlers.js';
 import { statesSchema } from './states.js';
@@ -63,7 +64,7 @@ export function namedRoutes(named: NamedLimits): Route[] {
       access: 'user',
       body: statesRequestSchema,
       response: statesSchema,
-      handle: ({ body }) => named.checkStates(body),
+      handle: ({ body, c }) => named.checkStates(body, () => isGone(c.env.incoming)),
     }),
     route({
       method: 'POST',

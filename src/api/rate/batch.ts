@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { giveBack } from '../../actors/mail/give-back.js';
 import { Failure } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { requestId } from '../../limits/request-id.js';
@@ -93,7 +92,7 @@ export function batchRoute(router: Router): Route {
       const takes = takesOf(body);
       const verdicts = await decideAll(router, takes);
       if (isGone(c.env.incoming))
-        for (const [i, { key }] of takes.entries()) giveBack(router, key, verdicts[i]);
+        for (const [i, { key }] of takes.entries()) router.giveBack(key, verdicts[i]);
       return jsonResponse(`[${verdicts.map((verdict) => answerJson(verdict, query.detail)).join(',')}]`);
     },
   });

@@ -1,4 +1,3 @@
-import { giveBack } from '../../actors/mail/give-back.js';
 import { Failure } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.js';
@@ -105,7 +104,7 @@ export class RateDoor {
   private answer(exchange: Exchange, key: string, verdict: Verdict): void {
     const { outcome } = verdict;
     if (exchange.isGone()) {
-      giveBack(this.router, key, verdict);
+      this.router.giveBack(key, verdict);
       this.respond(exchange, LEFT);
     } else if (isAllowed(outcome)) {
       const headers = addRateHeaders(['Content-Type', TEXT], verdict, this.settings.rateHeaders);

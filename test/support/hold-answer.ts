@@ -1,0 +1,38 @@
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { tempDir, tempFile } from './cleanup.js';
+
+/** A preload, given to the daemon as `env`, that stops a worker between a take and its answer. */
+export function answerHolder() {
+  const folder = tempDir();
+  const [armed, held] = [join(folder, 'armed'), join(folder, 'held')];
+  const preload = tempFile(
+    'hold.cjs',
+    `const fs = require('node:fs');
+    const [armed, held] = ${JSON.stringify([armed, held])};
+    const { postMessage } = MessagePort.prototype;
+    if (require('node:worker_threads').workerData?.budgetMemory) MessagePort.prototype.postMessage = function (...args) {
+      const { verdicts, results } = args[0] ?? {};
+      if ((verdicts?.length || results?.some(({ value }) => value?.at)) && fs.existsSync(armed)) {
+        fs.renameSync(armed, held);
+        while (fs.existsSync(held)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+      }
+      return postMessage.apply(this, args);
+    };`,
+  );
+  return {
+    env: { NODE_OPTIONS: `--require ${preload}` },
+    /** Posts over HTTP/2, and hangs up once the worker has taken. The answer goes on when the daemon has noticed. */
+    async abandon(weir, path, body, headers) {
+      const leave = new AbortController();
+      writeFileSync(armed, '');
+      const answer = weir.post(path, body, { lane: 'h2', headers, signal: leave.signal }).catch(() => 'left');
+      await expect.poll(() => existsSync(held), { interval: 5 }).toBe(true);
+      leave.abort();
+      expect(await answer).toBe('left');
+      for (let trip = 0; trip < 2; trip++) await weir.get('/readyz', { lane: 'h2' });
+      rmSync(held);
+    },
+  };
+}
