@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { HEARTBEAT_MILLIS } from '../../src/routing/peers/protocol.js';
 import { tempFile } from '../support/cleanup.js';
 import { countOf, times } from '../support/http.js';
 import { queueUp } from '../support/waiting.js';
@@ -106,6 +107,19 @@ test("a forwarder that dies takes its waiters out of the owner's queue, and a st
   await expect.poll(() => owner.waiting(key)).toBe(1);
   expect(await owner.stop('SIGTERM')).toBe(0);
   expect(await waiter).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
+});
+
+test('a forwarder that was frozen reads the answers that came meanwhile before it gives up on the owner', async () => {
+  const [owner, forwarder] = await startCluster(2, `-m 1 -w ${HOUR}`);
+  const key = await keyOwnedBy(owner);
+  const { text: id } = await owner.take(key);
+  const [waiter] = await queueUp(forwarder, key, 1);
+  forwarder.child.kill('SIGSTOP');
+  await owner.delete(`/rate/${key}/${id}`);
+  await expect.poll(() => owner.lines.join()).toContain('it has gone silent');
+  await sleep(2 * HEARTBEAT_MILLIS);
+  forwarder.child.kill('SIGCONT');
+  expect((await waiter).status).toBe(200);
 });
 
 test('an owner that does not resolve at first, and later returns at another address under the same name, is found', async () => {

@@ -52,7 +52,8 @@ export class Link {
   /** The peer is thought to be up: connects now, and holds its messages until that succeeds, fails or takes too long. */
   async expect(): Promise<void> {
     if (this.reachable || this.closed || this.holding !== undefined) return;
-    this.timer ??= setInterval(() => this.beat(), HEARTBEAT_MILLIS).unref();
+    // After a pause of this process, timers run before sockets are read: answers that have come must count first.
+    this.timer ??= setInterval(() => setImmediate(() => this.beat()), HEARTBEAT_MILLIS).unref();
     this.outbox.hold();
     await new Promise<void>((over) => {
       const timer = setTimeout(() => this.fail(this.error ?? 'it has not answered yet'), HOLD_MILLIS);
@@ -68,6 +69,7 @@ export class Link {
   }
 
   private beat(): void {
+    if (this.closed) return;
     if (this.socket === undefined) this.connect();
     else if (performance.now() - this.heardAt > SILENCE_MILLIS) this.drop('it has gone silent');
     else if (this.reachable) this.send({});
