@@ -46,8 +46,10 @@ function readCredentials(bytes: Buffer): Credentials {
 }
 
 function readAuthorities(bytes: Buffer): string {
-  new X509Certificate(bytes);
-  return bytes.toString();
+  // As bytes, DER would pass too, and TLS would then trust nobody.
+  const text = bytes.toString();
+  new X509Certificate(text);
+  return text;
 }
 
 export interface Tls {

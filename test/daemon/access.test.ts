@@ -1,7 +1,9 @@
-import { copyFileSync } from 'node:fs';
+import { X509Certificate } from 'node:crypto';
+import { copyFileSync, writeFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Access } from '../../src/api/access.js';
 import { makeCertificate } from '../support/certificates.js';
+import { tempFile } from '../support/cleanup.js';
 import { GRPC, grpcFrame, rawGrpc } from '../support/grpc.js';
 import { Client, LANES } from '../support/http.js';
 import { servedSurface } from '../support/surface.js';
@@ -73,6 +75,12 @@ describe('with auth on', () => {
     const { answered } = await walk(weir, headers, 401, GRPC.UNAUTHENTICATED);
     expect(answered.map((call) => call.split(' ')[1])).toEqual(HEALTH);
     expect((await weir.get('/nowhere', { headers })).status).toBe(401);
+  });
+
+  test('a gRPC client that watches health is told that it cannot, and so takes the instance for healthy', async () => {
+    const statusOf = async (path) => (await rawGrpc(weir, path, grpcFrame(''))).status;
+    expect(await statusOf('/grpc.health.v1.Health/Watch')).toBe(GRPC.UNIMPLEMENTED);
+    expect(await statusOf('/weir.v1.Limiter/Watch')).toBe(GRPC.UNAUTHENTICATED);
   });
 
   test("a user's token opens all but the admin calls, which an admin's opens too", async () => {
@@ -151,4 +159,12 @@ test('TLS serves every lane, refuses clear text, and takes a new certificate onl
   copyFileSync(second.key, first.key);
   const renewed = new Client({ ...weir, ca: second.ca });
   await expect.poll(async () => (await renewed.take('k', { lane: 'hono' })).status).toBe(429);
+});
+
+test('authorities in DER, which TLS would ignore, are refused at start', async (context) => {
+  const der = tempFile('ca.der', '');
+  writeFileSync(der, new X509Certificate((await makeCertificate(context)).ca).raw);
+  expect((await runWeir(['--tls-ca-file', der], { timeout: 10_000 })).stderr).toContain(
+    'not PEM certificates',
+  );
 });

@@ -1,8 +1,8 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
-import type { Access, Caller } from '../../api/access.js';
+import type { Access, AccessLevel, Caller } from '../../api/access.js';
 import { readBody } from '../../api/body.js';
 import { callerOf } from '../../api/caller.js';
-import type { GrpcMethod, GrpcService, GrpcServices } from '../../api/grpc.js';
+import type { GrpcService, GrpcServices } from '../../api/grpc.js';
 import type { RequestLog } from '../../api/request-log.js';
 import { HTTP_STATUS } from '../../api/status.js';
 import { MAX_TIMER_MILLIS } from '../../base/clock.js';
@@ -38,6 +38,11 @@ function timeoutOf(header: string | undefined): number {
   if (match === null)
     throw new Failure('invalid_argument', `grpc-timeout is ${quote(header)}; write it like 500m.`);
   return Number(match[1]) * UNIT_MILLIS[match[2]];
+}
+
+/** A client that watches health connects only if it hears UNIMPLEMENTED, so an open service says that to anyone. */
+function accessToUnknownMethod(service: GrpcService | undefined): AccessLevel {
+  return service && [...service.values()].every(({ access }) => access === 'open') ? 'open' : 'user';
 }
 
 /** Serves unary gRPC calls on HTTP/2 streams, so that they can share a port and a connection with everything else. */
@@ -85,8 +90,10 @@ export class GrpcBinding {
   }
 
   private async call(stream: ServerHttp2Stream, path: string, caller: Caller): Promise<Uint8Array> {
-    const method = await this.find(path);
-    this.access.require(method?.access ?? 'user', caller);
+    const [, serviceName, methodName] = /^\/([^/]+)\/([^/]+)$/.exec(path) ?? [];
+    const service = await this.load(serviceName);
+    const method = service?.get(methodName);
+    this.access.require(method?.access ?? accessToUnknownMethod(service), caller);
     if (method === undefined)
       throw new Failure('unsupported', `There is no method ${quote(path)}; see the schemas in proto/.`);
     if (!/^application\/grpc(\+proto)?($|;)/.test(caller.header('content-type') ?? '')) {
@@ -99,11 +106,10 @@ export class GrpcBinding {
     return method.handle(message, caller);
   }
 
-  private async find(path: string): Promise<GrpcMethod | undefined> {
-    const [, name, method] = /^\/([^/]+)\/([^/]+)$/.exec(path) ?? [];
+  private load(name: string): Promise<GrpcService> | undefined {
     if (!Object.hasOwn(this.loaders, name)) return undefined;
     const service = this.loaded.get(name) ?? this.loaders[name]();
     this.loaded.set(name, service);
-    return (await service).get(method);
+    return service;
   }
 }
