@@ -6,7 +6,7 @@ import { callerOf } from './caller.js';
 import { checked, checkedBody, decodeSegment } from './input.js';
 import type { RequestLog } from './request-log.js';
 import type { Env, Route } from './route.js';
-import { errorBody, failureHeaders, HTTP_STATUS } from './status.js';
+import { failureContent, failureHeaders, HTTP_STATUS } from './status.js';
 import { targetOf } from './target.js';
 
 const JSON_TYPE = { 'Content-Type': 'application/json' };
@@ -25,8 +25,7 @@ export function jsonResponse(json: string, status = 200): Response {
 }
 
 export function failureResponse(failure: Failure, plain = false, extraHeaders: string[] = []): Response {
-  const type = plain ? 'text/plain; charset=utf-8' : 'application/json';
-  const body = plain ? `${failure.message}\n` : JSON.stringify(errorBody(failure));
+  const { type, body } = failureContent(failure, plain);
   return respondWith(
     HTTP_STATUS[failure.kind],
     ['Content-Type', type, ...failureHeaders(failure), ...extraHeaders],

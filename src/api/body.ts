@@ -21,7 +21,7 @@ let buffered = 0;
 
 /** Reads a whole body within the bounds on size and time. After a refusal, the rest is thrown away as it comes. */
 export function readBody(
-  stream: Readable,
+  stream: Readable & { readonly aborted?: boolean },
   declaredLength: string | undefined,
   maxBytes = MAX_BODY_BYTES,
 ): Promise<Buffer> {
@@ -32,11 +32,13 @@ export function readBody(
     const finish = (failure?: Failure): void => {
       clearTimeout(timer);
       buffered -= counted;
-      stream.off('data', collect).off('end', finish).off('close', cutShort).resume();
+      stream.off('data', collect).off('end', ended).off('close', cutShort).resume();
       if (failure) reject(failure);
       else resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
     };
     const cutShort = (): void => finish(CUT_SHORT);
+    // An HTTP/2 stream that is reset without an error code ends as if it were whole.
+    const ended = (): void => finish(stream.aborted ? CUT_SHORT : undefined);
     const collect = (chunk: Buffer): void => {
       chunks.push(chunk);
       length += chunk.length;
@@ -48,8 +50,8 @@ export function readBody(
     };
     // `node:http` times its own requests.
     const timer = stream instanceof IncomingMessage ? undefined : setTimeout(finish, BODY_MILLIS, TOO_SLOW);
-    stream.on('data', collect).on('end', finish).on('close', cutShort);
-    if (stream.readableEnded) finish();
+    stream.on('data', collect).on('end', ended).on('close', cutShort);
+    if (stream.readableEnded) ended();
     else if (stream.destroyed) cutShort();
     else if (Number(declaredLength) > maxBytes) finish(TOO_LARGE);
   });

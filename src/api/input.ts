@@ -2,13 +2,13 @@ import { isUtf8 } from 'node:buffer';
 import type { z } from 'zod';
 import { Failure, messageOf, quote } from '../base/failure.js';
 import { describePath, validate } from '../config/validate.js';
+import { escapeHighBytes } from './target.js';
 
 /** A path segment as text. */
 export function decodeSegment(raw: string): string {
   if (!/[%\x80-\xff]/.test(raw)) return raw;
   try {
-    // Node hands over unescaped bytes as Latin-1.
-    return decodeURIComponent(raw.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`));
+    return decodeURIComponent(escapeHighBytes(raw));
   } catch {
     throw new Failure(
       'invalid_argument',

@@ -1,9 +1,15 @@
 import type { IncomingMessage } from 'node:http';
-import type { Http2ServerRequest } from 'node:http2';
+import { Http2ServerRequest } from 'node:http2';
 
 type Incoming = (IncomingMessage | Http2ServerRequest) & { target?: Target };
 
 const PLAIN_HOST = /^[a-z\d._-]+(:([1-9]\d{3}|[1-5]\d{4}))?$/;
+const HARMLESS_ORIGIN = { scheme: { value: 'http' }, authority: { value: 'localhost' } };
+
+/** Node hands over unescaped bytes as Latin-1. */
+export function escapeHighBytes(raw: string): string {
+  return raw.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+}
 
 /** The path and the query of a request, as they were sent. */
 export interface Target {
@@ -19,10 +25,17 @@ export function setTargetAside(incoming: Incoming): void {
   const url = incoming.url ?? '';
   const local = url[0] === '/' ? url : url.replace(/^https?:\/\/[^/?]*/i, '');
   const [, path, query = ''] = /^([^?#]*)(?:\?([^#]*))?/.exec(local) as RegExpExecArray;
-  incoming.target = { path: path || '/', query };
-  // With a whole URL the adapter leaves the host alone, but parsing one is slow.
-  const plain = incoming.httpVersionMajor === 2 || PLAIN_HOST.test(incoming.headers.host ?? '');
-  incoming.url = plain ? '/' : 'http://localhost/';
+  if (incoming instanceof Http2ServerRequest) {
+    // Only HTTP/2 lets such bytes through.
+    incoming.target = { path: path || '/', query: escapeHighBytes(query) };
+    incoming.url = '/';
+    if (!PLAIN_HOST.test(incoming.authority ?? '') || !/^https?$/.test(incoming.scheme))
+      Object.defineProperties(incoming, HARMLESS_ORIGIN);
+  } else {
+    incoming.target = { path: path || '/', query };
+    // With a whole URL the adapter leaves the host alone, but parsing one is slow.
+    incoming.url = PLAIN_HOST.test(incoming.headers.host ?? '') ? '/' : 'http://localhost/';
+  }
 }
 
 export function targetOf(incoming: Incoming): Target {

@@ -1,3 +1,4 @@
+import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { FastLane } from './fast-lane.js';
 import type { Timeouts } from './timeouts.js';
@@ -7,7 +8,9 @@ export interface Connection {
   /** Unset until its first bytes have told. */
   protocol?: 'http1' | 'http2' | 'peer';
   lane?: FastLane;
-  /** How long it has been without a protocol, or without progress on what there is to send. */
+  /** Once this is over, Node keeps the socket for as long as the client neither reads nor closes. */
+  session?: Http2Session;
+  /** How long it has been without a protocol, past its session, or without progress on what there is to send. */
   stuckMillis: number;
   sent: number;
 }
@@ -30,7 +33,14 @@ export class Connections {
   }
 
   add(socket: Socket): Connection {
-    const connection: Connection = { socket, protocol: undefined, lane: undefined, stuckMillis: 0, sent: 0 };
+    const connection: Connection = {
+      socket,
+      protocol: undefined,
+      lane: undefined,
+      session: undefined,
+      stuckMillis: 0,
+      sent: 0,
+    };
     this.open.add(connection);
     socket.on('error', () => socket.destroy()).on('close', () => this.open.delete(connection));
     return connection;
@@ -47,10 +57,10 @@ export class Connections {
   }
 
   private tick(connection: Connection): void {
-    const { socket, protocol } = connection;
+    const { socket, protocol, session } = connection;
     const { tick, request, stalled } = this.timeouts;
     const sent = socket.writableLength === 0 ? -1 : socket.bytesWritten - socket.writableLength;
-    const stuck = protocol === undefined || (sent >= 0 && sent === connection.sent);
+    const stuck = protocol === undefined || session?.destroyed || (sent >= 0 && sent === connection.sent);
     connection.sent = sent;
     connection.stuckMillis = stuck ? connection.stuckMillis + tick : 0;
     if (connection.stuckMillis > (protocol === undefined ? request : stalled)) socket.destroy();

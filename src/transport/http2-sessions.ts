@@ -11,6 +11,20 @@ export class SessionLoad {
   stalledMillis = 0;
   /** Since it was sent a ping that it has not answered. */
   pingedMillis: number | undefined = undefined;
+  /** Streams that were decided before their request had ended. */
+  private readonly unended = new Set<ServerHttp2Stream>();
+
+  decided(stream: ServerHttp2Stream): void {
+    this.deciding--;
+    if (stream.endAfterHeaders || stream.readableEnded || stream.destroyed) return;
+    this.unended.add(stream);
+    stream.on('close', () => this.unended.delete(stream));
+  }
+
+  /** Closes the streams whose answer has gone out whole. Left open, they would pass for a client that does not read. */
+  closeAnswered(): void {
+    for (const stream of this.unended) if (stream.state.localClose) stream.close();
+  }
 }
 
 const QUIET_TICKS = 10;
@@ -70,6 +84,7 @@ export class Http2Sessions {
   private tick(): void {
     const { tick, idle, stalled } = this.timeouts;
     for (const [session, load] of this.loads) {
+      load.closeAnswered();
       load.quietMillis += tick;
       load.stalledMillis = load.open > load.deciding ? load.stalledMillis + tick : 0;
       if (load.pingedMillis !== undefined) load.pingedMillis += tick;

@@ -19,6 +19,8 @@ const RATE_PATH = /^\/rate\/([^/?#]*)(?:\?([^#]*))?$/;
 
 export interface Http2Lanes {
   readonly door: RateDoor;
+  /** Whether Hono has a route for a POST to this path. */
+  isRoute(path: string): boolean;
   grpc(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): Promise<void>;
   other(request: Http2ServerRequest, response: Http2ServerResponse): Promise<void>;
 }
@@ -62,13 +64,25 @@ class StreamExchange implements Exchange {
   }
 
   respond({ status, headers, body }: HttpAnswer): void {
-    this.load.deciding--;
+    this.load.decided(this.stream);
     if (this.isGone()) return;
     const fields: OutgoingHttpHeaders = { ':status': status };
     for (let i = 0; i < headers.length; i += 2) fields[lowerCase(headers[i])] = headers[i + 1];
     this.stream.respond(fields, { endStream: body === '' });
     if (body !== '') this.stream.end(body);
   }
+}
+
+/**
+ * The content type alone does not tell: a gateway passes on the end user's, and would take the status 200 of a gRPC
+ * error for a grant.
+ */
+function isGrpc(lanes: Http2Lanes, headers: IncomingHttpHeaders): boolean {
+  return (
+    headers[':method'] === 'POST' &&
+    /^application\/grpc($|[+;])/.test(headers['content-type'] ?? '') &&
+    !lanes.isRoute((headers[':path'] ?? '').replace(/[?#].*/s, ''))
+  );
 }
 
 function dispatch(
@@ -87,10 +101,17 @@ function dispatch(
     if (ticket !== undefined) stream.on('close', () => ticket.cancel());
     return;
   }
-  const work = /^application\/grpc($|[+;])/.test(headers['content-type'] ?? '')
+  if (
+    /^100-continue$/i.test(headers.expect ?? '') &&
+    !stream.endAfterHeaders &&
+    !stream.closed &&
+    !stream.destroyed
+  )
+    stream.additionalHeaders({ ':status': 100 });
+  const work = isGrpc(lanes, headers)
     ? lanes.grpc(stream, headers)
     : lanes.other(new Http2ServerRequest(stream, headers, {}, rawHeaders), new Http2ServerResponse(stream));
-  void work.then(() => load.deciding--);
+  void work.then(() => load.decided(stream));
 }
 
 /** An HTTP/2 server that listens nowhere. It sends `/rate/…` to the door, gRPC to its binding, and the rest to Hono. */

@@ -1,5 +1,5 @@
 import type { Server as HttpServer } from 'node:http';
-import type { Http2Server } from 'node:http2';
+import type { Http2Server, ServerHttp2Session } from 'node:http2';
 import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer, type Server as TlsServer } from 'node:tls';
@@ -13,22 +13,16 @@ import { type Connection, Connections } from './connections.js';
 import { detect, HTTP2_PREFACE } from './detect.js';
 import { FastLane, type FastLaneHost } from './fast-lane.js';
 import type { GrpcBinding } from './grpc/binding.js';
-import { createHttp1Server } from './http1.js';
+import { createHttp1Server, giveSocket } from './http1.js';
 import { createHttp2Server } from './http2.js';
 import { Http2Sessions } from './http2-sessions.js';
 import { BACKLOG, listen } from './listen.js';
+import { crowded } from './refusals.js';
 import { serialise } from './serialise.js';
 import { TIMEOUTS, type Timeouts } from './timeouts.js';
 
 /** How long closing waits for clients to take their last answers. */
 const LINGER_MILLIS = 500;
-
-const ALIVE = { status: 200, headers: ['Connection', 'close'], body: 'OK' };
-const CROWDED = {
-  status: 503,
-  headers: ['Connection', 'close', 'Retry-After', '1'],
-  body: 'Too many connections are open; retry later, or raise --max-connections.\n',
-};
 
 export interface Credentials {
   readonly cert: string;
@@ -73,17 +67,22 @@ export class Listener implements FastLaneHost {
     this.connections = new Connections(timeouts);
     this.sessions = new Http2Sessions(options.maxStreams, timeouts);
 
-    const listener = getRequestListener(app.fetch, { hostname: 'localhost' });
-    const hono: typeof listener = (request, response) => {
-      setTargetAside(request);
-      return this.track(listener(request, response));
+    const hono = (autoCleanupIncoming: boolean): ReturnType<typeof getRequestListener> => {
+      const listener = getRequestListener(app.fetch, { hostname: 'localhost', autoCleanupIncoming });
+      return (request, response) => {
+        setTargetAside(request);
+        return this.track(listener(request, response));
+      };
     };
-    this.http1 = createHttp1Server((request, response) => {
-      if (this.draining) response.shouldKeepAlive = false;
-      void hono(request, response);
-    }, timeouts);
+    this.http1 = createHttp1Server(hono(true), timeouts, () => this.draining);
     this.http2 = createHttp2Server(
-      { door, other: hono, grpc: (stream, headers) => this.track(grpc.serve(stream, headers)) },
+      {
+        door,
+        isRoute: (path) => app.router.match('POST', path)[0].length > 0,
+        grpc: (stream, headers) => this.track(grpc.serve(stream, headers)),
+        // The adapter's clean-up resets a stream whose request was not read, even while its answer is still unsent.
+        other: hono(false),
+      },
       this.sessions,
     );
 
@@ -93,7 +92,7 @@ export class Listener implements FastLaneHost {
       keepAlive: true,
       keepAliveInitialDelay: 30_000,
     };
-    const ALPNProtocols = honoOnly ? ['http/1.1'] : ['h2', 'http/1.1'];
+    const ALPNProtocols = [...(honoOnly ? [] : ['h2']), 'http/1.1', 'http/1.0'];
     this.tls =
       credentials &&
       createTlsServer({
@@ -133,8 +132,7 @@ export class Listener implements FastLaneHost {
   }
 
   handOver(socket: Socket): void {
-    this.http1.emit('connection', socket);
-    socket.resume();
+    giveSocket(this.http1, socket);
   }
 
   /** Takes no more connections, nor new streams on those it has. */
@@ -175,14 +173,16 @@ export class Listener implements FastLaneHost {
     const { socket } = connection;
     connection.protocol = http2 ? 'http2' : 'http1';
     if (this.connections.size > this.options.maxConnections) {
-      // A liveness probe that failed here would turn an overload into a restart.
-      const probe = bytes.toString('latin1', 0, 13) === 'GET /healthz ';
-      if (!http2) socket.write(serialise(probe ? ALIVE : CROWDED));
+      if (!http2) socket.write(serialise(crowded(bytes)));
       socket.resume().destroySoon();
     } else if (http2) {
       // A session must end when its client does.
       socket.allowHalfOpen = false;
-      this.http2.emit('connection', socket);
+      const note = (session: ServerHttp2Session): void => {
+        connection.session = session;
+      };
+      this.http2.on('session', note).emit('connection', socket);
+      this.http2.off('session', note);
     } else if (this.options.honoOnly) this.handOver(socket);
     else connection.lane = new FastLane(socket, this);
   }

@@ -2,12 +2,18 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { beforeAll, expect, test } from 'vitest';
+import tls from 'node:tls';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { HTTP2_PREFACE } from '../../src/transport/detect.js';
+import { makeCertificate } from '../support/certificates.js';
 import { rawSocket } from '../support/http.js';
+import { h2Frame } from '../support/http2-frames.js';
 import { need } from '../support/services.js';
 import { HOUR, run, startWeir } from '../support/weir.js';
 
 let weir;
+
+const head = (line, fields = '') => `${line} HTTP/1.1\r\nHost: x\r\n${fields}\r\n`;
 
 beforeAll(async () => {
   weir = await startWeir(`-m 2 -w ${HOUR}`);
@@ -71,10 +77,10 @@ test('an h2c preface split over packets is answered', async () => {
   });
   socket.on('data', (chunk) => trickle.push(chunk));
   const session = http2.connect(weir.url, { createConnection: () => trickle });
-  const [head] = await once(session.request({ ':path': '/rate/split' }), 'response');
+  const [fields] = await once(session.request({ ':path': '/rate/split' }), 'response');
   session.destroy();
   socket.destroy();
-  expect(head[':status']).toBe(200);
+  expect(fields[':status']).toBe(200);
 });
 
 test('curl is served over HTTP/1.1 and h2c on the one port', async (context) => {
@@ -112,4 +118,111 @@ test('--server-type echo serves HTTP/1.1 alone', async () => {
   const plain = await startWeir('-s echo');
   expect((await plain.take('k')).status).toBe(200);
   await expect(plain.take('k', { lane: 'h2' })).rejects.toThrow();
+});
+
+test.each([
+  ['headers that are too long', head('GET /v1/cluster', `X: ${'y'.repeat(20_000)}\r\n`), 431, '16 KiB'],
+  ['an unescaped query', head('GET /v1/cluster?key=é'), 400, 'percent-encode'],
+  ['a broken chunk', `${head('POST /v1/batch', 'Transfer-Encoding: chunked\r\n')}zz\r\n`, 400, 'chunk size'],
+  ['no Host', `GET /v1/cluster HTTP/1.1\r\n\r\n${head('POST /rate/behind')}`, 400, 'Host'],
+  ['an unknown expectation', head('GET /v1/cluster', 'Expect: more\r\n'), 417, 'Expect'],
+])(
+  'a request with %s is told why in JSON, after the answers before it',
+  async (name, request, status, word) => {
+    const raw = await rawSocket(weir);
+    raw.socket.write(head(`POST /v1/gate`, `X-Rate-Key: ${name}\r\n`) + request);
+    await raw.closed;
+    expect(statusesIn(raw.text)).toEqual([200, status]);
+    expect(JSON.parse(raw.text.split('\r\n\r\n').at(-1))).toEqual({
+      error: { code: expect.any(String), message: expect.stringContaining(word) },
+    });
+    expect((await weir.get('/debug/behind')).status).toBe(404);
+  },
+);
+
+test('while draining, what is pipelined behind the last answer of a connection takes nothing', async () => {
+  const draining = await startWeir(`-w ${HOUR} --shutdown-grace-millis 60000`);
+  draining.child.kill('SIGTERM');
+  await expect.poll(async () => (await draining.get('/readyz')).status).toBe(503);
+  const raw = await rawSocket(draining);
+  raw.socket.write(head('POST /rate/k').repeat(5));
+  await raw.closed;
+  expect(statusesIn(raw.text)).toEqual([200]);
+  expect((await draining.get('/debug/k')).json.NumApprovedThisWindow).toBe(1);
+});
+
+test('TLS serves a long pipeline, and a client that offers only HTTP/1.0', async (context) => {
+  const { host, port, ca } = await startWeir('', await makeCertificate(context));
+  const send = async (text, ALPNProtocols) => {
+    const socket = tls.connect({ host, port, ca, ALPNProtocols });
+    socket.write(text);
+    return statusesIn((await socket.toArray()).join(''));
+  };
+  const pipeline = head('GET /readyz').repeat(5000) + head('GET /readyz', 'Connection: close\r\n');
+  expect.soft((await send(pipeline)).length).toBe(5001);
+  expect(await send('GET /healthz HTTP/1.0\r\n\r\n', ['http/1.0'])).toEqual([200]);
+});
+
+describe('over HTTP/2', () => {
+  const open = (path, fields, options) =>
+    weir
+      .session()
+      .request({ ':method': 'POST', ':path': path, ...fields }, options)
+      .on('error', () => {});
+
+  test.each([
+    ['GET', '/v1/gate?cost=1', undefined],
+    ['POST', '/v1/gate', undefined],
+    ['POST', '/rate/typed', 'x'],
+  ])('%s %s is limited whatever content type a proxy passes on', async (method, path, body) => {
+    const headers = { 'content-type': 'application/grpc', 'x-rate-key': method + path };
+    if (body) headers['content-length'] = body.length;
+    const ask = async () => (await weir.request(method, path, { lane: 'h2', headers, body })).status;
+    expect([await ask(), await ask(), await ask()]).toEqual([200, 200, 429]);
+  });
+
+  test.each([{ ':authority': '[0:0:0:0:0:0:0:1]:80' }, { ':authority': '127.1:80' }, { ':scheme': 'h2c' }])(
+    'every route takes %j, as /rate does',
+    async (headers) => {
+      for (const path of ['/rate/k?peek=1', '/v1/cluster'])
+        expect((await weir.get(path, { lane: 'h2', headers })).status).toBe(200);
+    },
+  );
+
+  test('an unescaped query is read as UTF-8, as a path is', async () => {
+    const path = Buffer.from('/v1/cluster?key=é').toString('latin1');
+    expect((await weir.get(path, { lane: 'h2' })).json.key).toBe('é');
+  });
+
+  test('an answer waits for room in the flow-control window', async () => {
+    const session = http2.connect(weir.url, { settings: { initialWindowSize: 0 } });
+    await once(session, 'localSettings');
+    const stream = session.request({ ':method': 'DELETE', ':path': '/rate/k/id' });
+    await once(stream, 'response');
+    await sleep(100);
+    session.settings({ initialWindowSize: 1000 });
+    const text = (await stream.toArray()).join('');
+    session.destroy();
+    expect(text).toMatch(/^ignored/);
+  });
+
+  test('Expect: 100-continue is told to go on', async () => {
+    const stream = open('/v1/batch', { expect: '100-continue' });
+    await once(stream, 'continue', { signal: AbortSignal.timeout(10_000) });
+    expect((await stream.end('[]').toArray()).join('')).toBe('[]');
+  });
+
+  test('a body that is cut off by a reset without an error code is not acted on', async () => {
+    const logging = await startWeir('--log2xx --log4xx');
+    const raw = await rawSocket(logging);
+    const path = Buffer.from('/v1/batch');
+    // In HPACK: POST, http, the path, and the authority "x".
+    const fields = [0x83, 0x86, 0x04, path.length, ...path, 0x01, 1, 0x78];
+    raw.socket.write(HTTP2_PREFACE);
+    raw.socket.write(Buffer.concat([h2Frame(4, 0, 0, []), h2Frame(1, 4, 1, fields), h2Frame(0, 0, 1, '[]')]));
+    await expect.poll(() => raw.text).not.toBe('');
+    raw.socket.write(h2Frame(3, 0, 1, [0, 0, 0, 0]));
+    await expect.poll(() => logging.logged('Request')).toMatchObject([{ status: 400 }]);
+    raw.socket.destroy();
+  });
 });

@@ -9,18 +9,17 @@ import { rawSocket } from '../support/http.js';
 import { freePort, HOUR, startWeir } from '../support/weir.js';
 import { mutated, pieces, runs } from './mutate.js';
 
-const REFUSAL = 'HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\n';
 const cuts = fc.array(fc.nat(), { maxLength: 4 });
 const LONG = 30_000 * Number(process.env.FUZZ_SCALE ?? 1);
 
-/** Sends the pieces, stops sending, and returns all that comes back before the daemon closes or patience ends. */
+/** Sends the pieces, stops sending, and returns all that comes back before the daemon closes or patience ends; nothing after a reset. */
 async function send(weir, chunks, patienceMillis) {
   const raw = await rawSocket(weir);
   for (const chunk of chunks) await turn(raw.socket.write(chunk));
   raw.socket.end();
   const reset = await Promise.race([raw.closed, ...(patienceMillis ? [sleep(patienceMillis)] : [])]);
   // A refusal that comes while pieces are still on their way ends in a reset, which may overtake its text.
-  return reset ? REFUSAL : raw.text;
+  return reset ? undefined : raw.text;
 }
 
 test(
@@ -34,16 +33,20 @@ test(
       'GET /rate/a%20b HTTP/1.1\r\nHost: x\r\nConnection: keep-alive\r\nX-Correlation-ID: 1\r\n\r\n',
       'GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n',
     );
-    // Once llhttp has refused, it may close before earlier answers are written, so a refusal is all there is to compare.
+    // A refusal behind other answers is left out when the client has stopped sending by the time that it is due.
     const gist = (text) =>
-      text.endsWith(REFUSAL)
-        ? 'refused'
-        : text
-            .match(/HTTP\/1\.1 \d+|ratelimit-limit: \d+|content-length: \d+/gi)
-            ?.map((part) => part.toLowerCase())
-            .sort();
+      text
+        .split(/(?=HTTP\/1\.1 \d{3} )/)
+        .filter((answer, index) => index === 0 || !/^HTTP\/1\.1 4.*Connection: close.*"error"/s.test(answer))
+        .map((answer) =>
+          answer
+            .toLowerCase()
+            .match(/^http\/1\.1 \d+|ratelimit-limit: \d+|content-length: \d+/g)
+            ?.sort(),
+        );
     const property = fc.asyncProperty(requests, cuts, async (bytes, at) => {
       const [given, wanted] = await Promise.all([fast, hono].map((weir) => send(weir, pieces(bytes, at))));
+      fc.pre(given !== undefined && wanted !== undefined);
       expect(gist(given)).toEqual(gist(wanted));
     });
     await fc.assert(property, runs(1500));
@@ -73,7 +76,7 @@ test(
     const kinds = new Set();
     await fc.assert(
       fc.asyncProperty(openings, cuts, async (bytes, at) => {
-        const text = await send(weir, pieces(bytes, at), 20);
+        const text = (await send(weir, pieces(bytes, at), 20)) ?? '';
         kinds.add(
           text.includes('challenge')
             ? 'peer'

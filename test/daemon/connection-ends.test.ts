@@ -1,0 +1,54 @@
+import { once } from 'node:events';
+import { expect, test } from 'vitest';
+import { HTTP2_PREFACE } from '../../src/transport/detect.js';
+import { startCapped } from '../overload/support.js';
+import { rawSocket, times } from '../support/http.js';
+import { h2Frame } from '../support/http2-frames.js';
+import { queueUp } from '../support/waiting.js';
+import { startWeir } from '../support/weir.js';
+
+const timeouts = { request: 1000, idle: 60_000, stalled: 1000, tick: 50 };
+const errorWith = (word) => ({ error: { code: expect.any(String), message: expect.stringContaining(word) } });
+
+test('an answered HTTP/2 request that its client never ends is closed alone, not with its connection', async () => {
+  const weir = await startCapped({}, { timeouts });
+  await weir.take('full');
+  const [waiter] = await queueUp(weir, 'full', 1, { lane: 'h2' });
+  const paths = ['/rate/open', '/v1/gate', '/nowhere'];
+  await times(paths.length, (i) =>
+    once(weir.session().request({ ':method': 'POST', ':path': paths[i] }).resume(), 'close'),
+  );
+  await weir.delete('/v1/keys/full');
+  expect((await waiter).status).toBe(200);
+});
+
+test('a connection that outlives its HTTP/2 session is closed', async () => {
+  const weir = await startCapped({}, { timeouts });
+  const raw = await rawSocket(weir, { allowHalfOpen: true });
+  const goAway = h2Frame(7, 0, 0, Buffer.alloc(8));
+  raw.socket.write(HTTP2_PREFACE);
+  raw.socket.write(h2Frame(4, 0, 0, []));
+  await once(raw.socket, 'data');
+  raw.socket.write(goAway);
+  await expect
+    .poll(async () => /^weir_connections (\d+)$/m.exec((await weir.get('/metrics')).text)[1])
+    .toBe('1');
+  raw.socket.destroy();
+});
+
+test('a request that is too slow is told so', async () => {
+  const raw = await rawSocket(await startCapped({}, { timeouts }));
+  raw.socket.write('POST /v1/batch HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n[');
+  await raw.closed;
+  const [head, body] = raw.text.split('\r\n\r\n');
+  expect([head.split(' ')[1], JSON.parse(body)]).toEqual(['408', errorWith('faster')]);
+});
+
+test('past --max-connections, each route is refused in its own form', async () => {
+  const weir = await startWeir('--max-connections 10');
+  const idle = await times(10, () => rawSocket(weir));
+  expect(await weir.get('/v1/cluster')).toMatchObject({ status: 503, json: errorWith('--max-connections') });
+  for (const path of ['/rate/k', '/debug'])
+    expect((await weir.get(path)).text).toMatch(/^Too many connections/);
+  for (const { socket } of idle) socket.destroy();
+});
