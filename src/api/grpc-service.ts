@@ -9,11 +9,15 @@ import {
 import type { GenService, GenServiceMethods } from '@bufbuild/protobuf/codegenv2';
 import { Failure, messageOf } from '../base/failure.js';
 import type { AccessLevel, Caller } from './access.js';
-import type { GrpcMethod, GrpcService } from './grpc.js';
+import type { GrpcMethod, GrpcService, GrpcStream } from './grpc.js';
 
 interface Implementation<In extends DescMessage, Out extends DescMessage> {
   readonly access: AccessLevel;
-  handle(request: MessageShape<In>, caller: Caller): MessageInitShape<Out> | Promise<MessageInitShape<Out>>;
+  handle(
+    request: MessageShape<In>,
+    caller: Caller,
+    stream: GrpcStream,
+  ): MessageInitShape<Out> | Promise<MessageInitShape<Out>>;
 }
 
 function decode(schema: DescMessage, bytes: Uint8Array): MessageShape<DescMessage> {
@@ -36,8 +40,8 @@ export function grpcService<M extends GenServiceMethods>(
         name,
         {
           access,
-          handle: async (bytes, caller) =>
-            toBinary(output, create(output, await handle(decode(input, bytes), caller))),
+          handle: async (bytes, caller, stream) =>
+            toBinary(output, create(output, await handle(decode(input, bytes), caller, stream))),
         },
       ];
     }),

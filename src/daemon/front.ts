@@ -43,7 +43,14 @@ export class Front {
     const ca = (): string | undefined => this.certificates.authorities;
     const cluster =
       membership &&
-      new Cluster(membership.placement, workers, { self: membership.self, secret, ca, maxWaiters, log });
+      new Cluster(membership.placement, workers, {
+        self: membership.self,
+        secret,
+        ca,
+        maxWaiters,
+        undelivered: workers.undelivered,
+        log,
+      });
     this.settings = settings;
     this.log = log;
     this.certificates = certificates;

@@ -164,5 +164,5 @@ test('lists that disagree are reported, and cause no loop', async () => {
     lists_agree: false,
   });
   for (const weir of pair) expect(await weir.statuses(key, 2)).toEqual([200, 429]);
-  expect(pair[0].lines.join()).toContain('list of instances or key hash differs');
+  await expect.poll(() => pair[0].lines.join()).toContain('list of instances or key hash differs');
 });

@@ -11,6 +11,7 @@ import { parseRequestId, requestId } from '../../src/limits/request-id.js';
 import { plainTake } from '../../src/limits/verdict.js';
 import { Outbox } from '../../src/routing/outbox.js';
 import { answersIn, encodeFrame, FrameReader, requestsIn } from '../../src/routing/peers/frames.js';
+import { Undelivered } from '../../src/routing/undelivered.js';
 import { unframe } from '../../src/transport/grpc/framing.js';
 import { grpcFrame } from '../support/grpc.js';
 import { Timeline } from '../support/timeline.js';
@@ -73,7 +74,7 @@ test('peer frames read the same however they are split, and whatever passes is s
             recipient,
             ({ verdicts }) => expect([...verdicts.subarray(1)].every(Number.isFinite)).toBe(true) ?? true,
           ).receive(requests);
-        const outbox = new Outbox(1);
+        const outbox = new Outbox(1, new Undelivered());
         outbox.take(plainTake('key'), () => {});
         outbox.call('reset', 'key', null).catch(() => {});
         if (answers) outbox.receive(answers);

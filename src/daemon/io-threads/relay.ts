@@ -70,6 +70,7 @@ export class Relay {
     return handle(
       request,
       callerOf(headers, () => ({ remoteAddress: address })),
+      { closed: false, once() {} },
     );
   }
 }

@@ -5,6 +5,7 @@ import type { Outbox } from '../outbox.js';
 import { addressesOf } from '../placement/addresses.js';
 import { endpointOf } from '../placement/instance-url.js';
 import type { Placement } from '../placement/placement.js';
+import type { Undelivered } from '../undelivered.js';
 import { Guest, type Reception } from './guest.js';
 import { Link, type LinkOptions } from './link.js';
 
@@ -28,6 +29,7 @@ export class Cluster implements LinkOptions, Reception {
   readonly secret: string | undefined;
   readonly ca: LinkOptions['ca'];
   readonly maxWaiters: number;
+  readonly undelivered: Undelivered;
   readonly log: Log;
   readonly workers: Recipient;
   placement: Placement;
@@ -41,6 +43,7 @@ export class Cluster implements LinkOptions, Reception {
     this.secret = options.secret;
     this.ca = options.ca;
     this.maxWaiters = options.maxWaiters;
+    this.undelivered = options.undelivered;
     this.log = options.log;
     this.workers = workers;
     this.placement = placement;

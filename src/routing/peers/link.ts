@@ -3,6 +3,7 @@ import { Failure, messageOf } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
 import { Outcome } from '../../limits/verdict.js';
 import { Outbox } from '../outbox.js';
+import type { Undelivered } from '../undelivered.js';
 import { type DialOptions, dial } from './dial.js';
 import { answersIn, encodeFrame, type Frame, FrameReader, MAX_FRAME_BYTES } from './frames.js';
 import {
@@ -21,6 +22,7 @@ const HOLD_MILLIS = 600;
 
 export interface LinkOptions extends DialOptions, Identity {
   readonly maxWaiters: number;
+  readonly undelivered: Undelivered;
   readonly log: Log;
 }
 
@@ -46,7 +48,7 @@ export class Link {
   constructor(url: string, options: LinkOptions) {
     this.url = url;
     this.options = options;
-    this.outbox = new Outbox(options.maxWaiters);
+    this.outbox = new Outbox(options.maxWaiters, options.undelivered);
   }
 
   /** The peer is thought to be up: connects now, and holds its messages until that succeeds, fails or takes too long. */
@@ -137,14 +139,7 @@ export class Link {
 
   private receive(frame: Frame): void {
     const { fingerprint } = frame.body;
-    if (typeof fingerprint === 'string' && fingerprint !== this.fingerprint) {
-      this.fingerprint = fingerprint;
-      if (fingerprint !== this.options.fingerprint) {
-        this.options.log.warn("A peer's list of instances or key hash differs from this one's", {
-          peer: this.url,
-        });
-      }
-    }
+    if (typeof fingerprint === 'string') this.fingerprint = fingerprint;
     this.outbox.receive(answersIn(frame));
   }
 

@@ -103,7 +103,7 @@ export class GrpcBinding {
     const message = await unframe(body, caller.header('grpc-encoding'));
     // A call that has been answered or cancelled by now must not take anything.
     if (stream.closed || stream.headersSent) throw LATE;
-    return method.handle(message, caller);
+    return method.handle(message, caller, stream);
   }
 
   private load(name: string): Promise<GrpcService> | undefined {
