@@ -61,6 +61,7 @@ test('a resource learns when it moves away and when it comes back, and one that 
   await expect.poll(() => allAgree([first])).toBe(true);
   await expect.poll(async () => (await ask(first, 'b', moves, 10)).capacity).toBe(0);
   expect((await first.get(`/v1/resources/${stays}`)).json).toMatchObject({ learning: false, has: 10 });
+  expect([...first.lines, ...second.lines].filter((line) => line.includes('differs'))).toEqual([]);
 });
 
 test('a newcomer grants nothing until a member that has not seen it has, or is gone', async (context) => {
