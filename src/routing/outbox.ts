@@ -14,7 +14,7 @@ import {
 } from '../actors/mail/batch.js';
 import { Failure } from '../base/failure.js';
 import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
-import { threadUndelivered, type Undelivered } from './undelivered.js';
+import type { Undelivered } from './undelivered.js';
 
 /** The most messages that may be unanswered, apart from takes that may wait, which have the same bound. */
 export const MAX_UNANSWERED = 200_000;
@@ -66,7 +66,7 @@ export class Outbox implements Recipient {
   /** Batches made while there was neither a way to send nor an outage. */
   private held: Requests[] = [];
 
-  constructor(maxWaiters: number, undelivered: Undelivered = threadUndelivered) {
+  constructor(maxWaiters: number, undelivered: Undelivered) {
     this.undelivered = undelivered;
     this.maxWaiting = maxWaiters + MAX_UNANSWERED;
   }

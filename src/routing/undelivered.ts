@@ -15,5 +15,3 @@ export class Undelivered {
     return counted;
   }
 }
-
-export const threadUndelivered = new Undelivered();

@@ -5,7 +5,7 @@ import { Failure } from '../base/failure.js';
 import { hashText } from '../base/hash.js';
 import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
 import { type Outage, Outbox } from './outbox.js';
-import { threadUndelivered } from './undelivered.js';
+import { Undelivered } from './undelivered.js';
 
 const WORKER_DOWN: Outage = {
   outcome: Outcome.workerDown,
@@ -23,7 +23,7 @@ export function workerOf(name: string, count: number): number {
 export class Workers implements Recipient {
   readonly mailboxes: readonly Outbox[];
   /** The front's mailboxes to peers count here too. */
-  readonly undelivered = threadUndelivered;
+  readonly undelivered = new Undelivered();
   private readonly ports: MessagePort[] = [];
 
   constructor(count: number, maxWaiters: number) {
