@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { Relayer } from '../../src/daemon/io-threads/relayer.js';
 import { grpcClient } from '../support/grpc.js';
 import { countOf, times } from '../support/http.js';
 import { need } from '../support/services.js';
@@ -72,4 +73,19 @@ test('each I/O thread forwards over links of its own', async (context) => {
     countOf(await times(80, async () => (await pair[0].take(target, { lane: 'hono' })).status));
   await expect.poll(() => statuses(`${key}?peek=true`)).toEqual({ 200: 80 });
   expect(await statuses(key)).toEqual({ 200: 50, 429: 30 });
+});
+
+test('large bodies that await the main thread are bounded, and small ones pass meanwhile', async () => {
+  const answers = [];
+  const call = async (method) =>
+    method === 'methodsOf' ? [['Method', 'user']] : new Promise((answer) => answers.push(answer));
+  const { handle } = (await new Relayer({ call }).grpc(['service']).service()).get('Method');
+  const send = (bytes) => handle(new Uint8Array(bytes), { headers: {} }, { once() {} });
+  const [first] = Array.from({ length: 16 }, () => send(2 ** 22));
+  await expect(send(2 ** 22)).rejects.toMatchObject({ kind: 'unavailable' });
+  send(100);
+  answers[0]();
+  await first;
+  send(2 ** 22);
+  expect(answers).toHaveLength(18);
 });

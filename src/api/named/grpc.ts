@@ -44,7 +44,8 @@ export function limiterService(named: NamedLimits): GrpcService {
     },
     checkStates: {
       access: 'user',
-      handle: (request) => named.checkStates(idsByKey(request), () => false).then(statesMessage),
+      handle: (request, _, stream) =>
+        named.checkStates(idsByKey(request), () => stream.closed).then(statesMessage),
     },
     finishRequest: {
       access: 'user',

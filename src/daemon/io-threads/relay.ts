@@ -1,20 +1,19 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import { EventEmitter } from 'node:events';
 import { Readable } from 'node:stream';
 import type { Hono } from 'hono';
 import type { AccessLevel, Caller } from '../../api/access.js';
-import { failureResponse } from '../../api/app.js';
-import { readBody } from '../../api/body.js';
 import { callerOf } from '../../api/caller.js';
 import type { GrpcMethod, GrpcService, GrpcServices } from '../../api/grpc.js';
 import type { Env, Route } from '../../api/route.js';
-import { type Target, targetOf } from '../../api/target.js';
-import { Failure } from '../../base/failure.js';
-import type { PortCaller } from '../../base/port-calls.js';
+import type { Target } from '../../api/target.js';
 
 // An extra I/O thread serves the rate routes itself. The others lean on state that lives on the main thread
 // (definitions, the store, metrics), so it relays them there.
 
-type Sender = Pick<Caller, 'address' | 'headers'>;
+export interface Sender extends Pick<Caller, 'address' | 'headers'> {
+  /** Names the request while it is in progress. */
+  readonly id: number;
+}
 
 interface RelayedRequest extends Sender {
   readonly method: string;
@@ -35,22 +34,28 @@ export class Relay {
   private readonly app: Hono<Env>;
   private readonly grpc: GrpcServices;
   private readonly loaded = new Map<string, GrpcService>();
+  /** For each request in progress, what shows its handler that the caller has left. */
+  private readonly leaving = new Map<number, () => void>();
 
   constructor(app: Hono<Env>, grpc: GrpcServices) {
     this.app = app;
     this.grpc = grpc;
   }
 
-  async fetch({ method, target, headers, address, body }: RelayedRequest): Promise<RelayedResponse> {
+  async fetch({ id, method, target, headers, address, body }: RelayedRequest): Promise<RelayedResponse> {
     // As much of a Node request as routes look at.
     const incoming = Object.assign(Readable.from([Buffer.from(body)]), {
       headers,
       target,
-      socket: { remoteAddress: address },
+      socket: { remoteAddress: address, destroyed: false },
     });
-    const response = await this.app.fetch(new Request('http://localhost/', { method }), {
-      incoming,
-    } as never);
+    const response = await this.attend(
+      id,
+      () => this.app.fetch(new Request('http://localhost/', { method }), { incoming } as never),
+      () => {
+        incoming.socket.destroyed = true;
+      },
+    );
     return { status: response.status, headers: [...response.headers], body: await response.arrayBuffer() };
   }
 
@@ -64,56 +69,32 @@ export class Relay {
     service: string,
     method: string,
     request: Uint8Array,
-    { headers, address }: Sender,
+    { id, headers, address }: Sender,
   ): Promise<Uint8Array> {
     const { handle } = (this.loaded.get(service) as GrpcService).get(method) as GrpcMethod;
-    return handle(
-      request,
-      callerOf(headers, () => ({ remoteAddress: address })),
-      { closed: false, once() {} },
+    const caller = callerOf(headers, () => ({ remoteAddress: address }));
+    const stream = Object.assign(new EventEmitter(), { closed: false });
+    return this.attend(
+      id,
+      () => handle(request, caller, stream),
+      () => {
+        stream.closed = true;
+        stream.emit('close');
+      },
     );
   }
-}
 
-const senderOf = ({ address, headers }: Caller): Sender => ({
-  address,
-  headers: Object.fromEntries(Object.entries(headers)) as IncomingHttpHeaders,
-});
+  /** The caller of a request has left. */
+  leave(id: number): void {
+    this.leaving.get(id)?.();
+  }
 
-export function relayedRoute(relay: PortCaller<Relay>, outline: RouteOutline): Route {
-  return {
-    ...outline,
-    selfContained: true,
-    async handle({ c, caller }) {
-      try {
-        const { incoming } = c.env;
-        // A copy, as a small buffer would take its whole pool along.
-        const sent = new Uint8Array(await readBody(incoming, caller.header('content-length')));
-        const { body, ...head } = await relay.call('fetch', {
-          ...senderOf(caller),
-          method: c.req.method,
-          target: targetOf(incoming),
-          body: sent,
-        });
-        return new Response(body.byteLength > 0 ? new Uint8Array(body) : null, head);
-      } catch (error) {
-        return failureResponse(Failure.from(error));
-      }
-    },
-  };
-}
-
-export function relayedGrpc(relay: PortCaller<Relay>, services: readonly string[]): GrpcServices {
-  const load = async (service: string): Promise<GrpcService> =>
-    new Map(
-      (await relay.call('methodsOf', service)).map(([method, access]): [string, GrpcMethod] => [
-        method,
-        {
-          access,
-          handle: (request, caller) =>
-            relay.call('invoke', service, method, new Uint8Array(request), senderOf(caller)),
-        },
-      ]),
-    );
-  return Object.fromEntries(services.map((service) => [service, () => load(service)]));
+  private async attend<T>(id: number, work: () => T | Promise<T>, left: () => void): Promise<T> {
+    this.leaving.set(id, left);
+    try {
+      return await work();
+    } finally {
+      this.leaving.delete(id);
+    }
+  }
 }

@@ -8,7 +8,8 @@ import { placementOf } from '../../routing/placement/placement.js';
 import { statelessRoutes } from '../features/rate.js';
 import { Front } from '../front.js';
 import type { IoThreadControl, IoThreadData, LogLine, Mailbox } from './protocol.js';
-import { type Relay, relayedGrpc, relayedRoute } from './relay.js';
+import type { Relay } from './relay.js';
+import { Relayer } from './relayer.js';
 
 const { settings, cluster, certificates, routes, grpcServices, relayPort, notePort } =
   workerData as IoThreadData;
@@ -18,17 +19,17 @@ const membership = cluster && { self: cluster.self, placement: placementOf(clust
 const front = new Front(settings, log, membership, certificates);
 notePort.on('message', (mailbox: Mailbox) => front.router.workers.connect(...mailbox));
 
-const relay = new PortCaller<Relay>(relayPort);
+const relayer = new Relayer(new PortCaller<Relay>(relayPort));
 const own = statelessRoutes(front);
 const served = routes.map(
   (outline) =>
     own.find(({ method, path }) => method === outline.method && path === outline.path) ??
-    relayedRoute(relay, outline),
+    relayer.route(outline),
 );
 
 serveCalls<IoThreadControl>(parentPort as MessagePort, {
   listen: (port) =>
-    front.listen(createApp(served, front.access, front.requestLog), relayedGrpc(relay, grpcServices), port),
+    front.listen(createApp(served, front.access, front.requestLog), relayer.grpc(grpcServices), port),
   place: (placement) => front.router.cluster?.place(placementOf(placement)),
   useCertificates: (next) => front.useCertificates(next),
   figures: () => ({

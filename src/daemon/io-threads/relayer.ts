@@ -1,0 +1,93 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Caller } from '../../api/access.js';
+import { failureResponse } from '../../api/app.js';
+import { readBody } from '../../api/body.js';
+import { isGone, watchHangUp } from '../../api/caller.js';
+import type { GrpcMethod, GrpcService, GrpcServices } from '../../api/grpc.js';
+import type { Route } from '../../api/route.js';
+import { targetOf } from '../../api/target.js';
+import { Failure } from '../../base/failure.js';
+import type { PortCaller } from '../../base/port-calls.js';
+import type { Relay, RouteOutline, Sender } from './relay.js';
+
+/** This thread reads large bodies faster than the main one can use them, and a port queues without a bound. */
+const MAX_RELAYED_BYTES = 64 * 1024 * 1024;
+/** Bodies up to this size are always let through, so that large ones do not shut out ordinary calls. */
+const SMALL_BYTES = 16 * 1024;
+
+const NO_ROOM = new Failure('unavailable', 'Too many large bodies await an answer; retry later.');
+
+/** An extra I/O thread's end of a `Relay`. */
+export class Relayer {
+  private readonly relay: PortCaller<Relay>;
+  private nextId = 0;
+  private largeBytes = 0;
+
+  constructor(relay: PortCaller<Relay>) {
+    this.relay = relay;
+  }
+
+  route(outline: RouteOutline): Route {
+    return {
+      ...outline,
+      selfContained: true,
+      handle: async ({ c, caller }) => {
+        const { incoming } = c.env;
+        let unwatch: (() => void) | undefined;
+        try {
+          const received = await readBody(incoming, caller.header('content-length'));
+          const { body, ...head } = await this.send(caller, received, (sender, sent) => {
+            const request = { ...sender, method: c.req.method, target: targetOf(incoming), body: sent };
+            const answer = this.relay.call('fetch', request);
+            unwatch = watchHangUp(incoming, () => isGone(incoming) && this.relay.call('leave', sender.id));
+            return answer;
+          });
+          return new Response(body.byteLength > 0 ? new Uint8Array(body) : null, head);
+        } catch (error) {
+          return failureResponse(Failure.from(error));
+        } finally {
+          unwatch?.();
+        }
+      },
+    };
+  }
+
+  grpc(services: readonly string[]): GrpcServices {
+    const load = async (service: string): Promise<GrpcService> =>
+      new Map(
+        (await this.relay.call('methodsOf', service)).map(([method, access]) => [
+          method,
+          { access, handle: this.grpcHandler(service, method) },
+        ]),
+      );
+    return Object.fromEntries(services.map((service) => [service, () => load(service)]));
+  }
+
+  private grpcHandler(service: string, method: string): GrpcMethod['handle'] {
+    return (request, caller, stream) =>
+      this.send(caller, request, (sender, sent) => {
+        let answered = false;
+        stream.once('close', () => answered || this.relay.call('leave', sender.id));
+        return this.relay.call('invoke', service, method, sent, sender).finally(() => {
+          answered = true;
+        });
+      });
+  }
+
+  private async send<T>(
+    { address, headers }: Caller,
+    body: Uint8Array,
+    call: (sender: Sender, body: Uint8Array) => Promise<T>,
+  ): Promise<T> {
+    const weight = body.length > SMALL_BYTES ? body.length : 0;
+    if (this.largeBytes + weight > MAX_RELAYED_BYTES) throw NO_ROOM;
+    this.largeBytes += weight;
+    try {
+      const plainHeaders = Object.fromEntries(Object.entries(headers)) as IncomingHttpHeaders;
+      // A copy, as a small buffer would take its whole pool along.
+      return await call({ id: this.nextId++, address, headers: plainHeaders }, new Uint8Array(body));
+    } finally {
+      this.largeBytes -= weight;
+    }
+  }
+}
