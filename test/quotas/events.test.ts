@@ -1,36 +1,13 @@
-import { createHmac } from 'node:crypto';
-import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { defer } from '../support/cleanup.js';
 import { times } from '../support/http.js';
 import { makeProject } from '../support/projects.js';
 import { startRedis } from '../support/redis.js';
 import { startWeir } from '../support/weir.js';
+import { startReceiver } from './receiver.js';
 
-const SECRET = 'signing-secret';
 const LIMITS = { free_warn: 8, free_max: 10, over_warn: 14, over_max: 15 };
-
-/** Answers each post with its `status`, and notes those that are rightly signed. */
-async function startReceiver(status) {
-  const receiver = { status, failed: [], taken: [] };
-  const server = createServer(async (request, response) => {
-    const body = Buffer.concat(await request.toArray()).toString();
-    const [, time, signature] = /^t=(\d+),v1=(\w+)$/.exec(request.headers['weir-signature']);
-    const event = JSON.parse(body);
-    const signed = signature === createHmac('sha256', SECRET).update(`${time}.${body}`).digest('hex');
-    if (signed && request.headers['weir-event-id'] === event.id)
-      receiver[receiver.status === 204 ? 'taken' : 'failed'].push(event);
-    response.writeHead(receiver.status).end();
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  defer(() => server.close().closeAllConnections());
-  return Object.assign(receiver, {
-    env: { EVENTS_URL: `http://127.0.0.1:${server.address().port}/`, EVENTS_SECRET: SECRET },
-  });
-}
 
 const byThreshold = (events) => events.toSorted((a, b) => a.threshold - b.threshold);
 
