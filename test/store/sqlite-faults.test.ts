@@ -106,6 +106,14 @@ test('a second daemon on one directory refuses, at its start or at its first wri
   expect((await second.get('/limit')).json).toHaveLength(2);
 });
 
+test('of two daemons started together on a --data-dir that is not there yet, one refuses', async () => {
+  const args = ['--data-dir', join(tempDir(), 'new/data')];
+  const starts = await Promise.allSettled([startWeir(args), startWeir(args)]);
+  expect(starts.flatMap(({ reason }) => reason?.message ?? [])).toEqual([
+    expect.stringContaining('Another Weir is using'),
+  ]);
+});
+
 test('a backup taken while the daemon runs can be started from', async () => {
   const project = await makeProject(await startWeir());
   await project.spend({ cost: 7 });

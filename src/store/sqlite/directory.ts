@@ -1,10 +1,10 @@
-import { accessSync, closeSync, constants, existsSync, fsyncSync, mkdirSync, openSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { accessSync, constants, existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import Database from 'libsql';
 import { messageOf } from '../../base/failure.js';
 import { FORMAT_VERSION, newerFormat, storeRefused } from '../failures.js';
-import { DATABASE_FILE } from './store.js';
+import { DATABASE_FILE, makeDirectory } from './store.js';
 
 const LOCK_FILE = 'weir.lock';
 /** "Weir" in ASCII. */
@@ -24,19 +24,13 @@ export const codeOf = (error: unknown): string => String((error as { code?: unkn
  * file of its own so that a backup can read the database meanwhile.
  */
 export function lockDirectory(directory: string): Database.Database {
-  if (mkdirSync(directory, { recursive: true, mode: 0o700 }) !== undefined && process.platform !== 'win32') {
-    const parent = openSync(dirname(directory), 'r');
-    try {
-      fsyncSync(parent);
-    } finally {
-      closeSync(parent);
-    }
-  }
+  makeDirectory(directory);
   // SQLite would open what it cannot write as read-only, and stay so after the disk is mended.
   for (const path of [directory, join(directory, LOCK_FILE), join(directory, DATABASE_FILE)]) {
     if (existsSync(path)) accessSync(path, constants.R_OK | constants.W_OK);
   }
-  const lock = new Database(join(directory, LOCK_FILE));
+  // Two that ask at the same moment can each be in the other's way, and without a wait both would give up.
+  const lock = new Database(join(directory, LOCK_FILE), { timeout: 100 });
   try {
     lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
     return lock;

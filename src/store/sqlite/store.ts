@@ -1,10 +1,21 @@
-import { statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { closeSync, fsyncSync, mkdirSync, openSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import type { Commit, Entry, Range, Store } from '../index.js';
 import { RemoteStore } from '../remote.js';
 
 export const DATABASE_FILE = 'weir.db';
+
+export function makeDirectory(directory: string): void {
+  if (mkdirSync(directory, { recursive: true, mode: 0o700 }) === undefined || process.platform === 'win32')
+    return;
+  const parent = openSync(dirname(directory), 'r');
+  try {
+    fsyncSync(parent);
+  } finally {
+    closeSync(parent);
+  }
+}
 
 /** A path that cannot be looked at may hold data, so only a sure absence counts. */
 function mayExist(path: string): boolean {
@@ -22,10 +33,15 @@ export class SqliteStore implements Store {
   private readonly sign: string;
   private running: { thread: Worker; store: RemoteStore } | undefined;
 
-  /** With `claim`, a directory that exists is locked at the first read, even if it is empty. */
+  /** With `claim`, the directory is made now and locked at the first read, even if it is empty. */
   constructor(directory: string, claim: boolean) {
     this.directory = resolve(directory);
     this.sign = claim ? this.directory : join(this.directory, DATABASE_FILE);
+    try {
+      if (claim) makeDirectory(this.directory);
+    } catch {
+      // Rates need no disk. The first write meets the same fault, and reports it.
+    }
   }
 
   async read(group: string, keys: readonly string[]): Promise<(string | null)[]> {
