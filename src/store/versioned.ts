@@ -12,6 +12,8 @@ export class VersionedStore implements Store {
   private readonly store: Store;
   private marked: Promise<boolean> | undefined;
   private lookedAt = 0;
+  /** Whether the latest look that got an answer found this version. */
+  private seen = false;
 
   constructor(store: Store) {
     this.store = store;
@@ -55,8 +57,16 @@ export class VersionedStore implements Store {
   }
 
   private async look(): Promise<boolean> {
-    const [version] = await this.store.read(FORMAT, [FORMAT]);
-    if (version === null || version === String(FORMAT_VERSION)) return version !== null;
+    let version: string | null;
+    try {
+      [version] = await this.store.read(FORMAT, [FORMAT]);
+    } catch (error) {
+      // The record lives on one node of a cluster, whose loss must not stop the others.
+      if (this.seen) return true;
+      throw error;
+    }
+    this.seen = version === String(FORMAT_VERSION);
+    if (version === null || this.seen) return this.seen;
     if (Number(version) > FORMAT_VERSION) throw newerFormat('The store', Number(version));
     throw storeRefused(
       `The store is damaged: its format is given as ${quote(version)}. Restore a backup; it was left untouched.`,

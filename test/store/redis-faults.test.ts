@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { defer } from '../support/cleanup.js';
 import { countOf, times } from '../support/http.js';
@@ -126,6 +127,22 @@ test('a Redis Cluster that loses all its nodes for a while recovers', async (con
   await times(3, (i) => nodes[i].start());
   await recovered();
   expect((await project.spend()).json.usage.valid).toBe(2);
+});
+
+test('with a node of a Redis Cluster down, projects on the others go on', async (context) => {
+  const nodes = await startRedisCluster(context);
+  const { weir } = await startOn(nodes);
+  const projects = await times(8, (i) => makeProject(weir, undefined, { id: `spread-${i}` }));
+  const held = await times(3, (i) => nodes[i].call('KEYS', '*'));
+  // The worst one to lose holds the record of the format, which every call consults.
+  const lost = held.findIndex((keys) => keys.some((key) => key.endsWith(':format')));
+  const isLost = ({ id }) => held[lost].some((key) => key.endsWith(`:project/${id}`));
+  await nodes[lost].stop();
+  // Longer than a look at the format is trusted.
+  await sleep(1100);
+  const answers = await times(8, async (i) => (await projects[i].spend()).status);
+  expect(answers).toEqual(projects.map((project) => (isLost(project) ? 503 : 200)));
+  expect(new Set(answers).size).toBe(2);
 });
 
 test('a newer format in Redis is refused and left untouched, at the start and later', async (context) => {

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { isIPv4 } from 'node:net';
+import { isIP } from 'node:net';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { messageOf } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
@@ -23,10 +23,8 @@ const OPTIONS = {
 } satisfies RedisOptions;
 
 /** The library names no host in the handshake, and a proxy in front of Redis may route by that name. */
-function tlsFor(url: string): RedisOptions['tls'] {
-  const { protocol, hostname } = new URL(url);
-  if (protocol !== 'rediss:') return undefined;
-  return isIPv4(hostname) || hostname.startsWith('[') ? {} : { servername: hostname };
+function tlsFor(host: string): RedisOptions['tls'] {
+  return isIP(host) !== 0 || host.startsWith('[') ? {} : { servername: host };
 }
 
 export type Client = Redis | Cluster;
@@ -64,9 +62,10 @@ export class Connection {
 
   private async connect(): Promise<void> {
     for (const url of this.urls) {
+      const { protocol, hostname } = new URL(url);
       const server = new Redis(url, {
         ...OPTIONS,
-        tls: tlsFor(url),
+        tls: protocol === 'rediss:' ? tlsFor(hostname) : undefined,
         scripts: this.scripts,
         lazyConnect: true,
         enableOfflineQueue: false,
@@ -103,7 +102,7 @@ export class Connection {
 
   private async joinCluster(seed: Redis): Promise<Cluster> {
     const { username, password } = seed.options;
-    // The seed's name would be expected of every node's certificate.
+    // Each node gets its own name below: the seed's would be expected of every certificate.
     const tls = seed.options.tls && {};
     seed.disconnect();
     const cluster = new Cluster([...this.urls], {
@@ -120,8 +119,12 @@ export class Connection {
       // A certificate names the host, not its address.
       dnsLookup: (host, found) => found(null, host),
     });
-    // Left to connect at its first command, a node would refuse the commands that come meanwhile.
-    cluster.on('+node', (node: Redis) => node.status === 'wait' && node.connect().catch(() => {}));
+    cluster.on('+node', (node: Redis) => {
+      const { options } = node;
+      options.tls &&= tlsFor(options.host as string);
+      // Left to connect at its first command, a node would refuse the commands that come meanwhile.
+      if (node.status === 'wait') node.connect().catch(() => {});
+    });
     // It keeps trying by itself.
     await this.listenTo(cluster)
       .connect()
