@@ -1,4 +1,4 @@
-import { Failure } from '../base/failure.js';
+import { Failure, quote } from '../base/failure.js';
 
 /** The version of the records and of their layout in SQLite and Redis. */
 export const FORMAT_VERSION = 1;
@@ -8,6 +8,11 @@ const clause = (reason: string): string => reason.replace(/[.\s]+$/, '');
 /** The store did not do what was asked. */
 export function storeDown(reason: string): Failure {
   const message = `The store is unavailable (${clause(reason)}), so nothing was changed; retry later.`;
+  return new Failure('unavailable', message, 'store_unavailable');
+}
+
+export function damagedRecord(key: string): Failure {
+  const message = `The record ${quote(key)} in the store is damaged, so nothing was changed; replace it, or restore a backup.`;
   return new Failure('unavailable', message, 'store_unavailable');
 }
 

@@ -1,5 +1,5 @@
-import { quote } from '../base/failure.js';
-import { storeDown } from './failures.js';
+import type { Log } from '../base/log.js';
+import { damagedRecord } from './failures.js';
 import type { Entry, Range, Store } from './index.js';
 
 const PAGE = 1000;
@@ -26,12 +26,25 @@ export function under(folder: string, after?: string): Span {
   };
 }
 
-export function parseRecord<T>({ key, value }: Entry): T {
+/** Undefined if the record is damaged. */
+export function tryParseRecord<T>(value: string): T | undefined {
   try {
-    return JSON.parse(value);
+    return JSON.parse(value) ?? undefined;
   } catch {
-    throw storeDown(`the record ${quote(key)} is damaged`);
+    return undefined;
   }
+}
+
+/** For work that would be wrong without the record. */
+export function parseRecord<T>({ key, value }: Entry): T {
+  const record = tryParseRecord<T>(value);
+  if (record === undefined) throw damagedRecord(key);
+  return record;
+}
+
+/** For work that goes on without a damaged record. */
+export function passOver(key: string, log: Log): void {
+  log.error('A damaged record was passed over', { record: key });
 }
 
 /** Every record of a span, fetched a page at a time. */

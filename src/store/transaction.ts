@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { damagedRecord } from './failures.js';
 import type { Entry, Range, Store, Write } from './index.js';
-import { parseRecord } from './records.js';
+import { tryParseRecord } from './records.js';
 
 /** What is known of a group: some of its records, as they were when its stamp was `stamp`. */
 export class Copy {
@@ -45,9 +46,11 @@ export class Transaction {
     return this.copy.stamp ?? null;
   }
 
+  /** A damaged record fails only the job that asks for it. It is never copied, so it is seen as soon as it is mended. */
   async get<T>(key: string): Promise<T | undefined> {
     this.touched.add(key);
     if (!this.copy.records.has(key)) await this.fetch([key]);
+    if (!this.copy.records.has(key)) throw damagedRecord(key);
     return this.copy.records.get(key) as T | undefined;
   }
 
@@ -113,7 +116,8 @@ export class Transaction {
       this.confirmed = true;
       for (const [index, key] of keys.entries()) {
         const value = values[index];
-        copy.records.set(key, value === null ? undefined : parseRecord({ key, value }));
+        const record = value === null ? undefined : tryParseRecord(value);
+        if (value === null || record !== undefined) copy.records.set(key, record);
       }
     });
   }

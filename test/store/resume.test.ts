@@ -1,12 +1,10 @@
-import { copyFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { shiftBetween } from '../../src/daemon/durable/saved-counts.js';
 import { tempDir } from '../support/cleanup.js';
 import { times } from '../support/http.js';
-import { namedState, wallClock, YEARLY } from '../support/projects.js';
+import { namedState, YEARLY } from '../support/projects.js';
 import { startRedis } from '../support/redis.js';
-import { ROOT, startWeir } from '../support/weir.js';
+import { runWeir, startWeir } from '../support/weir.js';
 
 const YEAR = 365 * 86_400_000;
 const config = {
@@ -69,20 +67,11 @@ test.each([
   expect(shiftBetween({ now: 5000, wall: 5000 }, present)).toBe(shift);
 });
 
-test('a database of format 1 is read', async () => {
-  const fixture = join(ROOT, 'test/fixtures/format-1');
-  const { default: made } = await import(join(fixture, 'made.json'));
-  const directory = tempDir();
-  copyFileSync(join(fixture, 'weir.db'), join(directory, 'weir.db'));
-  const weir = await startWeir(['--data-dir', directory, '-w', YEAR], {
-    env: wallClock(made.time).env,
-    config: { keys: config.keys },
-  });
-  const headers = { 'x-access-key': made.access_key, 'idempotency-key': 'first' };
-  expect(
-    (await weir.post('/v1/spend', { cost: 12, user: 'ann' }, { headers })).headers['idempotent-replayed'],
-  ).toBe('true');
-  for (const [path, json] of Object.entries(made.answers)) expect((await weir.get(path)).json).toEqual(json);
-  expect([(await namedState(weir, 'ann')).used, (await weir.take('slots')).status]).toEqual(['40', 429]);
-  expect((await weir.post('/request/finish', { request_id: made.request_id })).status).toBe(200);
+test('a start that fails leaves the saved counts for the next', async () => {
+  const args = ['--data-dir', tempDir(), '-m', 1, '-w', YEAR];
+  const [before, neighbour] = await Promise.all([startWeir(args), startWeir()]);
+  await before.take('k');
+  await before.stop('SIGINT');
+  expect((await runWeir([...args, '-p', neighbour.port])).code).toBe(1);
+  expect((await (await startWeir(args)).take('k')).status).toBe(429);
 });

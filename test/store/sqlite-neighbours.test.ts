@@ -5,6 +5,7 @@ import { SqliteEngine } from '../../src/store/sqlite/engine.js';
 import { defer, tempDir } from '../support/cleanup.js';
 import { YEARLY } from '../support/projects.js';
 import { startWeir } from '../support/weir.js';
+import { runSql } from './database.js';
 
 // What the store meets when something else has been at its file.
 
@@ -30,18 +31,16 @@ test('commits work as soon as another program lets go of the write lock', async 
 });
 
 test.for([
-  ['read', 'stamp/limit', 200],
-  ['scanned', 'limit/%', 503],
-])('a record that is not UTF-8 does not end the daemon when it is %s', async ([, keys, status]) => {
+  ['read', 'stamp/limit'],
+  ['scanned', 'limit/%'],
+])('a record that is not UTF-8 does not end the daemon when it is %s', async ([, keys]) => {
   const args = ['--data-dir', tempDir()];
   const first = await startWeir(args);
   await first.post('/limit', [YEARLY]);
   await first.stop('SIGINT');
-  const database = new Database(join(args[1], 'weir.db'));
-  database.exec(`UPDATE records SET value = CAST(x'ff' AS TEXT) WHERE key LIKE '${keys}'`);
-  database.close();
+  runSql(args[1], `UPDATE records SET value = CAST(x'ff' AS TEXT) WHERE key LIKE '${keys}'`);
 
   const weir = await startWeir(args);
-  expect((await weir.get('/limit')).status).toBe(status);
+  expect((await weir.get('/limit')).status).toBe(200);
   expect((await weir.post('/rate/ann')).status).toBe(200);
 });

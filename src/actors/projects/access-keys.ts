@@ -44,7 +44,7 @@ export async function addAccessKey(
 
 export async function listAccessKeys(visit: Visit, query: PageQuery): Promise<Page<KeyView>> {
   const { activeKeys } = await requireProject(visit);
-  const { items, next } = await pageOf<KeyRecord>(visit.transaction, visit.paths.keys, query);
+  const { items, next } = await pageOf<KeyRecord>(visit.transaction, visit.paths.keys, query, visit.log);
   return { items: items.map(([id, key]) => viewOf(id, key, activeKeys)), next };
 }
 

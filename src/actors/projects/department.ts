@@ -14,13 +14,14 @@ export class ProjectDepartment implements Department<keyof ProjectCalls> {
   readonly handlers: Handlers<keyof ProjectCalls>;
 
   constructor(office: Office, ledgers: Ledgers) {
+    const { log } = office;
     const alone =
       <A, R>(act: (visit: Visit, args: A) => Promise<R>) =>
       (id: string, args: A, { wall }: Instant): Promise<R> => {
         const paths = new Paths(id);
         return ledgers.submit(paths.project, {
           manner: 'alone',
-          run: (transaction) => act({ transaction, paths, wall }, args),
+          run: (transaction) => act({ transaction, paths, wall, log }, args),
         });
       };
     this.handlers = {
@@ -44,7 +45,7 @@ export class ProjectDepartment implements Department<keyof ProjectCalls> {
         if (spend.user !== undefined) wants.push(paths.member(spend.user));
         return ledgers.submit(paths.project, {
           wants,
-          run: (transaction) => decideSpend({ transaction, paths, wall }, spend, office),
+          run: (transaction) => decideSpend({ transaction, paths, wall, log }, spend, office.settings),
         });
       },
     };

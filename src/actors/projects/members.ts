@@ -24,6 +24,6 @@ export async function deleteMember(visit: Visit, member: { user: string }): Prom
 
 export async function listMembers(visit: Visit, query: PageQuery): Promise<Page<Member>> {
   await requireProject(visit);
-  const { items, next } = await pageOf<Permission>(visit.transaction, visit.paths.members, query);
+  const { items, next } = await pageOf<Permission>(visit.transaction, visit.paths.members, query, visit.log);
   return { items: items.map(([user, permission]) => ({ user, permission })), next };
 }

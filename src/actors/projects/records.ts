@@ -1,7 +1,8 @@
 import { Failure, quote } from '../../base/failure.js';
+import type { Log } from '../../base/log.js';
 import type { Threshold, Usage } from '../../quotas/usage.js';
 import type { Store } from '../../store/index.js';
-import { lastPart, parseRecord, part, timePart, under } from '../../store/records.js';
+import { lastPart, part, passOver, timePart, tryParseRecord, under } from '../../store/records.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { KeySettings, Page, PageQuery, ProjectTerms } from './calls.js';
 
@@ -119,6 +120,7 @@ export interface Visit {
   readonly transaction: Transaction;
   readonly paths: Paths;
   readonly wall: number;
+  readonly log: Log;
 }
 
 export function noProject(id: string): Failure {
@@ -131,15 +133,19 @@ export async function requireProject({ transaction, paths }: Visit): Promise<Pro
   return project;
 }
 
-/** A page of a folder's records, each with its name. */
+/** A page of a folder's records, each with its name. Damaged ones are left out, so a short page need not be the last. */
 export async function pageOf<T>(
   store: Pick<Store, 'scan'>,
   folder: string,
   { after, limit }: PageQuery,
+  log: Log,
 ): Promise<Page<[string, T]>> {
   const entries = await store.scan({ ...under(folder, after), limit: limit + 1 });
-  const items = entries
-    .slice(0, limit)
-    .map((entry): [string, T] => [lastPart(entry.key), parseRecord(entry)]);
-  return { items, next: entries.length > limit ? items[limit - 1][0] : null };
+  const items: [string, T][] = [];
+  for (const { key, value } of entries.slice(0, limit)) {
+    const record = tryParseRecord<T>(value);
+    if (record === undefined) passOver(key, log);
+    else items.push([lastPart(key), record]);
+  }
+  return { items, next: entries.length > limit ? lastPart(entries[limit - 1].key) : null };
 }

@@ -17,7 +17,6 @@ import {
   type Usage,
 } from '../../quotas/usage.js';
 import { timePart } from '../../store/records.js';
-import type { Office } from '../department.js';
 import type { Receipt, Spend } from './calls.js';
 import { countKey, recall, remember } from './idempotency.js';
 import {
@@ -29,6 +28,7 @@ import {
   type TotalRecord,
   type Visit,
 } from './records.js';
+import type { ProjectSettings } from './settings.js';
 
 const NO_TOTAL: TotalRecord = { ...NO_USAGE, raised: [] };
 
@@ -83,7 +83,7 @@ function raise(
   service: string,
   terms: Terms,
   usage: Usage,
-  office: Office,
+  settings: ProjectSettings,
 ): void {
   const { transaction, paths, wall } = visit;
   const event: ThresholdEvent = {
@@ -96,15 +96,15 @@ function raise(
     cycle: cycleToJson(terms.cycle),
     at: timeToJson(wall),
   };
-  if (office.settings.eventsUrl !== undefined) {
+  if (settings.eventsUrl !== undefined) {
     const key = `${EVENTS}/${timePart(wall)}/${THRESHOLDS.indexOf(type)}/${event.id}`;
     transaction.set(key, { event, attempts: 0, due: wall } satisfies EventRecord);
   }
-  transaction.afterwards(() => office.log.info('A threshold was reached', { event }));
+  transaction.afterwards(() => visit.log.info('A threshold was reached', { event }));
 }
 
 /** The one routine that decides a spend or a verify. Its count, its events and its idempotency key commit together. */
-export async function decideSpend(visit: Visit, spend: Spend, office: Office): Promise<Receipt> {
+export async function decideSpend(visit: Visit, spend: Spend, settings: ProjectSettings): Promise<Receipt> {
   const { transaction, paths, wall } = visit;
   const { service, cost, keyId } = spend;
   const terms = await authorise(visit, spend);
@@ -133,10 +133,10 @@ export async function decideSpend(visit: Visit, spend: Spend, office: Office): P
 
   const rowPath = paths.row(Math.max(periodStart('day', wall), cycle.start), service, keyId);
   const row = (await transaction.get<Usage>(rowPath)) ?? NO_USAGE;
-  if (oncePath && earlier === undefined) await countKey(visit, office.settings);
+  if (oncePath && earlier === undefined) await countKey(visit, settings);
   const usage = addUsage(total, parts);
   const reached = thresholdsReached(limits, usage, parts).filter((type) => !total.raised.includes(type));
-  for (const type of reached) raise(visit, type, service, terms, usage, office);
+  for (const type of reached) raise(visit, type, service, terms, usage, settings);
   const { valid, over, limited } = usage;
   transaction.set(totalPath, {
     valid,
@@ -147,6 +147,6 @@ export async function decideSpend(visit: Visit, spend: Spend, office: Office): P
   transaction.set(rowPath, addUsage(row, parts));
   if (minute && !refused) transaction.set(paths.minute(service), minute);
   const receipt = answer(usage);
-  if (oncePath) remember(visit, oncePath, spend, receipt, office.settings);
+  if (oncePath) remember(visit, oncePath, spend, receipt, settings);
   return receipt;
 }

@@ -22,13 +22,15 @@ export class Definitions {
 
   get(id: string): LimitDefinition {
     const definition = this.stored.kept.get(id) ?? this.fromFiles.get(id);
+    if (definition instanceof Failure) throw definition;
     if (definition !== undefined) return definition;
     throw this.stored.unread ?? noLimit(id);
   }
 
   all(): LimitDefinition[] {
     if (this.stored.unread) throw this.stored.unread;
-    return [...new Map([...this.fromFiles, ...this.stored.kept]).values()];
+    const byId = new Map([...this.fromFiles, ...this.stored.kept]);
+    return [...byId.values()].flatMap((definition) => (definition instanceof Failure ? [] : definition));
   }
 
   /** All or none. */

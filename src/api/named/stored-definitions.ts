@@ -1,29 +1,34 @@
 import { Failure } from '../../base/failure.js';
+import type { Log } from '../../base/log.js';
 import { definitionsSchema, definitionToJson } from '../../config/limit-definitions.js';
 import { validate } from '../../config/validate.js';
 import type { LimitDefinition } from '../../limits/definition.js';
-import { storeDown } from '../../store/failures.js';
+import { damagedRecord, storeDown } from '../../store/failures.js';
 import type { Store } from '../../store/index.js';
 import { Ledger } from '../../store/ledger.js';
-import { parseRecord, part, scanAll, under } from '../../store/records.js';
+import { lastPart, part, passOver, scanAll, tryParseRecord, under } from '../../store/records.js';
 import type { Transaction } from '../../store/transaction.js';
 
 /** The folder of the definitions, and the name of their group. */
 const LIMITS = 'limit';
 
-type Kept = Map<string, LimitDefinition>;
+/** A damaged record keeps its id, so that it can be replaced or removed like any other. */
+type Stored = LimitDefinition | Failure;
+type Kept = Map<string, Stored>;
 
 /** The limits that were set through the API. Every check reads them, so there is a copy in memory. */
 export class StoredDefinitions {
-  kept: ReadonlyMap<string, LimitDefinition> = new Map();
+  kept: ReadonlyMap<string, Stored> = new Map();
   /** Why they are not known, until the store has been read once. */
   unread: Failure | undefined = storeDown('it has not been read yet');
   private readonly ledger: Ledger;
+  private readonly log: Log;
   /** The stamp of the group at which `kept` was true. */
   private stamp: string | null | undefined;
 
-  constructor(store: Store) {
+  constructor(store: Store, log: Log) {
     this.ledger = new Ledger(store, LIMITS);
+    this.log = log;
   }
 
   /** Catches up with other instances. While nothing has changed, it costs one read. */
@@ -41,7 +46,8 @@ export class StoredDefinitions {
     return this.ledger.submit({
       manner: 'alone',
       run: async (transaction) => {
-        const before = (await transaction.stamp()) === this.stamp ? this.kept : await load(transaction);
+        const before =
+          (await transaction.stamp()) === this.stamp ? this.kept : await load(transaction, this.log);
         const after = edit === undefined ? before : write(transaction, before, edit);
         transaction.afterwards((stamp) => {
           this.kept = after;
@@ -53,24 +59,27 @@ export class StoredDefinitions {
   }
 }
 
-async function load(transaction: Transaction): Promise<Kept> {
-  const limits: unknown[] = [];
-  for await (const entry of scanAll(transaction, under(LIMITS))) limits.push(parseRecord(entry));
-  const result = validate(definitionsSchema, limits);
-  if (result.errors) throw storeDown('a stored limit is damaged');
-  return new Map(result.value.map((definition) => [definition.id, definition]));
+async function load(transaction: Transaction, log: Log): Promise<Kept> {
+  const kept: Kept = new Map();
+  for await (const { key, value } of scanAll(transaction, under(LIMITS))) {
+    const result = validate(definitionsSchema, [tryParseRecord(value)]);
+    if (result.errors) passOver(key, log);
+    kept.set(lastPart(key), result.errors ? damagedRecord(key) : result.value[0]);
+  }
+  return kept;
 }
 
 function write(
   transaction: Transaction,
-  before: ReadonlyMap<string, LimitDefinition>,
+  before: ReadonlyMap<string, Stored>,
   edit: (kept: Kept) => void,
 ): Kept {
   const after = new Map(before);
   edit(after);
   for (const id of before.keys()) if (!after.has(id)) transaction.delete(`${LIMITS}/${part(id)}`);
   for (const [id, definition] of after) {
-    if (definition !== before.get(id)) transaction.set(`${LIMITS}/${part(id)}`, definitionToJson(definition));
+    if (definition === before.get(id) || definition instanceof Failure) continue;
+    transaction.set(`${LIMITS}/${part(id)}`, definitionToJson(definition));
   }
   return after;
 }

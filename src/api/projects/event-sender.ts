@@ -1,9 +1,10 @@
 import { createHmac } from 'node:crypto';
+import { z } from 'zod';
 import { EVENTS, type EventRecord, Paths, type ThresholdEvent } from '../../actors/projects/records.js';
 import { messageOf } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
 import type { Entry, Store } from '../../store/index.js';
-import { parseRecord, scanAll, under } from '../../store/records.js';
+import { passOver, scanAll, tryParseRecord, under } from '../../store/records.js';
 
 const ANSWER_MILLIS = 5000;
 /** While one instance sends an event, the others leave it alone for this long. */
@@ -11,6 +12,18 @@ const CLAIM_MILLIS = ANSWER_MILLIS + 1000;
 const FIRST_RETRY_MILLIS = 1000;
 const LAST_RETRY_MILLIS = 300_000;
 const PAGE = 100;
+
+/** What the sender itself relies on. */
+const sendableSchema = z.object({
+  event: z.object({ id: z.string(), project: z.string() }),
+  attempts: z.number(),
+  due: z.number(),
+});
+
+function sendable(value: string): EventRecord | undefined {
+  const record = tryParseRecord<EventRecord>(value);
+  return sendableSchema.safeParse(record).success ? record : undefined;
+}
 
 /** Posts the stored events to a receiver, oldest first, each until it is taken. Any number of instances may. */
 export class EventSender {
@@ -21,6 +34,8 @@ export class EventSender {
   private readonly url: string;
   private readonly secret: string;
   private readonly log: Log;
+  /** The keys of damaged records, which stay in the store and are logged once. */
+  private readonly damaged = new Set<string>();
 
   constructor(store: Store, url: string, secret: string, log: Log) {
     this.store = store;
@@ -41,7 +56,13 @@ export class EventSender {
   }
 
   private async attempt(entry: Entry, stopping: AbortSignal): Promise<boolean> {
-    const { event, attempts, due } = parseRecord<EventRecord>(entry);
+    const record = sendable(entry.value);
+    if (record === undefined) {
+      if (!this.damaged.has(entry.key)) passOver(entry.key, this.log);
+      this.damaged.add(entry.key);
+      return false;
+    }
+    const { event, attempts, due } = record;
     const wait = due - Date.now();
     // A longer wait than any that is ever set comes from a clock that was wrong.
     if (wait > 0 && wait <= LAST_RETRY_MILLIS) return false;

@@ -1,6 +1,7 @@
 import type { ArgsOf, ResultOf } from '../../actors/calls.js';
 import type { Page, PageQuery, ProjectCalls, ProjectTerms } from '../../actors/projects/calls.js';
 import { PROJECTS, type ProjectRecord, pageOf } from '../../actors/projects/records.js';
+import type { Log } from '../../base/log.js';
 import type { Router } from '../../routing/router.js';
 import type { Store } from '../../store/index.js';
 
@@ -10,10 +11,12 @@ export class Projects {
   readonly requireShared: () => void;
   private readonly router: Router;
   private readonly store: Store;
+  private readonly log: Log;
 
-  constructor(router: Router, store: Store, requireShared: () => void) {
+  constructor(router: Router, store: Store, log: Log, requireShared: () => void) {
     this.router = router;
     this.store = store;
+    this.log = log;
     this.requireShared = requireShared;
   }
 
@@ -23,6 +26,6 @@ export class Projects {
   }
 
   list(query: PageQuery): Promise<Page<[string, ProjectTerms]>> {
-    return pageOf<ProjectRecord>(this.store, PROJECTS, query);
+    return pageOf<ProjectRecord>(this.store, PROJECTS, query, this.log);
   }
 }

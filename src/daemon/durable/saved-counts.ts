@@ -1,9 +1,10 @@
 import type { SavedCheck } from '../../actors/checks/calls.js';
 import type { SavedKeys } from '../../actors/keys/saved.js';
 import { type Instant, systemClock } from '../../base/clock.js';
+import type { Log } from '../../base/log.js';
 import { type Workers, workerOf } from '../../routing/workers.js';
-import type { Store } from '../../store/index.js';
-import { parseRecord, scanAll, under } from '../../store/records.js';
+import type { Entry, Store } from '../../store/index.js';
+import { passOver, scanAll, tryParseRecord, under } from '../../store/records.js';
 
 /** The folder of the pages, and the name of their group. */
 const COUNTS = 'counts';
@@ -17,10 +18,21 @@ interface Page extends Partial<SavedKeys> {
   readonly checks?: SavedCheck[];
 }
 
+export interface Resumed {
+  readonly keys: number;
+  /**
+   * Deletes the saved counts, so that a start after a crash does not bring back holds that were released since. It
+   * is for when the daemon serves: a start that fails must leave them for the next.
+   */
+  discard(): Promise<void>;
+}
+
 /** Writes every worker's counts, holds and unfinished checks, a page at a time. */
 export async function saveCounts(workers: Workers, store: Store): Promise<void> {
   // Pages that the start could not read are out of date now.
-  await takePages(store, async () => {});
+  const stale: string[] = [];
+  for await (const { key } of pagesIn(store)) stale.push(key);
+  await dropPages(store, stale);
   let pages = 0;
   const write = async (content: Omit<Page, 'time'>): Promise<void> => {
     const key = `${COUNTS}/${pages++}`;
@@ -44,10 +56,17 @@ export async function saveCounts(workers: Workers, store: Store): Promise<void> 
   await Promise.all(workers.mailboxes.map(save));
 }
 
-/** Deals the saved counts out to the workers, however many there now are, and returns the number of keys. */
-export async function resumeCounts({ mailboxes }: Workers, store: Store): Promise<number> {
+/** Deals the saved counts out to the workers, however many there now are. */
+export async function resumeCounts({ mailboxes }: Workers, store: Store, log: Log): Promise<Resumed> {
   let resumed = 0;
-  await takePages(store, async ({ time, specs = [], keys = [], checks = [] }) => {
+  const pages: string[] = [];
+  for await (const entry of pagesIn(store)) {
+    pages.push(entry.key);
+    const { time, specs = [], keys = [], checks = [] } = tryParseRecord<Page>(entry.value) ?? {};
+    if (time === undefined) {
+      passOver(entry.key, log);
+      continue;
+    }
     const shift = shiftBetween(time, systemClock());
     const resumes = mailboxes.flatMap((worker, index) => {
       const owns = (name: string): boolean => workerOf(name, mailboxes.length) === index;
@@ -58,8 +77,8 @@ export async function resumeCounts({ mailboxes }: Workers, store: Store): Promis
     });
     await Promise.all(resumes);
     resumed += keys.length;
-  });
-  return resumed;
+  }
+  return { keys: resumed, discard: () => dropPages(store, pages) };
 }
 
 /** What to add to a saved monotonic time. Only the wall clock knows how long the daemon was away; if it went back, no time has passed. */
@@ -68,20 +87,13 @@ export function shiftBetween(saved: Instant, present: Instant): number {
   return Math.abs(shift) < JITTER_MILLIS && saved.now <= present.now ? 0 : shift;
 }
 
-/** Pages are deleted once used, so that a start after a crash does not bring back holds that were released since. */
-async function takePages(store: Store, use: (page: Page) => Promise<void>): Promise<void> {
-  const keys: string[] = [];
-  let expected: string | undefined;
-  for await (const entry of scanAll(store, { ...under(COUNTS), group: COUNTS }, PAGES_A_SCAN)) {
-    await use(parseRecord(entry));
-    keys.push(entry.key);
-    expected ??= entry.value;
-  }
-  if (expected === undefined) return;
-  await store.commit({
-    group: COUNTS,
-    guard: keys[0],
-    expected,
-    writes: keys.map((key) => ({ key, value: null })),
-  });
+function pagesIn(store: Store): AsyncGenerator<Entry> {
+  return scanAll(store, { ...under(COUNTS), group: COUNTS }, PAGES_A_SCAN);
+}
+
+async function dropPages(store: Store, keys: readonly string[]): Promise<void> {
+  if (keys.length === 0) return;
+  // Nobody else writes here, so the guard is a record that never exists.
+  const writes = [COUNTS, ...keys].map((key) => ({ key, value: null }));
+  await store.commit({ group: COUNTS, guard: COUNTS, expected: null, writes });
 }

@@ -19,7 +19,7 @@ const NOT_SHARED = new Failure(
 );
 
 /** A store that is only away must not keep the daemon from limiting rates. */
-function unlessRefused(error: unknown): void {
+function unlessRefused(error: unknown): undefined {
   if (isRefusal(error)) throw error;
 }
 
@@ -32,15 +32,16 @@ export async function durableFeatures(core: Core): Promise<Feature[]> {
     if (router.cluster !== undefined && !shared) throw NOT_SHARED;
   };
 
-  const stored = new StoredDefinitions(store);
+  const stored = new StoredDefinitions(store, log);
   await stored.refresh().catch(unlessRefused);
-  const keys = local && (await resumeCounts(router.workers, local).catch(unlessRefused));
-  if (keys) log.info('Resumed the counts of the last stop', { keys });
+  const resumed = local && (await resumeCounts(router.workers, local, log).catch(unlessRefused));
+  if (resumed?.keys) log.info('Resumed the counts of the last stop', { keys: resumed.keys });
   const stopRefreshing = shared || stored.unread ? repeat(REFRESH_MILLIS, () => stored.refresh()) : undefined;
 
   const events = eventsFeature(core, store);
   const storage: Feature = {
     metrics: async () => [...store.metrics(), ...((await events.metrics?.()) ?? [])],
+    start: async () => resumed?.discard().catch(unlessRefused),
     async stop() {
       const saving =
         local &&

@@ -13,8 +13,8 @@ import type { Core, Feature } from '../feature.js';
 
 const EVENT_ROUND_MILLIS = 500;
 
-export function projectsFeature({ router }: Core, store: Store, requireShared: () => void): Feature {
-  const projects = new Projects(router, store, requireShared);
+export function projectsFeature({ router, log }: Core, store: Store, requireShared: () => void): Feature {
+  const projects = new Projects(router, store, log, requireShared);
   const spends: SpendCounts = {
     allowed: 0,
     replayed: 0,

@@ -12,20 +12,21 @@ const PURGE_STEP = 500;
 
 /**
  * Lists go in and out as JSON, since a call into the library costs more than the work on one record. They come out
- * as bytes, since the library aborts the process at text that is not UTF-8.
+ * as bytes, since the library aborts the process at text that is not UTF-8. A damaged value may be a blob, which
+ * JSON cannot hold.
  */
 function prepare(database: Database.Database) {
   return {
     database,
     read: database
       .prepare(
-        `SELECT CAST(json_group_array((SELECT value FROM records WHERE key = wanted.value)) AS BLOB)
+        `SELECT CAST(json_group_array((SELECT CAST(value AS TEXT) FROM records WHERE key = wanted.value)) AS BLOB)
          FROM json_each(?) AS wanted`,
       )
       .raw(),
     scan: database
       .prepare(
-        `SELECT CAST(json_group_array(json_object('key', key, 'value', value) ORDER BY key) AS BLOB)
+        `SELECT CAST(json_group_array(json_object('key', key, 'value', CAST(value AS TEXT)) ORDER BY key) AS BLOB)
          FROM (SELECT key, value FROM records WHERE key >= ? AND key < ? ORDER BY key LIMIT ?)`,
       )
       .raw(),
