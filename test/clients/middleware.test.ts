@@ -1,3 +1,4 @@
+import net from 'node:net';
 import { Hono } from 'hono';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { LocalLimiter, SlidingWindowLimiter } from '../../src/client/local/index.js';
@@ -138,6 +139,24 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
   });
 });
 
+test.each(FRAMEWORKS)(
+  'in $name, pipelined requests free their slots when the caller hangs up',
+  async (framework) => {
+    const limiter = new LocalLimiter({ maxConcurrent: 3 });
+    const released = vi.spyOn(limiter, 'release');
+    let entered = 0;
+    const app = await framework.serve({ '/': framework.rateLimit({ limiter, key: () => 'all' }) }, () => {
+      entered++;
+      return new Promise(() => {});
+    });
+    const socket = net.connect(app.port, '127.0.0.1').resume();
+    socket.write('GET / HTTP/1.1\r\nHost: app\r\n\r\n'.repeat(3));
+    await expect.poll(() => entered).toBe(3);
+    socket.destroy();
+    await expect.poll(() => released.mock.calls.length).toBe(3);
+  },
+);
+
 test('without onError, an outage is logged once a second', async () => {
   const logged = vi.spyOn(console, 'error').mockImplementation(() => {});
   defer(() => logged.mockRestore());
@@ -170,6 +189,9 @@ test.each([
   ['10.0.0.1', '198.51.100.1, nonsense', '10.0.0.1'],
   ['10.0.0.1', '10.0.0.2', '10.0.0.2'],
   ['10.0.0.1', 'for=203.0.113.9, proto=https;For="[2001:db8::7]:80"', '2001:db8::/64', 'Forwarded'],
+  ['10.0.0.1', 'for=198.51.100.1;host="a,for=203.0.113.9"', '198.51.100.1', 'Forwarded'],
+  ['10.0.0.1', 'host="a\\";for=203.0.113.9;";for=198.51.100.1', '198.51.100.1', 'Forwarded'],
+  ['10.0.0.1', 'for=203.0.113.9;host=", for=198.51.100.1, for="10.0.0.2"', '198.51.100.1', 'Forwarded'],
   [undefined, '198.51.100.1', 'unknown'],
 ])(
   'the caller at %s with the header %s is %s',

@@ -41,6 +41,13 @@ test('the client spends and verifies, and every refusal is a value', async () =>
   await expect(client.spend('new\nline')).rejects.toMatchObject({ code: 'invalid_argument' });
 });
 
+test('an access key too long for the daemon to read is no outage, so failing open does not let it in', async () => {
+  const spend = (target, length) => clientOf(target, { onFailure: 'allow' }).spend('k'.repeat(length));
+  await expect(spend(weir, 16_380)).rejects.toMatchObject({ code: 'too_large', outage: false });
+  // One that could break the connection is not sent at all.
+  await expect(spend(gone, 200_000)).rejects.toMatchObject({ code: 'too_large', outage: false });
+});
+
 describe.each(FRAMEWORKS)('the quota middleware in $name', ({ quota, serve, headerOf }) => {
   function billed(options) {
     const middleware = quota({ client: clientOf(weir), service: 'api', ...options });

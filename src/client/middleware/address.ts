@@ -48,21 +48,38 @@ function rangesOf(proxies: readonly string[]): BlockList {
   return ranges;
 }
 
+/**
+ * The `for` of each element of a `Forwarded` header. A quoted value, such as the host, may hold the caller's own commas
+ * and semicolons. It is read from the right, as the caller may also have left a quote open in what came before.
+ */
+function forwardedHops(list: string): string[] {
+  const hops = [''];
+  let quoted = false;
+  for (let end = list.length, at = end - 1; at >= -1; at--) {
+    const character = list[at] ?? ';';
+    if (character === '"' && !(quoted && list[at - 1] === '\\')) quoted = !quoted;
+    if (quoted || (character !== ',' && character !== ';')) continue;
+    hops[hops.length - 1] ||= /^\s*for="?([^"]*)/i.exec(list.slice(at + 1, end))?.[1] ?? '';
+    if (character === ',') hops.push('');
+    end = at;
+  }
+  return hops.reverse();
+}
+
 /** Makes the function that names a caller's address or, for IPv6, its network. */
 export function addressReader(options: AddressOptions): (visit: Visit<unknown>) => string {
   const { trustedProxies = [], forwardedHeader = 'x-forwarded-for' } = options;
   const trusted = rangesOf(trustedProxies);
   const header = forwardedHeader.toLowerCase();
-  const hopOf = (entry: string): string =>
-    header === 'forwarded' ? (/(?:^|;)\s*for="?([^";]*)/i.exec(entry)?.[1] ?? '') : entry;
+  const hopsIn = header === 'forwarded' ? forwardedHops : (list: string) => list.split(',');
 
   return (visit) => {
     let address = parseAddress(visit.peer ?? '');
     if (address === undefined) return 'unknown';
     // Each proxy appends its own caller, so the list is true from the right up to the first stranger.
-    const entries = trustedProxies.length === 0 ? [] : (visit.header(header)?.split(',') ?? []);
+    const entries = trustedProxies.length === 0 ? [] : hopsIn(visit.header(header) ?? '');
     while (entries.length > 0 && trusted.check(address, familyOf(address))) {
-      const caller = parseAddress(hopOf(entries.pop() as string).trim());
+      const caller = parseAddress((entries.pop() as string).trim());
       if (caller === undefined) break;
       address = caller;
     }

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { Terms } from './admit.js';
 import { type Priced, priced, type QuotaOptions } from './quota.js';
 import { type RateLimitOptions, rateJudge, termsOf } from './rate.js';
@@ -27,10 +28,30 @@ const INTERNAL: Ruling = {
   refusal: { status: 500, code: 'internal', message: 'The request could not be checked.' },
 };
 
+/** By connection, so that it has one listener however many requests are pipelined on it. */
+const unended = new WeakMap<EventEmitter, Set<Ending>>();
+
+/** A response that is queued behind another never closes if the connection does. */
+function endWith(socket: EventEmitter, ending: Ending): void {
+  const endings = unended.get(socket) ?? new Set();
+  if (!unended.has(socket)) {
+    unended.set(socket, endings);
+    socket.once('close', () => {
+      for (const { end } of endings) end();
+    });
+  }
+  endings.add(ending);
+  ending.listen(() => endings.delete(ending));
+}
+
 export function endingOf({ socket }: NodeRequest, response: NodeResponse): Ending {
   const ending = new Ending();
   if (socket.destroyed) ending.end();
-  else response.once('close', ending.end);
+  else {
+    response.once('close', ending.end);
+    const queued = 'socket' in response && response.socket === null;
+    if (queued && socket instanceof EventEmitter) endWith(socket, ending);
+  }
   return ending;
 }
 

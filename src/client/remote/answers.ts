@@ -1,3 +1,4 @@
+import { STATUS_CODES } from 'node:http';
 import { quote } from '../../base/failure.js';
 import { outage, WeirError } from '../errors.js';
 import type { Decision } from '../limiter.js';
@@ -8,6 +9,8 @@ const CODES: Record<number, string> = {
   400: 'invalid_argument',
   401: 'unauthenticated',
   403: 'forbidden',
+  // End users choose some headers. As an outage, this would let them past a client that fails open.
+  431: 'too_large',
   502: 'owner_down',
   503: 'unavailable',
 };
@@ -27,8 +30,10 @@ function unexpected({ status, text }: Answer): WeirError {
 /** The error that an answer other than 200 reports. */
 export function errorOf(answer: Answer): WeirError {
   const { status, text } = answer;
-  const { code = CODES[status], message = text.trim().slice(0, 300) } =
-    (parse(text) as { error?: { code?: string; message?: string } } | undefined)?.error ?? {};
+  const {
+    code = CODES[status],
+    message = text.trim().slice(0, 300) || `The answer was ${status} ${STATUS_CODES[status]}.`,
+  } = (parse(text) as { error?: { code?: string; message?: string } } | undefined)?.error ?? {};
   if (code === undefined) return unexpected(answer);
   return new WeirError(code, message, { outage: status >= 500 || status === 408 });
 }

@@ -1,4 +1,4 @@
-import type { WeirError } from '../errors.js';
+import { WeirError } from '../errors.js';
 import { errorOf, jsonOf, retryAfterOf } from './answers.js';
 import type { Answer, Call } from './exchange.js';
 
@@ -42,11 +42,16 @@ export interface Spend {
 /** These speak of the client's own token, not of the end user's access key. */
 const TOKEN_FAULTS = ['unauthenticated', 'forbidden'];
 
+/** The daemon reads no more than this. It may cut the connection at more, which would pass for an outage. */
+const MAX_HEADER_CHARACTERS = 16 * 1024;
+
 export function spendCall(path: string, accessKey: string, options: SpendOptions): Call {
   const { service, cost, user, requires, origin, idempotencyKey } = options;
   const headers: Record<string, string> = { 'X-Access-Key': accessKey };
   if (origin !== undefined) headers.Origin = origin;
   if (idempotencyKey !== undefined) headers['Idempotency-Key'] = idempotencyKey;
+  if (Object.values(headers).join('').length > MAX_HEADER_CHARACTERS)
+    throw new WeirError('too_large', 'The access key, origin and idempotency key pass 16 KiB; shorten them.');
   return { method: 'POST', path, headers, body: JSON.stringify({ service, cost, user, requires }) };
 }
 
