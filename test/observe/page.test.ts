@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
 import { defer } from '../support/cleanup.js';
 import { times } from '../support/http.js';
+import { makeProject } from '../support/projects.js';
 import { HOUR, keyOwnedBy, startCluster, startWeir } from '../support/weir.js';
 import { openPage } from './browser.js';
 import { lease, resourceTemplate } from './support.js';
@@ -103,6 +104,15 @@ test('the chart, the pages of projects and the pause answer to their controls', 
   await page.press('#key', 'Enter');
   await expect.poll(() => text('#explanation')).toContain('The key is empty');
   expect(faults).toEqual([]);
+});
+
+test('a key with line breaks keeps to one line, and one refused spend does not put a project at its limit', async (context) => {
+  const weir = await startWeir();
+  await weir.take(encodeURIComponent('a\nb'));
+  await (await makeProject(weir, { free_max: 10 }, { id: 'p' })).spend({ cost: 11 });
+  const { text } = await openPage(context, weir);
+  await expect.poll(() => text('#recent')).toContain('a↵b');
+  await expect.poll(() => text('#projects')).toMatch(/^p had refusals 0 of 10 /);
 });
 
 test('with auth on, the page holds no data until it is given a token', async (context) => {

@@ -12,7 +12,8 @@ export const emptyNote = (...children: Child[]): HTMLElement => h('p', 'empty', 
 export const code = (text: string): HTMLElement => h('code', {}, text);
 
 /** A name on one line, cut short if need be. */
-export const clipped = (text: string): HTMLElement => h('span', { class: 'name', title: text }, text);
+export const clipped = (text: string): HTMLElement =>
+  h('span', { class: 'name', title: text }, text.replaceAll('\n', '↵'));
 
 /** A button that `main` answers, by `action`. */
 export function actionButton(action: string, value: string, ...children: Child[]): HTMLElement {

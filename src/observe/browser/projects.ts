@@ -27,7 +27,8 @@ const PAGE_PROJECTS = 6;
 const LISTED_SERVICES = 4;
 
 function standingOf({ free_warn, free_max, over_max }: Tiers, { valid, over, limited }: Usage): Child {
-  if (limited > 0 || valid + over >= over_max) return badge('refused', 'at its limit');
+  if (valid + over >= over_max) return badge('refused', 'at its limit');
+  if (limited > 0) return badge('refused', 'had refusals');
   if (over > 0) return badge('waited', 'in overage');
   return valid >= (free_warn ?? free_max) && badge('plain', 'past warning');
 }
