@@ -7,12 +7,26 @@ export class SessionLoad {
   deciding = 0;
   /** Since a stream last opened or closed. */
   quietMillis = 0;
-  /** Since a stream last closed, while answers have been waiting to be read. */
+  /** Since a stream last closed or drained, while answers have been waiting to be read. */
   stalledMillis = 0;
   /** Since it was sent a ping that it has not answered. */
   pingedMillis: number | undefined = undefined;
   /** Streams that were decided before their request had ended. */
   private readonly unended = new Set<ServerHttp2Stream>();
+  /** Streams whose answer may be written in parts, as the client reads them. */
+  private readonly streamed = new Set<ServerHttp2Stream>();
+
+  get waitsForReader(): boolean {
+    return this.open > this.deciding || [...this.streamed].some((stream) => stream.writableNeedDrain);
+  }
+
+  mayStream(stream: ServerHttp2Stream): void {
+    this.streamed.add(stream);
+    stream.on('close', () => this.streamed.delete(stream));
+    stream.on('drain', () => {
+      this.stalledMillis = 0;
+    });
+  }
 
   decided(stream: ServerHttp2Stream): void {
     this.deciding--;
@@ -86,7 +100,7 @@ export class Http2Sessions {
     for (const [session, load] of this.loads) {
       load.closeAnswered();
       load.quietMillis += tick;
-      load.stalledMillis = load.open > load.deciding ? load.stalledMillis + tick : 0;
+      load.stalledMillis = load.waitsForReader ? load.stalledMillis + tick : 0;
       if (load.pingedMillis !== undefined) load.pingedMillis += tick;
       const stuck = Math.max(load.stalledMillis, load.pingedMillis ?? 0) > stalled;
       if (stuck || (load.open === 0 && load.quietMillis > idle)) session.destroy();

@@ -108,6 +108,7 @@ function dispatch(
     !stream.destroyed
   )
     stream.additionalHeaders({ ':status': 100 });
+  if (method === 'GET') load.mayStream(stream);
   const work = isGrpc(lanes, headers)
     ? lanes.grpc(stream, headers)
     : lanes.other(new Http2ServerRequest(stream, headers, {}, rawHeaders), new Http2ServerResponse(stream));

@@ -9,6 +9,8 @@ import { startWeir } from '../support/weir.js';
 
 const timeouts = { request: 1000, idle: 60_000, stalled: 1000, tick: 50 };
 const errorWith = (word) => ({ error: { code: expect.any(String), message: expect.stringContaining(word) } });
+const connectionsOf = async (weir) =>
+  Number(/^weir_connections (\d+)$/m.exec((await weir.get('/metrics')).text)[1]);
 
 test('an answered HTTP/2 request that its client never ends is closed alone, not with its connection', async () => {
   const weir = await startCapped({}, { timeouts });
@@ -30,10 +32,22 @@ test('a connection that outlives its HTTP/2 session is closed', async () => {
   raw.socket.write(h2Frame(4, 0, 0, []));
   await once(raw.socket, 'data');
   raw.socket.write(goAway);
-  await expect
-    .poll(async () => /^weir_connections (\d+)$/m.exec((await weir.get('/metrics')).text)[1])
-    .toBe('1');
+  await expect.poll(() => connectionsOf(weir)).toBe(1);
   raw.socket.destroy();
+});
+
+test('an HTTP/2 client that does not read a streamed answer is dropped', async () => {
+  const weir = await startCapped({}, { timeouts });
+  await weir.post(
+    '/v1/batch',
+    Array.from({ length: 10_000 }, (_, i) => ({ key: `k${i}` })),
+  );
+  const stream = weir
+    .session()
+    .request({ ':path': '/debug' })
+    .on('error', () => {});
+  await once(stream, 'response');
+  await expect.poll(() => connectionsOf(weir)).toBe(1);
 });
 
 test('a request that is too slow is told so', async () => {
