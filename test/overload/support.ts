@@ -1,24 +1,15 @@
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import { tempFile } from '../support/cleanup.js';
+import { daemonScript } from '../support/daemon-script.js';
 import { LANES } from '../support/http.js';
-import { HOUR, ROOT, startWeir } from '../support/weir.js';
-
-const from = (file) => JSON.stringify(join(ROOT, 'dist', file));
+import { HOUR, startWeir } from '../support/weir.js';
 
 /** The daemon with 96 MB for each thread's heap. `timeouts` stand in for the real ones, which no test can wait for. */
 export function startCapped(flags, { timeouts, config = {} } = {}) {
-  const script = `
-    import { readFlags } from ${from('cli/options.js')};
-    import { startDaemon } from ${from('daemon/daemon.js')};
-    import { FLAGS } from ${from('daemon/settings.js')};
-    import { createLogger } from ${from('observe/logger.js')};
-    const settings = readFlags(FLAGS, ${JSON.stringify({ windowMillis: HOUR, maxRequests: 1, ...flags })}, process.env);
-    await startDaemon(settings, createLogger(settings), ${JSON.stringify(timeouts)});`;
+  const script = daemonScript({ windowMillis: HOUR, maxRequests: 1, ...flags }, { timeouts });
   const keys = [...(config.keys ?? []), { key_pattern: 'good', max_requests_per_window: 1e9 }];
   return startWeir('', {
-    command: [process.execPath, '--max-old-space-size=96', tempFile('capped.mjs', script)],
+    command: [process.execPath, '--max-old-space-size=96', script],
     config: { ...config, keys },
   });
 }
