@@ -4,7 +4,7 @@ import { type Contender, interleave, median, peer, type Scenario } from '../supp
 import { ROOMY, startFlexibleOnRedis, startHaproxy, startNginx, startWeir } from '../support/servers.js';
 
 export const KEYS = 10_000;
-export const FLEXIBLE = 'rate-limiter-flexible on Redis';
+const FLEXIBLE = 'rate-limiter-flexible on Redis';
 
 /** wrk against a server, with its grants checked: all under a roomy limit, and at most one a key under a limit of 1. */
 export function underWrk(

@@ -7,7 +7,10 @@ import { underH2load } from './http2.js';
 export const ioThreads: Scenario = async (plan) => {
   const node = Number.parseInt(process.versions.node, 10) >= 24 ? process.execPath : program('node24');
   const withThreads = (count: number) =>
-    underH2load(() => startWeir({ node, cores: CORES.both, flags: ['--io-threads', count] }), CORES.both);
+    underH2load(
+      () => startWeir({ node: [node], cores: CORES.both, flags: ['--io-threads', count] }),
+      CORES.both,
+    );
   const { one, two } = await interleave(plan, { one: withThreads(1), two: withThreads(2) });
   return [
     {

@@ -113,9 +113,12 @@ export async function runOn(cores: string, command: string[]): Promise<string> {
   return (await running).stdout;
 }
 
-export function residentBytes({ pid }: Server): number {
-  return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024;
+function statusBytes({ pid }: Server, field: string): number {
+  return Number.parseInt(readFileSync(`/proc/${pid}/status`, 'utf8').split(`${field}:`)[1], 10) * 1024;
 }
+
+export const residentBytes = (server: Server): number => statusBytes(server, 'VmRSS');
+export const peakResidentBytes = (server: Server): number => statusBytes(server, 'VmHWM');
 
 /** User and system time of all its threads. Linux counts it in hundredths of a second. */
 export function cpuSeconds({ pid }: Server): number {

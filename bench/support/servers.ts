@@ -24,19 +24,20 @@ export interface WeirOptions {
   readonly flags?: readonly (string | number)[];
   readonly port?: number;
   readonly cores?: string;
-  readonly node?: string;
+  /** The program, with any options of its own. */
+  readonly node?: readonly string[];
 }
 
 export async function startWeir({
   limit = ROOMY,
   flags = [],
   cores = CORES.server,
-  node = process.execPath,
+  node = [process.execPath],
   ...rest
 }: WeirOptions = {}): Promise<Server> {
   const port = rest.port ?? (await freePort());
   const args = ['--host', '127.0.0.1', '-p', port, '-m', limit, '-w', HOUR, ...flags];
-  return startServer([node, WEIR, ...args.map(String)], port, cores);
+  return startServer([...node, WEIR, ...args.map(String)], port, cores);
 }
 
 export async function startHaproxy(limit = ROOMY): Promise<Server> {

@@ -81,7 +81,8 @@ spec:
               cpu: "1"
               memory: 512Mi
             limits:
-              memory: 1Gi
+              # Room for all the default bounds at once. For less, lower them: see docs/bounds.md.
+              memory: 4Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

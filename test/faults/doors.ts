@@ -12,7 +12,7 @@ const decided = (allowed, id) => ({ outcome: allowed ? 'yes' : 'no', id });
 const checked = ({ allowed, request_id }) => decided(allowed, request_id);
 
 /** An HTTP answer as an outcome: `read` makes that of a 200, and `refusal` is the status that means no. */
-export function told(answer, read, refusal = 429) {
+function told(answer, read, refusal = 429) {
   const { status, text } = answer;
   if (status === 200) return read(answer);
   if (status === refusal) return decided(false);

@@ -1,7 +1,7 @@
 import { template } from '../leases/support.js';
 
 /** The limit of each family of keys, as the checker reads it. A key's family is its first word. */
-export const FAMILIES = {
+const FAMILIES = {
   fixed: { limit: 20, window: 20_000 },
   tuned: { window: 20_000 },
   brief: { limit: 5, window: 500 },
