@@ -51,7 +51,7 @@ async function hold(id: string, options: Options): Promise<void> {
   };
   const client = new LeaseClient({ url: server, clientId, token: authToken, ca, onError });
   const resource = client.resource(id, { wants, priority });
-  process.once('SIGINT', end).once('SIGTERM', end);
+  process.on('SIGINT', end).on('SIGTERM', end);
   if (holdSeconds > 0) setTimeout(end, holdSeconds * 1000);
   while (!over.signal.aborted) {
     if (resource.state !== 'waiting' && shown !== describe(resource)) {

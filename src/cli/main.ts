@@ -8,6 +8,9 @@ import { createProgram } from './program.js';
 /** How long the last output waits for a reader that has stalled. */
 const FLUSH_MILLIS = 1000;
 
+// A reader that has gone away is no fault of the command's.
+const outputs = [process.stdout, process.stderr].map((stream) => stream.on('error', () => {}));
+
 try {
   await createProgram(process.env).parseAsync(withGoForms(process.argv.slice(2), FLAGS), { from: 'user' });
 } catch (error) {
@@ -15,8 +18,6 @@ try {
   process.exitCode = 1;
 }
 // A start that failed half way leaves threads and watchers behind, so the process is ended rather than left to run dry.
-const flushed = [process.stdout, process.stderr].map(
-  (stream) => new Promise((resolve) => stream.write('', resolve)),
-);
+const flushed = outputs.map((stream) => new Promise((resolve) => stream.write('', resolve)));
 await Promise.race([Promise.all(flushed), sleep(FLUSH_MILLIS)]);
 process.exit();

@@ -37,7 +37,7 @@ export function withGoForms(args: readonly string[], flags: Flags): string[] {
   );
 }
 
-/** A flag beats its variable, which beats the default. An empty value is as if absent. */
+/** A flag beats its variable, which beats the default. An empty value gives the default. */
 export function readFlags<F extends Flags>(
   flags: F,
   given: Record<string, unknown>,

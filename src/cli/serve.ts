@@ -3,15 +3,29 @@ import type { Settings } from '../daemon/settings.js';
 import { tuneGarbageCollector } from '../daemon/tune.js';
 import { createLogger } from '../observe/logger.js';
 
-/** Runs the daemon until a signal stops it. */
+/** Runs the daemon until a signal stops it. No signal breaks off a stop, as npm passes on one that has come already. */
 export async function serve(settings: Settings): Promise<void> {
   tuneGarbageCollector();
-  const starting = startDaemon(settings, createLogger(settings));
+  const log = createLogger(settings);
+  let opening = false;
+  const starting = startDaemon(settings, log, {
+    onOpening: () => {
+      opening = true;
+    },
+  });
+  // Ctrl-C comes from a person, with no load balancer to wait for.
+  const hurry = new AbortController();
   const signalled = new Promise<NodeJS.Signals>((resolve) => {
-    process.on('SIGTERM', resolve).on('SIGINT', resolve);
+    process
+      .on('SIGTERM', resolve)
+      .on('SIGINT', resolve)
+      .on('SIGINT', () => hurry.abort());
   });
   process.on('SIGHUP', () => starting.then((daemon) => daemon.reload()).catch(() => {}));
-  const daemon = await starting;
-  // Ctrl-C comes from a person, with no load balancer to wait for.
-  await daemon.stop((await signalled) === 'SIGTERM' ? settings.shutdownGraceMillis : 0);
+
+  const signal = await Promise.race([signalled, starting.then(() => signalled)]);
+  if (opening) return (await starting).stop(hurry.signal);
+  // There is nothing to drain or save yet, and the start may hang. `process.exit` would wait for a read that is stuck.
+  log.info('Stopped before the port was open');
+  process.removeAllListeners(signal).kill(process.pid, signal);
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createApp } from '../api/app.js';
 import type { GrpcServices } from '../api/grpc.js';
 import type { Route } from '../api/route.js';
@@ -21,8 +22,14 @@ export interface Daemon {
   readonly grpc: GrpcServices;
   /** Reads its files again. */
   reload(): void;
-  /** Fails readiness, serves on through the grace time, answers what is left, and stops. */
-  stop(graceMillis: number): Promise<void>;
+  /** Fails readiness, serves on through the grace time or until `hurry`, answers what is left, and stops. */
+  stop(hurry: AbortSignal): Promise<void>;
+}
+
+interface StartOptions {
+  readonly timeouts?: Timeouts;
+  /** Called as the port is about to open. Until then, the process may end at any point and lose nothing. */
+  onOpening?(): void;
 }
 
 function grpcServicesOf(features: readonly Feature[], isReady: () => boolean): GrpcServices {
@@ -33,7 +40,11 @@ function grpcServicesOf(features: readonly Feature[], isReady: () => boolean): G
 }
 
 /** Wires the parts together and starts to serve. It throws a `Failure` for a setting that cannot work. */
-export async function startDaemon(settings: Settings, log: Logger, timeouts?: Timeouts): Promise<Daemon> {
+export async function startDaemon(
+  settings: Settings,
+  log: Logger,
+  { timeouts, onOpening }: StartOptions = {},
+): Promise<Daemon> {
   const { host, workers, ioThreads } = settings;
   if (settings.authTokens.length > 0 && !settings.authEnabled)
     log.warn('AUTH_TOKENS has no effect until AUTH_ENABLED is true; anyone may call');
@@ -44,6 +55,13 @@ export async function startDaemon(settings: Settings, log: Logger, timeouts?: Ti
   });
   const front = new Front(settings, log, await findMembership(settings), certificates());
   const { router, door } = front;
+  const threads: IoThread[] = [];
+  const renew = (): void => {
+    front.useCertificates(certificates());
+    for (const thread of threads) void thread.call('useCertificates', certificates());
+  };
+  credentials.onChange(renew);
+  authorities.onChange(renew);
 
   const config = await loadConfig(settings, log);
   const supervisor = new Supervisor(settings, config.current, log);
@@ -52,7 +70,6 @@ export async function startDaemon(settings: Settings, log: Logger, timeouts?: Ti
   await supervisor.start();
 
   let ready = false;
-  const threads: IoThread[] = [];
   const connections = (): number =>
     threads.reduce((sum, thread) => sum + thread.connections, front.connections);
   const core: Core = {
@@ -64,6 +81,7 @@ export async function startDaemon(settings: Settings, log: Logger, timeouts?: Ti
     router,
     door,
     connections,
+    maxConnections: front.bounds.served,
     isReady: () => ready,
   };
   const features = await startFeatures(core);
@@ -77,13 +95,8 @@ export async function startDaemon(settings: Settings, log: Logger, timeouts?: Ti
     const served = { certificates: certificates(), routes: outlines, grpcServices: Object.keys(grpc) };
     threads.push(IoThread.start(core, new Relay(app, grpc), served));
   }
-  const renew = (): void => {
-    front.useCertificates(certificates());
-    for (const thread of threads) void thread.call('useCertificates', certificates());
-  };
-  credentials.onChange(renew);
-  authorities.onChange(renew);
 
+  onOpening?.();
   const port = await front.listen(app, grpc, wanted, timeouts);
   await Promise.all(threads.map((thread) => thread.call('listen', port)));
   await Promise.all(features.map((feature) => feature.start?.()));
@@ -104,14 +117,15 @@ export async function startDaemon(settings: Settings, log: Logger, timeouts?: Ti
     reload() {
       for (const part of parts) part.reload?.();
     },
-    async stop(graceMillis) {
+    async stop(hurry) {
       ready = false;
       for (const feature of features) feature.drain?.();
+      front.drain();
+      await Promise.all(threads.map((thread) => thread.call('drain')));
+      const graceMillis = hurry.aborted ? 0 : settings.shutdownGraceMillis;
       log.info('Draining', { grace_millis: graceMillis });
-      await Promise.all([
-        front.finish(graceMillis),
-        ...threads.map((thread) => thread.call('finish', graceMillis)),
-      ]);
+      await sleep(graceMillis, undefined, { signal: hurry }).catch(() => {});
+      await Promise.all([front.finish(), ...threads.map((thread) => thread.call('finish'))]);
       await Promise.all(parts.map((part) => part.stop?.()));
       router.cluster?.close();
       await supervisor.stop();

@@ -23,6 +23,7 @@ export interface Core {
   isReady(): boolean;
   /** How many connections are open. */
   connections(): number;
+  readonly maxConnections: number;
 }
 
 /** A front door, and whatever runs behind it on the main thread. */

@@ -14,6 +14,7 @@ import { GrpcBinding } from '../transport/grpc/binding.js';
 import { type Credentials, Listener } from '../transport/listener.js';
 import type { Timeouts } from '../transport/timeouts.js';
 import type { Membership } from './membership.js';
+import { type ConnectionBounds, connectionBounds } from './open-files.js';
 import type { Settings } from './settings.js';
 
 /** How long a stop waits for requests in progress, once waiters are dismissed. */
@@ -32,6 +33,7 @@ export class Front {
   readonly requestLog: RequestLog;
   readonly router: Router;
   readonly door: RateDoor;
+  readonly bounds: ConnectionBounds;
   private readonly settings: Settings;
   private readonly log: Log;
   private certificates: Certificates;
@@ -51,6 +53,7 @@ export class Front {
         undelivered: workers.undelivered,
         log,
       });
+    this.bounds = connectionBounds(settings);
     this.settings = settings;
     this.log = log;
     this.certificates = certificates;
@@ -74,7 +77,8 @@ export class Front {
       grpc: new GrpcBinding(grpc, this.access, this.requestLog),
       peers: cluster && { preface: PEER_PREFACE, accept: (socket) => cluster.accept(socket) },
       honoOnly: settings.serverType === 'echo',
-      maxConnections: Math.ceil(settings.maxConnections / settings.ioThreads),
+      maxConnections: Math.ceil(this.bounds.served / settings.ioThreads),
+      maxAccepted: Math.ceil(this.bounds.accepted / settings.ioThreads),
       maxStreams: settings.maxWaiters + STREAMS_BESIDE_WAITERS,
       credentials: this.certificates.credentials,
       timeouts,
@@ -90,12 +94,15 @@ export class Front {
     if (certificates.credentials) this.listener?.useCredentials(certificates.credentials);
   }
 
-  /** Serves on through the grace time, then takes no more, answers what is left, and closes its connections. */
-  async finish(graceMillis: number): Promise<void> {
+  /** Serves on, but tells clients to close their connections. */
+  drain(): void {
+    if (this.listener) this.listener.draining = true;
+  }
+
+  /** Takes no more, answers what is left, and closes its connections. */
+  async finish(): Promise<void> {
     const { listener, router } = this;
     if (listener === undefined) return;
-    listener.draining = true;
-    await sleep(graceMillis);
     listener.stopAccepting();
     router.dismissWaiters();
     const deadline = performance.now() + FINISH_MILLIS;

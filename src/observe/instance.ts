@@ -9,7 +9,7 @@ import { ifPrompt } from './patience.js';
 
 /** The running parts that are watched. */
 export interface Instance {
-  readonly settings: { readonly maxConnections: number };
+  readonly maxConnections: number;
   readonly log: Logger;
   readonly config: Live<Config>;
   readonly supervisor: Supervisor;
@@ -38,6 +38,6 @@ export function budgetsOf(instance: Instance): { name: string; used: number; max
       used,
       max,
     })),
-    { name: 'connections', used: instance.connections(), max: instance.settings.maxConnections },
+    { name: 'connections', used: instance.connections(), max: instance.maxConnections },
   ];
 }

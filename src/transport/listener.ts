@@ -16,13 +16,14 @@ import type { GrpcBinding } from './grpc/binding.js';
 import { createHttp1Server, giveSocket } from './http1.js';
 import { createHttp2Server } from './http2.js';
 import { Http2Sessions } from './http2-sessions.js';
-import { BACKLOG, listen } from './listen.js';
+import { listen } from './listen.js';
 import { crowded } from './refusals.js';
 import { serialise } from './serialise.js';
 import { TIMEOUTS, type Timeouts } from './timeouts.js';
 
 /** How long closing waits for clients to take their last answers. */
 const LINGER_MILLIS = 500;
+const CROWDING_LOG_MILLIS = 10_000;
 
 export interface Credentials {
   readonly cert: string;
@@ -37,7 +38,10 @@ export interface ListenerOptions {
   readonly peers?: { readonly preface: string; accept(socket: Socket): void };
   /** HTTP/1.1 through Hono, with no fast lane and no HTTP/2. */
   readonly honoOnly: boolean;
+  /** Past this, a connection is told why it is refused. */
   readonly maxConnections: number;
+  /** Past this, it is only closed. */
+  readonly maxAccepted: number;
   /** Open HTTP/2 streams, over all connections. */
   readonly maxStreams: number;
   readonly credentials?: Credentials;
@@ -58,6 +62,7 @@ export class Listener implements FastLaneHost {
   private readonly http1: HttpServer;
   private readonly http2: Http2Server;
   private unfinished = 0;
+  private crowdingLoggedAt = -Infinity;
 
   constructor(options: ListenerOptions) {
     const { app, door, grpc, credentials, honoOnly, timeouts = TIMEOUTS } = options;
@@ -104,8 +109,8 @@ export class Listener implements FastLaneHost {
     this.tls?.on('tlsClientError', (_, socket) => socket.destroy());
     this.server = this.tls ?? createServer(socketOptions);
     this.server.on(this.tls ? 'secureConnection' : 'connection', (socket: Socket) => this.accept(socket));
-    // Past the bound a connection is told why. Well past it, it is only closed.
-    this.server.maxConnections = options.maxConnections + BACKLOG;
+    this.server.maxConnections = options.maxAccepted;
+    this.server.on('drop', () => this.logCrowding());
   }
 
   get connectionCount(): number {
@@ -154,6 +159,12 @@ export class Listener implements FastLaneHost {
     this.unfinished--;
   }
 
+  private logCrowding(): void {
+    if (performance.now() - this.crowdingLoggedAt < CROWDING_LOG_MILLIS) return;
+    this.crowdingLoggedAt = performance.now();
+    this.options.log.warn('Connections are being refused; raise --max-connections, and ulimit -n above it');
+  }
+
   private accept(socket: Socket): void {
     const connection = this.connections.add(socket);
     const { peers } = this.options;
@@ -173,6 +184,7 @@ export class Listener implements FastLaneHost {
     const { socket } = connection;
     connection.protocol = http2 ? 'http2' : 'http1';
     if (this.connections.size > this.options.maxConnections) {
+      this.logCrowding();
       if (!http2) socket.write(serialise(crowded(bytes)));
       socket.resume().destroySoon();
     } else if (http2) {

@@ -5,7 +5,7 @@ import { startCapped } from '../overload/support.js';
 import { rawSocket, times } from '../support/http.js';
 import { h2Frame } from '../support/http2-frames.js';
 import { queueUp } from '../support/waiting.js';
-import { startWeir } from '../support/weir.js';
+import { MAIN, startWeir } from '../support/weir.js';
 
 const timeouts = { request: 1000, idle: 60_000, stalled: 1000, tick: 50 };
 const errorWith = (word) => ({ error: { code: expect.any(String), message: expect.stringContaining(word) } });
@@ -66,3 +66,20 @@ test('past --max-connections, each route is refused in its own form', async () =
     expect((await weir.get(path)).text).toMatch(/^Too many connections/);
   for (const { socket } of idle) socket.destroy();
 });
+
+test.runIf(process.platform === 'linux')(
+  'connections leave file descriptors for everything else',
+  async () => {
+    const command = ['sh', '-c', 'ulimit -n 256 && exec "$@"', 'sh', process.execPath, MAIN];
+    const weir = await startWeir('', { command });
+    expect((await weir.get('/readyz')).status).toBe(200);
+    const idle = await times(300, () => rawSocket(weir));
+    await expect.poll(() => weir.lines.at(-1)).toMatch(/WARN.*ulimit -n/);
+    // Each of these opens a file, and Node 20 never tries a failed import again.
+    expect((await weir.get('/')).status).toBe(200);
+    expect((await weir.put('/v1/projects/p', { limits: { default: { free_max: 1 } } })).status).toBe(200);
+    expect((await weir.get('/metrics')).text).toMatch(/weir_budget_max\{budget="connections"\} 1\d\d\n/);
+    for (const { socket } of idle) socket.destroy();
+    await expect.poll(async () => (await weir.take('k', { lane: 'hono' })).status).toBe(200);
+  },
+);

@@ -1,9 +1,10 @@
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
 import { expect, test } from 'vitest';
 import { makeCertificate } from '../support/certificates.js';
 import { defer } from '../support/cleanup.js';
-import { runWeir, startWeir } from '../support/weir.js';
+import { MAIN, runWeir, startWeir } from '../support/weir.js';
 import { template, withResources } from './support.js';
 
 const OPTIONS = withResources(template('r', 5));
@@ -36,4 +37,28 @@ test('weir lease names the scheme to write when it and the server differ about T
     { code: 1, stderr: expect.stringContaining('write --server with https://') },
     { code: 1, stderr: expect.stringContaining('write --server with http://') },
   ]);
+});
+
+test('weir lease releases even if its signal comes twice, as it does under npx', async () => {
+  const weir = await startWeir('', OPTIONS);
+  let signalled = false;
+  const proxy = net.createServer((socket) => {
+    const upstream = net.connect(weir.port, weir.host).on('error', () => {});
+    upstream.pipe(socket.on('error', () => {}));
+    socket.on('data', (chunk) => {
+      if (chunk.includes('/v1/capacity/release')) signalled = child.kill('SIGINT');
+      upstream.write(chunk);
+    });
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  defer(() => proxy.close());
+  const child = spawn(
+    process.execPath,
+    [MAIN, 'lease', 'r', '--server', `127.0.0.1:${proxy.address().port}`],
+    { env: {} },
+  );
+  defer(() => child.kill('SIGKILL'));
+  await once(child.stdout, 'data');
+  child.kill('SIGINT');
+  expect([await once(child, 'exit'), signalled]).toEqual([[0, null], true]);
 });

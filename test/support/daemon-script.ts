@@ -13,7 +13,7 @@ export function daemonScript(flags, { timeouts, afterwards = '' } = {}) {
     import { FLAGS } from ${from('daemon/settings.js')};
     import { createLogger } from ${from('observe/logger.js')};
     const settings = readFlags(FLAGS, ${JSON.stringify(flags)}, process.env);
-    const daemon = await startDaemon(settings, createLogger(settings), ${JSON.stringify(timeouts)});
+    const daemon = await startDaemon(settings, createLogger(settings), ${JSON.stringify({ timeouts })});
     ${afterwards}`,
   );
 }

@@ -35,10 +35,10 @@ class Weir extends Client {
 }
 
 /**
- * Starts the built daemon on loopback and waits until it listens. Options: `config` (written to `configFile`),
+ * Starts the built daemon on loopback; `listening` resolves to it. Options: `config` (written to `configFile`),
  * `env`, `ca` (to call it over TLS), `cwd`, and `command` (in place of `node dist/cli/main.js`).
  */
-export async function startWeir(
+export function launchWeir(
   args = '',
   { config, env, ca, cwd = tempDir(), command = [process.execPath, MAIN] } = {},
 ) {
@@ -53,7 +53,7 @@ export async function startWeir(
   child.stderr.on('data', (chunk) => {
     output.stderr += chunk;
   });
-  const listening = await new Promise((resolve, reject) => {
+  const announced = new Promise((resolve, reject) => {
     createInterface({ input: child.stdout }).on('line', (line) => {
       output.lines.push(line);
       if (line.includes('Listening')) resolve(line);
@@ -62,12 +62,17 @@ export async function startWeir(
       reject(new Error(`weir exited with ${code}: ${output.stderr}${output.lines.join('\n')}`)),
     );
   });
-  const host = /\bhost\W+(127\.[\d.]+)/.exec(listening)?.[1] ?? '127.0.0.1';
-  const weir = new Weir({ host, port: Number(/\bport\W+(\d+)/.exec(listening)[1]), ca });
-  Object.defineProperty(weir, 'stderr', { get: () => output.stderr });
-  defer(() => weir.closeConnections());
-  return Object.assign(weir, { child, exited, configFile, cwd, lines: output.lines });
+  const listening = announced.then((line) => {
+    const host = /\bhost\W+(127\.[\d.]+)/.exec(line)?.[1] ?? '127.0.0.1';
+    const weir = new Weir({ host, port: Number(/\bport\W+(\d+)/.exec(line)[1]), ca });
+    Object.defineProperty(weir, 'stderr', { get: () => output.stderr });
+    defer(() => weir.closeConnections());
+    return Object.assign(weir, { child, exited, configFile, cwd, lines: output.lines });
+  });
+  return { child, lines: output.lines, listening };
 }
+
+export const startWeir = (args, options) => launchWeir(args, options).listening;
 
 /** Runs a program to its end. */
 export function run(program, args, { env, ...options } = {}) {

@@ -29,5 +29,6 @@ export interface IoThreadControl {
   useCertificates(certificates: Certificates): void;
   /** `undelivered` is what has been counted since it was last asked. */
   figures(): { connections: number; undelivered: [Outcome, number][] };
-  finish(graceMillis: number): Promise<void>;
+  drain(): void;
+  finish(): Promise<void>;
 }

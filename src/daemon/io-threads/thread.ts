@@ -36,5 +36,6 @@ serveCalls<IoThreadControl>(parentPort as MessagePort, {
     connections: front.connections,
     undelivered: front.router.workers.undelivered.handOver(),
   }),
-  finish: (graceMillis) => front.finish(graceMillis),
+  drain: () => front.drain(),
+  finish: () => front.finish(),
 });
