@@ -5,33 +5,9 @@ import { readBody } from './body.js';
 import { callerOf } from './caller.js';
 import { checked, checkedBody, decodeSegment } from './input.js';
 import type { RequestLog } from './request-log.js';
+import { failureResponse, jsonResponse } from './responses.js';
 import type { Env, Route } from './route.js';
-import { failureContent, failureHeaders, HTTP_STATUS } from './status.js';
 import { targetOf } from './target.js';
-
-const JSON_TYPE = { 'Content-Type': 'application/json' };
-
-/** A response from headers given as name, value, name, value. */
-export function respondWith(status: number, headers: readonly string[], body: string): Response {
-  const named: Record<string, string> = {};
-  for (let i = 0; i < headers.length; i += 2) named[headers[i]] = headers[i + 1];
-  // An empty string would be given a content type.
-  if (body === '') named['Content-Length'] = '0';
-  return new Response(body === '' ? null : body, { status, headers: named });
-}
-
-export function jsonResponse(json: string, status = 200): Response {
-  return new Response(json, { status, headers: { ...JSON_TYPE } });
-}
-
-export function failureResponse(failure: Failure, plain = false, extraHeaders: string[] = []): Response {
-  const { type, body } = failureContent(failure, plain);
-  return respondWith(
-    HTTP_STATUS[failure.kind],
-    ['Content-Type', type, ...failureHeaders(failure), ...extraHeaders],
-    body,
-  );
-}
 
 async function run(route: Route, c: Context<Env>, caller: Caller): Promise<Response> {
   const params: Record<string, string> = {};

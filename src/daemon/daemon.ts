@@ -6,13 +6,13 @@ import type { Logger } from '../observe/logger.js';
 import { Supervisor } from '../routing/supervisor.js';
 import { portToShare } from '../transport/listen.js';
 import type { Timeouts } from '../transport/timeouts.js';
+import { findMembership } from './cluster/membership.js';
 import { loadConfig } from './config.js';
 import type { Core, Feature } from './feature.js';
 import { startFeatures } from './features/index.js';
 import { type Certificates, Front } from './front.js';
 import { IoThread } from './io-threads/io-thread.js';
 import { Relay } from './io-threads/relay.js';
-import { findMembership } from './membership.js';
 import type { Settings } from './settings.js';
 import { loadTls } from './tls.js';
 

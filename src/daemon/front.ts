@@ -13,7 +13,7 @@ import { Workers } from '../routing/workers.js';
 import { GrpcBinding } from '../transport/grpc/binding.js';
 import { type Credentials, Listener } from '../transport/listener.js';
 import type { Timeouts } from '../transport/timeouts.js';
-import type { Membership } from './membership.js';
+import type { Membership } from './cluster/membership.js';
 import { type ConnectionBounds, connectionBounds } from './open-files.js';
 import type { Settings } from './settings.js';
 

@@ -9,7 +9,8 @@ import {
   type ServerHttp2Stream,
 } from 'node:http2';
 import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
-import type { Http2Sessions, SessionLoad } from './http2-sessions.js';
+import type { Http2Sessions } from './http2-sessions.js';
+import type { SessionLoad } from './session-load.js';
 import { MAX_HEADER_BYTES } from './timeouts.js';
 
 const MAX_STREAMS = 2048;

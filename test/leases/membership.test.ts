@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Dissent } from '../../src/daemon/leases/dissent.js';
+import { Dissent } from '../../src/daemon/cluster/dissent.js';
 import { placementOf } from '../../src/routing/placement/placement.js';
 import { makeCertificate } from '../support/certificates.js';
 import { allAgree, startEtcd, startMember } from '../support/etcd.js';

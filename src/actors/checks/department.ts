@@ -1,6 +1,6 @@
 import type { Alarm } from '../../base/alarms.js';
 import type { Department, Handlers, Office } from '../department.js';
-import { noRoom } from '../keys/named-counts.js';
+import { noRoom } from '../no-room.js';
 import type { CheckCalls, CheckedKey, SavedCheck } from './calls.js';
 
 /** A check weighs one in the budget for each this many characters, so that the bound is one on memory too. */

@@ -6,10 +6,11 @@ import { type ReleaseResult, UNKNOWN_GRANT } from '../../limits/meter.js';
 import { Issuer, parseRequestId } from '../../limits/request-id.js';
 import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limits/verdict.js';
 import type { Department, Handlers, Office } from '../department.js';
+import { noRoom } from '../no-room.js';
 import type { KeyCalls, KeyReport } from './calls.js';
 import type { KeyActor, KeyHost } from './key-actor.js';
 import { KeyTable, PARTS } from './key-table.js';
-import { NamedCounts, noRoom } from './named-counts.js';
+import { NamedCounts } from './named-counts.js';
 import { Packer, resumeRate, type SavedKey, saveKey, unpacker } from './saved.js';
 import { Tally } from './tally.js';
 

@@ -1,9 +1,9 @@
 import type { Instant } from '../../base/clock.js';
-import { Failure } from '../../base/failure.js';
 import { Concurrency } from '../../limits/concurrency.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import { createLimit, type LimitSpec, replaceLimit, sameSpec } from '../../limits/kinds.js';
 import type { Limit } from '../../limits/limit.js';
+import { noRoom } from '../no-room.js';
 import type { Budgets } from '../settings.js';
 import type { NamedState, NamedTake } from './calls.js';
 import type { Packer, SavedLimit, Unpack } from './saved.js';
@@ -118,8 +118,4 @@ export class NamedCounts {
     } else if (state.used === 0 && this.counts.delete(id)) this.budgets.namedCounts.add(-1);
     return state;
   }
-}
-
-export function noRoom(what: string, flag: string): Failure {
-  return new Failure('unavailable', `Too many ${what}; retry later, or raise ${flag}.`);
 }

@@ -1,10 +1,10 @@
 import { Failure, quote } from '../../base/failure.js';
 import { describeRange, parseWhole } from '../../base/text.js';
 import { whole } from '../../config/validate.js';
-import { failureResponse, respondWith } from '../app.js';
 import type { RateDoor } from '../rate/door.js';
 import { rateQuerySchema } from '../rate/query.js';
 import { askThroughHono } from '../rate/through-hono.js';
+import { failureResponse, respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { targetOf } from '../target.js';
 

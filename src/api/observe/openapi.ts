@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
 import { VERSION } from '../../base/version.js';
+import { errorSchema } from '../failures.js';
 import type { Route } from '../route.js';
-import { errorSchema } from '../status.js';
 
 type JsonSchema = z.core.JSONSchema.BaseSchema;
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { jsonResponse, respondWith } from '../app.js';
+import { jsonResponse, respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { describeApi } from './openapi.js';
 import { type Status, statusSchema } from './schemas.js';

@@ -4,10 +4,10 @@ import { checkedKey } from '../../base/text.js';
 import { requestId } from '../../limits/request-id.js';
 import { isAllowed, isDecided, Outcome, plainTake, type Take, type Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
-import { jsonResponse } from '../app.js';
 import { isGone } from '../caller.js';
+import { errorBody, errorSchema, failureOf } from '../failures.js';
+import { jsonResponse } from '../responses.js';
 import { type Route, route } from '../route.js';
-import { errorBody, errorSchema, failureOf } from '../status.js';
 import { type Items, itemsSchema } from './batch-items.js';
 
 export const MAX_BATCH_ITEMS = 10_000;

@@ -5,9 +5,9 @@ import { requestId } from '../../limits/request-id.js';
 import { isAllowed, isDecided, Outcome, type Take, type Ticket, type Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
 import type { Access } from '../access.js';
+import { failureHeaders, failureOf, HTTP_STATUS } from '../failures.js';
 import { decodeSegment } from '../input.js';
 import { CLIENT_LEFT, type RequestLog } from '../request-log.js';
-import { failureHeaders, failureOf, HTTP_STATUS } from '../status.js';
 import { NO_OPTIONS, parseQuery, type QuerySettings, type TakeOptions } from './query.js';
 
 export interface RateSettings extends QuerySettings {

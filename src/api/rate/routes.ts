@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { Failure } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import type { Router } from '../../routing/router.js';
-import { respondWith } from '../app.js';
+import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 import type { RateDoor } from './door.js';
 import { rateQuerySchema } from './query.js';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { checkedKey } from '../../base/text.js';
 import type { Router } from '../../routing/router.js';
-import { respondWith } from '../app.js';
 import { HEALTHY } from '../rate/door.js';
+import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 
 export function healthRoutes(isReady: () => boolean): Route[] {

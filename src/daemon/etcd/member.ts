@@ -5,9 +5,9 @@ import { Failure, messageOf } from '../../base/failure.js';
 import { repeat } from '../../base/repeat.js';
 import type { Cluster } from '../../routing/peers/cluster.js';
 import { placementOf } from '../../routing/placement/placement.js';
+import { Dissent } from '../cluster/dissent.js';
+import type { Mandator } from '../cluster/mandator.js';
 import type { Core } from '../feature.js';
-import { Dissent } from '../leases/dissent.js';
-import type { Mandator } from '../leases/mandator.js';
 import type { Etcd } from './etcd.js';
 import { awaitedBy, type Registration, registrationsIn } from './roll.js';
 

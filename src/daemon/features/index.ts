@@ -5,11 +5,6 @@ import { observeFeature } from './observe.js';
 import { rateFeature } from './rate.js';
 
 export async function startFeatures(core: Core): Promise<Feature[]> {
-  const features = [
-    rateFeature(core),
-
-    ...(await durableFeatures(core)),
-    ...(await leaseFeatures(core)),
-  ];
+  const features = [rateFeature(core), ...(await durableFeatures(core)), ...(await leaseFeatures(core))];
   return [...features, observeFeature(core, features)];
 }

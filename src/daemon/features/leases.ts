@@ -2,8 +2,9 @@ import { Lessor } from '../../api/leases/lessor.js';
 import { resourceMetrics } from '../../api/leases/metrics.js';
 import { leaseRoutes } from '../../api/leases/routes.js';
 import { TemplateBook } from '../../config/template-book.js';
+import { ListedMember } from '../cluster/listed-member.js';
+import type { Mandator } from '../cluster/mandator.js';
 import type { Core, Feature } from '../feature.js';
-import { ListedMember, type Mandator } from '../leases/mandator.js';
 
 async function mandatorFor(core: Core): Promise<Mandator | undefined> {
   const { cluster } = core.router;
@@ -38,5 +39,5 @@ export async function leaseFeatures(core: Core): Promise<Feature[]> {
     drain: () => void mandator?.leave(),
     stop: async () => mandator?.leave(),
   };
-  return hasParent ? [leases, (await import('../leases/tree.js')).treeFeature(core)] : [leases];
+  return hasParent ? [leases, (await import('./tree.js')).treeFeature(core)] : [leases];
 }

@@ -1,9 +1,9 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Caller } from '../../api/access.js';
-import { failureResponse } from '../../api/app.js';
 import { readBody } from '../../api/body.js';
 import { isGone, watchHangUp } from '../../api/caller.js';
 import type { GrpcMethod, GrpcService, GrpcServices } from '../../api/grpc.js';
+import { failureResponse } from '../../api/responses.js';
 import type { Route } from '../../api/route.js';
 import { targetOf } from '../../api/target.js';
 import { Failure } from '../../base/failure.js';

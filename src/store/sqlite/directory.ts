@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import Database from 'libsql';
 import { messageOf } from '../../base/failure.js';
 import { FORMAT_VERSION, newerFormat, storeRefused } from '../failures.js';
-import { DATABASE_FILE, makeDirectory } from './store.js';
+import { DATABASE_FILE, makeDirectory } from './files.js';
 
 const LOCK_FILE = 'weir.lock';
 /** "Weir" in ASCII. */

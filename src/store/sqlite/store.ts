@@ -1,30 +1,8 @@
-import { closeSync, fsyncSync, mkdirSync, openSync, statSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import type { Commit, Entry, Range, Store } from '../index.js';
 import { RemoteStore } from '../remote.js';
-
-export const DATABASE_FILE = 'weir.db';
-
-export function makeDirectory(directory: string): void {
-  if (mkdirSync(directory, { recursive: true, mode: 0o700 }) === undefined || process.platform === 'win32')
-    return;
-  const parent = openSync(dirname(directory), 'r');
-  try {
-    fsyncSync(parent);
-  } finally {
-    closeSync(parent);
-  }
-}
-
-/** A path that cannot be looked at may hold data, so only a sure absence counts. */
-function mayExist(path: string): boolean {
-  try {
-    return statSync(path, { throwIfNoEntry: false }) !== undefined;
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code !== 'ENOTDIR';
-  }
-}
+import { DATABASE_FILE, makeDirectory, mayExist } from './files.js';
 
 /** SQLite in a directory, on a thread of its own. Until there is something to read or write, there is neither. */
 export class SqliteStore implements Store {

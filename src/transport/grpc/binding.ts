@@ -2,9 +2,9 @@ import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'nod
 import type { Access, AccessLevel, Caller } from '../../api/access.js';
 import { readBody } from '../../api/body.js';
 import { callerOf } from '../../api/caller.js';
+import { HTTP_STATUS } from '../../api/failures.js';
 import type { GrpcService, GrpcServices } from '../../api/grpc.js';
 import type { RequestLog } from '../../api/request-log.js';
-import { HTTP_STATUS } from '../../api/status.js';
 import { MAX_TIMER_MILLIS } from '../../base/clock.js';
 import { Failure, type FailureKind, quote } from '../../base/failure.js';
 import { frame, MAX_MESSAGE_BYTES, PREFIX_BYTES, unframe } from './framing.js';

@@ -3,14 +3,7 @@ import { repeat } from '../../base/repeat.js';
 import type { Cluster, MemberStatus } from '../../routing/peers/cluster.js';
 import type { Core } from '../feature.js';
 import { Dissent } from './dissent.js';
-
-/** Tells the workers of a cluster's member, over and over, whether they may grant leases. */
-export interface Mandator {
-  readonly holdsMandate: boolean;
-  start(): Promise<void>;
-  /** May be called twice. */
-  leave(): Promise<void>;
-}
+import type { Mandator } from './mandator.js';
 
 const ROUND_MILLIS = 250;
 

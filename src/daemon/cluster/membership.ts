@@ -1,11 +1,11 @@
 import { isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
-import { Failure } from '../base/failure.js';
-import { findSelf } from '../routing/placement/find-self.js';
-import { hashMod } from '../routing/placement/hash-mod.js';
-import { instanceUrl } from '../routing/placement/instance-url.js';
-import { type Placement, placementOf } from '../routing/placement/placement.js';
-import type { Settings } from './settings.js';
+import { Failure } from '../../base/failure.js';
+import { findSelf } from '../../routing/placement/find-self.js';
+import { hashMod } from '../../routing/placement/hash-mod.js';
+import { instanceUrl } from '../../routing/placement/instance-url.js';
+import { type Placement, placementOf } from '../../routing/placement/placement.js';
+import type { Settings } from '../settings.js';
 
 /** Who this instance is, and who the others are. */
 export interface Membership {

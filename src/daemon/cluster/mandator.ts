@@ -1,0 +1,7 @@
+/** Tells the workers of a cluster's member, over and over, whether they may grant leases. */
+export interface Mandator {
+  readonly holdsMandate: boolean;
+  start(): Promise<void>;
+  /** May be called twice. */
+  leave(): Promise<void>;
+}
