@@ -6,8 +6,8 @@ export const MAX_BODY_BYTES = 4 * 1024 * 1024;
 const BODY_MILLIS = 30_000;
 /** All the large bodies that one I/O thread is reading may hold this much between them. */
 const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
-/** The start of every body is let in, so that a flood of large ones does not shut out ordinary calls. */
-const FREE_BYTES = 16 * 1024;
+/** This much of every body is always let in, so that a flood of large ones does not shut out ordinary calls. */
+export const SMALL_BODY_BYTES = 16 * 1024;
 
 const TOO_LARGE = new Failure('too_large', 'The body is larger than 4 MiB; send it in parts.');
 const TOO_SLOW = new Failure(
@@ -42,7 +42,7 @@ export function readBody(
     const collect = (chunk: Buffer): void => {
       chunks.push(chunk);
       length += chunk.length;
-      if (length <= FREE_BYTES) return;
+      if (length <= SMALL_BODY_BYTES) return;
       counted += chunk.length;
       buffered += chunk.length;
       if (length > maxBytes) finish(TOO_LARGE);

@@ -48,6 +48,8 @@ export class Failure extends Error {
   }
 }
 
+export const invalidArgument = (message: string): Failure => new Failure('invalid_argument', message);
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

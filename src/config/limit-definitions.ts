@@ -10,7 +10,7 @@ const DEFAULT_EXPIRES_SECONDS = 60;
 const MAX_SECONDS = MAX_WINDOW_MILLIS / 1000;
 
 const LIMIT_TYPES = ['CONCURRENT', 'THROTTLE', 'QUOTA'] as const;
-export const PERIODS = ['SECOND', 'MINUTE', 'HOUR', 'DAY', 'WEEK', 'MONTH', 'YEAR'] as const;
+const PERIODS = ['SECOND', 'MINUTE', 'HOUR', 'DAY', 'WEEK', 'MONTH', 'YEAR'] as const;
 
 /** A protobuf enum: by name, or by number counting from 1. */
 function numbered<const T extends readonly [string, ...string[]]>(names: T) {

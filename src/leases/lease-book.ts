@@ -36,7 +36,7 @@ export interface Terms {
   readonly ends: number;
 }
 
-export interface Grant {
+interface Allotment {
   readonly capacity: number;
   /** It is less than the client is entitled to, as others have yet to give way. */
   readonly short: boolean;
@@ -127,7 +127,7 @@ export class LeaseBook {
     return !this.prioritised || this.demand.prioritiesWith(bands) <= MAX_PRIORITIES;
   }
 
-  grant(ask: Ask, terms: Terms): Grant {
+  grant(ask: Ask, terms: Terms): Allotment {
     const { client, bands } = ask;
     const { kind, capacity, learning } = terms;
     const before = this.accounts.get(client);

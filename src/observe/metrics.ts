@@ -1,21 +1,10 @@
 import { WAIT_BOUNDS_MILLIS } from '../actors/keys/tally.js';
-import type { Metric } from '../base/metric.js';
+import { counter, gauge, type Metric } from '../base/metric.js';
 import { VERSION } from '../base/version.js';
 import type { Family } from './exposition.js';
 import { budgetsOf, featureMetrics, type Instance } from './instance.js';
 import { OUTCOME_NAMES } from './names.js';
 import type { Totals } from './totals.js';
-
-const ofType =
-  (type: Metric['type']) =>
-  (name: string, help: string, value: number | boolean | Metric['samples']): Metric => ({
-    name,
-    help,
-    type,
-    samples: typeof value === 'object' ? value : [{ value: Number(value) }],
-  });
-const counter = ofType('counter');
-const gauge = ofType('gauge');
 
 function decisionMetrics({ decisions, waits }: Totals): Family[] {
   const byRule = [...decisions].flatMap(([rule, counts]) =>

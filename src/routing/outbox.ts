@@ -17,7 +17,7 @@ import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/
 import type { Undelivered } from './undelivered.js';
 
 /** The most messages that may be unanswered, apart from takes that may wait, which have the same bound. */
-export const MAX_UNANSWERED = 200_000;
+const MAX_UNANSWERED = 200_000;
 
 /** A batch that is still growing waits for up to this many more turns of the event loop, or until it is this large. */
 const GATHER_TURNS = 4;

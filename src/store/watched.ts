@@ -1,6 +1,6 @@
 import { Failure, messageOf } from '../base/failure.js';
 import type { Log } from '../base/log.js';
-import type { Metric } from '../base/metric.js';
+import { counter, gauge, type Metric } from '../base/metric.js';
 import { outcomeUnknown, storeDown } from './failures.js';
 import type { Commit, Entry, Range, Store } from './index.js';
 
@@ -49,18 +49,20 @@ export class WatchedStore implements Store {
 
   metrics(): Metric[] {
     const { commits, conflicts, errors } = this.counts;
-    const counter = (name: string, help: string, value: number): Metric => ({
-      name: `weir_store_${name}_total`,
-      help,
-      type: 'counter',
-      samples: [{ value }],
-    });
     const help = 'Whether the latest read and the latest write of the store both succeeded.';
     return [
-      { name: 'weir_store_up', help, type: 'gauge', samples: [{ value: Number(this.up) }] },
-      counter('commits', 'Commits made; each holds the writes of one or more calls.', commits),
-      counter('conflicts', 'Commits that lost to another writer and were worked out again.', conflicts),
-      counter('errors', 'Reads and commits that failed.', errors),
+      gauge('weir_store_up', help, this.up),
+      counter(
+        'weir_store_commits_total',
+        'Commits made; each holds the writes of one or more calls.',
+        commits,
+      ),
+      counter(
+        'weir_store_conflicts_total',
+        'Commits that lost to another writer and were worked out again.',
+        conflicts,
+      ),
+      counter('weir_store_errors_total', 'Reads and commits that failed.', errors),
     ];
   }
 

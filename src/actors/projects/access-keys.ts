@@ -1,8 +1,7 @@
 import { Failure, quote } from '../../base/failure.js';
-import type { KeyView, Page, PageQuery, ProjectCalls } from './calls.js';
+import type { ArgsOf } from '../calls.js';
+import type { KeyView, Page, PageQuery } from './calls.js';
 import { type KeyRecord, type ProjectRecord, pageOf, requireProject, type Visit } from './records.js';
-
-type ArgsOf<O extends keyof ProjectCalls> = Parameters<ProjectCalls[O]>[0];
 
 function viewOf(id: string, { settings, hash, created }: KeyRecord, activeKeys: readonly string[]): KeyView {
   return {

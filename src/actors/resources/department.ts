@@ -66,7 +66,7 @@ export class ResourceDepartment implements Department<keyof ResourceCalls> {
     releaseLease: (id, { client }, time) => {
       const desk = this.desks.get(id);
       if (desk?.actor === undefined) return null;
-      desk.actor.ledger.release(client);
+      desk.actor.leaseBook.release(client);
       this.account(desk, time);
       return null;
     },
@@ -93,7 +93,7 @@ export class ResourceDepartment implements Department<keyof ResourceCalls> {
       const asks = this.farewells.splice(0, MAX_PARENT_ASKS);
       for (const desk of [...this.desks.values()]) {
         if (asks.length === MAX_PARENT_ASKS) break;
-        const ask = desk.uplink?.takeAsk(desk.actor?.ledger, now);
+        const ask = desk.uplink?.takeAsk(desk.actor?.leaseBook, now);
         if (ask === undefined) continue;
         asks.push(ask);
         // To the back, so that all get their turn.
@@ -178,7 +178,7 @@ export class ResourceDepartment implements Department<keyof ResourceCalls> {
     const { actor, uplink, template } = desk;
     uplink?.requireLease(time.wall);
     if (actor === undefined || (uplink ?? template) === undefined) throw noTemplate(desk.id);
-    if (this.office.budgets.leases.full && actor.ledger.heldBy(ask.client) === undefined)
+    if (this.office.budgets.leases.full && actor.leaseBook.heldBy(ask.client) === undefined)
       throw TOO_MANY_LEASES;
     try {
       return actor.grant(ask, time);
@@ -189,10 +189,10 @@ export class ResourceDepartment implements Department<keyof ResourceCalls> {
 
   /** Brings the budget and the alarm up to date with the leases. */
   private account(desk: Desk, { now }: Instant): void {
-    const size = desk.actor?.ledger.size ?? 0;
+    const size = desk.actor?.leaseBook.size ?? 0;
     if (size !== desk.counted) this.office.budgets.leases.add(size - desk.counted);
     desk.counted = size;
-    this.office.schedule.set(desk, desk.actor?.ledger.nextEnd ?? now + LINGER_MILLIS);
+    this.office.schedule.set(desk, desk.actor?.leaseBook.nextEnd ?? now + LINGER_MILLIS);
   }
 
   private tidy(desk: Desk, time: Instant): void {

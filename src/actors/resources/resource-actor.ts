@@ -18,7 +18,7 @@ const TOO_MANY_PRIORITIES = new Failure(
 /** One resource: its leases, under the template in force. */
 export class ResourceActor {
   readonly id: string;
-  readonly ledger = new LeaseBook();
+  readonly leaseBook = new LeaseBook();
   private readonly ownedSince: number;
   private readonly backoff = new Backoff();
   private template!: Template;
@@ -36,16 +36,16 @@ export class ResourceActor {
     this.template = template;
     this.horizon = horizon;
     this.backoffRule = backoffRuleOf(template.algorithm);
-    this.ledger.prioritise(parameterOf(template.algorithm, 'priorities') ?? false);
+    this.leaseBook.prioritise(parameterOf(template.algorithm, 'priorities') ?? false);
   }
 
   /** Whether it would be the same if it were made anew. */
   isIdle(now: number): boolean {
-    return this.ledger.size === 0 && this.backoff.partAt(now, this.backoffRule) === 1;
+    return this.leaseBook.size === 0 && this.backoff.partAt(now, this.backoffRule) === 1;
   }
 
   expire(now: number): void {
-    this.ledger.expire(now, EXPIRY_SLICE);
+    this.leaseBook.expire(now, EXPIRY_SLICE);
   }
 
   learningSecondsLeft(now: number): number {
@@ -71,7 +71,7 @@ export class ResourceActor {
   }
 
   summary({ now }: Instant): ResourceSummary {
-    const { has, wants, clients } = this.ledger;
+    const { has, wants, clients } = this.leaseBook;
     const left = this.learningSecondsLeft(now);
     return {
       id: this.id,
@@ -90,7 +90,7 @@ export class ResourceActor {
 
   report(limit: number, time: Instant): ResourceReport {
     const leases: ResourceReport['leases'] = [];
-    for (const { client, capacity, wants, expiry } of this.ledger.leases()) {
+    for (const { client, capacity, wants, expiry } of this.leaseBook.leases()) {
       if (leases.length === limit) break;
       leases.push({ client_id: client, has: capacity, wants, expiry_time: expiry });
     }
@@ -98,16 +98,16 @@ export class ResourceActor {
   }
 
   private lease(ask: Ask, { now, wall }: Instant): Lease {
-    const { ledger, horizon } = this;
+    const { leaseBook, horizon } = this;
     const { kind, lease_length, refresh_interval } = this.template.algorithm;
     this.expire(now);
-    if (!ledger.hasRoomFor(ask.bands)) throw TOO_MANY_PRIORITIES;
+    if (!leaseBook.hasRoomFor(ask.bands)) throw TOO_MANY_PRIORITIES;
     const learningLeft = this.learningSecondsLeft(now);
     const learning = learningLeft > 0;
     const expiry = Math.min(Math.floor(wall / 1000) + lease_length, horizon);
     const ends = now + Math.min(lease_length * 1000, horizon * 1000 - wall);
-    const known = ledger.heldBy(ask.client) ?? 0;
-    const { capacity, short } = ledger.grant(ask, {
+    const known = leaseBook.heldBy(ask.client) ?? 0;
+    const { capacity, short } = leaseBook.grant(ask, {
       kind,
       capacity: this.capacity(now),
       learning,
@@ -133,6 +133,6 @@ export class ResourceActor {
   }
 
   private safeCapacity(now: number): number {
-    return this.template.safe_capacity ?? this.capacity(now) / Math.max(1, this.ledger.clients);
+    return this.template.safe_capacity ?? this.capacity(now) / Math.max(1, this.leaseBook.clients);
   }
 }

@@ -54,12 +54,12 @@ export class Uplink {
   }
 
   /** What to send, if it is time. */
-  takeAsk(ledger: LeaseBook | undefined, now: number): ParentAsk | undefined {
+  takeAsk(leaseBook: LeaseBook | undefined, now: number): ParentAsk | undefined {
     if (this.asking || now < this.earliest) return undefined;
-    const bands = ledger?.size ? ledger.bands() : this.firstBands;
+    const bands = leaseBook?.size ? leaseBook.bands() : this.firstBands;
     // After a cut, clients hold more than the lease until they refresh, and the parent must keep that reserved.
     const has = this.granted && {
-      capacity: Math.max(this.granted.capacity, ledger?.has ?? 0),
+      capacity: Math.max(this.granted.capacity, leaseBook?.has ?? 0),
       expiry: this.granted.expiry,
       refresh: this.granted.refresh,
     };

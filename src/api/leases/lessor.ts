@@ -1,5 +1,5 @@
 import type { Granted } from '../../actors/resources/calls.js';
-import { Failure, quote } from '../../base/failure.js';
+import { Failure, invalidArgument, quote } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { noTemplate } from '../../config/template-book.js';
 import { MAX_AMOUNT } from '../../leases/algorithm.js';
@@ -21,8 +21,6 @@ export interface Wish {
 /** A `server` always confirms; see `Ask`. */
 export type Asker = 'client' | 'confirming client' | 'server';
 
-const invalid = (message: string): Failure => new Failure('invalid_argument', message);
-
 export const resourceId = (text: string): string => checkedKey(text, 'A resource id');
 
 /** Whether another instance, or this one a little later, may do better. */
@@ -32,9 +30,9 @@ function isPassing(error: unknown): boolean {
 
 function checkedBand({ priority, clients, wants }: Band): Band {
   if (!(wants >= 0 && wants < Infinity))
-    throw invalid(`wants must be a finite number, 0 or more, not ${wants}.`);
+    throw invalidArgument(`wants must be a finite number, 0 or more, not ${wants}.`);
   if (!(clients >= 1 && clients <= MAX_SUBCLIENTS))
-    throw invalid(`num_clients must be from 1 to ${MAX_SUBCLIENTS}, not ${clients}.`);
+    throw invalidArgument(`num_clients must be from 1 to ${MAX_SUBCLIENTS}, not ${clients}.`);
   return {
     priority: Math.max(Number.MIN_SAFE_INTEGER, Math.min(priority, Number.MAX_SAFE_INTEGER)),
     clients,
@@ -44,7 +42,7 @@ function checkedBand({ priority, clients, wants }: Band): Band {
 
 function checkedWish({ resource, bands, has }: Wish): Wish {
   if (bands.length > MAX_PRIORITIES)
-    throw invalid(`A resource has more than ${MAX_PRIORITIES} priority bands; merge some.`);
+    throw invalidArgument(`A resource has more than ${MAX_PRIORITIES} priority bands; merge some.`);
   return {
     resource: resourceId(resource),
     bands: bands.length === 0 ? NO_WANTS : bands.map(checkedBand),
@@ -54,7 +52,7 @@ function checkedWish({ resource, bands, has }: Wish): Wish {
 
 function requireFew(resources: readonly unknown[]): void {
   if (resources.length > MAX_RESOURCES_IN_CALL)
-    throw invalid(`The call names more than ${MAX_RESOURCES_IN_CALL} resources; send it in parts.`);
+    throw invalidArgument(`The call names more than ${MAX_RESOURCES_IN_CALL} resources; send it in parts.`);
 }
 
 /** Gets and releases leases, for gRPC and JSON alike. */
@@ -107,7 +105,8 @@ export class Lessor {
   private requireSound(wishes: readonly Wish[]): void {
     const seen = new Set<string>();
     for (const { resource } of wishes) {
-      if (seen.has(resource)) throw invalid(`The resource ${quote(resource)} is named twice; name it once.`);
+      if (seen.has(resource))
+        throw invalidArgument(`The resource ${quote(resource)} is named twice; name it once.`);
       if (!this.isKnown(resource)) throw noTemplate(resource);
       seen.add(resource);
     }

@@ -16,12 +16,12 @@ import { algorithmSchema } from '../../config/resource-templates.js';
 import { AlgorithmSchema, Capacity } from '../../generated/doorman/doorman_pb.js';
 import { MAX_AMOUNT } from '../../leases/algorithm.js';
 import { readBody } from '../body.js';
+import { frame, PREFIX_BYTES } from '../grpc-framing.js';
 import { checked } from '../input.js';
 import { leaseIn, leaseMessage } from './messages.js';
 
 /** Longer than a parent that is a cluster takes to give up on a silent owner. */
 const TIMEOUT_MILLIS = 3000;
-const PREFIX_BYTES = 5;
 const NOT_FOUND = '5';
 
 export interface ParentOptions {
@@ -108,8 +108,6 @@ export class Parent {
   ): Promise<MessageShape<Out>> {
     const { token } = this.options;
     const message = toBinary(method.input, create(method.input, request));
-    const prefix = Buffer.alloc(PREFIX_BYTES);
-    prefix.writeUInt32BE(message.length, 1);
     const stream = session.request({
       ':method': 'POST',
       ':path': `/${Capacity.typeName}/${method.name}`,
@@ -120,7 +118,7 @@ export class Parent {
     const fields: IncomingHttpHeaders = {};
     let broken: Error | undefined;
     for (const event of ['response', 'trailers']) stream.on(event, (more) => Object.assign(fields, more));
-    stream.on('error', (error) => (broken = error)).end(Buffer.concat([prefix, message]));
+    stream.on('error', (error) => (broken = error)).end(frame(message));
     const timer = setTimeout(() => session.destroy(new Error('it does not answer')), TIMEOUT_MILLIS);
     const body = await readBody(stream, undefined).catch(() => undefined);
     clearTimeout(timer);

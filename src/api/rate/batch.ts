@@ -10,7 +10,7 @@ import { jsonResponse } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { type Items, itemsSchema } from './batch-items.js';
 
-export const MAX_BATCH_ITEMS = 10_000;
+const MAX_BATCH_ITEMS = 10_000;
 
 const answersSchema = z.array(
   z.object({

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
-import { Failure } from '../../base/failure.js';
+import { invalidArgument } from '../../base/failure.js';
 import { findSelf } from '../../routing/placement/find-self.js';
 import { hashMod } from '../../routing/placement/hash-mod.js';
 import { instanceUrl } from '../../routing/placement/instance-url.js';
@@ -12,8 +12,6 @@ export interface Membership {
   readonly self: string;
   readonly placement: Placement;
 }
-
-const refusal = (message: string): Failure => new Failure('invalid_argument', message);
 
 async function listed({
   instanceUrls,
@@ -28,7 +26,7 @@ async function listed({
 }
 
 function ownUrl({ host, port, tlsCertFile }: Settings): string {
-  if (port === 0) throw refusal('With --etcd-endpoints, the others must know the port; set --port.');
+  if (port === 0) throw invalidArgument('With --etcd-endpoints, the others must know the port; set --port.');
   const name = host === undefined || /^(0\.0\.0\.0|::)$/.test(host) ? hostname() : host;
   return instanceUrl(`${tlsCertFile ? 'https' : 'http'}://${isIPv6(name) ? `[${name}]` : name}:${port}`);
 }
@@ -36,7 +34,7 @@ function ownUrl({ host, port, tlsCertFile }: Settings): string {
 /** It knows only itself until it has registered. */
 function throughEtcd(settings: Settings): Membership {
   if (settings.instanceUrls.length > 0)
-    throw refusal('--etcd-endpoints and --instance-urls both name the members; give only one.');
+    throw invalidArgument('--etcd-endpoints and --instance-urls both name the members; give only one.');
   const self = settings.selfUrl ?? ownUrl(settings);
   return { self, placement: placementOf({ kind: 'rendezvous', members: [self] }) };
 }
@@ -45,6 +43,6 @@ function throughEtcd(settings: Settings): Membership {
 export async function findMembership(settings: Settings): Promise<Membership | undefined> {
   const membership = settings.etcdEndpoints.length > 0 ? throughEtcd(settings) : await listed(settings);
   if (membership && settings.authEnabled && settings.clusterSecret === undefined)
-    throw refusal('With auth on, a cluster needs a secret for its peer links; set CLUSTER_SECRET.');
+    throw invalidArgument('With auth on, a cluster needs a secret for its peer links; set CLUSTER_SECRET.');
   return membership;
 }

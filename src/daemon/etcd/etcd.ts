@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Etcd3, type IKeyValue, type IOptions, Range } from 'etcd3';
-import { Failure, messageOf } from '../../base/failure.js';
+import { Failure, invalidArgument, messageOf } from '../../base/failure.js';
 import { fileSource } from '../../config/source.js';
 import type { Settings } from '../settings.js';
 
@@ -9,16 +9,16 @@ const START_MILLIS = 5000;
 const START_RETRY_MILLIS = 200;
 const LONGEST_CALL_MILLIS = 2000;
 
-const refusal = (message: string): Failure => new Failure('invalid_argument', message);
-
 async function credentialsOf(settings: Settings): Promise<IOptions['credentials']> {
   const { etcdEndpoints, etcdCaFile, etcdCertFile, etcdKeyFile } = settings;
   const files = [etcdCaFile, etcdCertFile, etcdKeyFile];
   if (files.every((file) => file === undefined)) return undefined;
   if (!etcdCertFile !== !etcdKeyFile)
-    throw refusal('A client certificate needs both --etcd-cert-file and --etcd-key-file; set the other too.');
+    throw invalidArgument(
+      'A client certificate needs both --etcd-cert-file and --etcd-key-file; set the other too.',
+    );
   if (!etcdEndpoints.every((endpoint) => endpoint.startsWith('https:')))
-    throw refusal('Certificates for etcd are set, so write --etcd-endpoints with https://.');
+    throw invalidArgument('Certificates for etcd are set, so write --etcd-endpoints with https://.');
   const [rootCertificate, certChain, privateKey] = await Promise.all(
     files.map((file) => (file === undefined ? undefined : fileSource(file).read())),
   );

@@ -2,11 +2,11 @@ import { Checker } from '../../api/named/checker.js';
 import type { Definitions } from '../../api/named/definitions.js';
 import { NamedLimits } from '../../api/named/handlers.js';
 import { namedRoutes } from '../../api/named/routes.js';
+import { byOutcome } from '../../base/metric.js';
 import { Live } from '../../config/live.js';
 import { aside } from '../../config/parse-aside.js';
 import { fileSource } from '../../config/source.js';
 import type { LimitDefinition } from '../../limits/definition.js';
-import { byOutcome } from '../durable/outcomes.js';
 import type { Core, Feature } from '../feature.js';
 
 export async function namedLimitsFeature(

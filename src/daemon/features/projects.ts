@@ -6,9 +6,9 @@ import { Projects } from '../../api/projects/projects.js';
 import { type SpendCounts, spendRoutes } from '../../api/projects/spend-routes.js';
 import { usageRoutes } from '../../api/projects/usage-routes.js';
 import { Failure } from '../../base/failure.js';
+import { byOutcome, gauge } from '../../base/metric.js';
 import { repeat } from '../../base/repeat.js';
 import type { Store } from '../../store/index.js';
-import { byOutcome } from '../durable/outcomes.js';
 import type { Core, Feature } from '../feature.js';
 
 const EVENT_ROUND_MILLIS = 500;
@@ -41,12 +41,11 @@ export function eventsFeature({ settings: { eventsUrl, eventsSecret }, log }: Co
   return {
     metrics: () => [
       byOutcome('weir_event_posts_total', 'Posts of threshold events to the receiver.', sender.posts),
-      {
-        name: 'weir_events_unsent',
-        help: 'Threshold events in the store that the receiver has not taken.',
-        type: 'gauge',
-        samples: [{ value: sender.unsent }],
-      },
+      gauge(
+        'weir_events_unsent',
+        'Threshold events in the store that the receiver has not taken.',
+        sender.unsent,
+      ),
     ],
     stop: repeat(EVENT_ROUND_MILLIS, (stopping) => sender.round(stopping)),
   };

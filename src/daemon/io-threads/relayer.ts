@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Caller } from '../../api/access.js';
-import { readBody } from '../../api/body.js';
+import { readBody, SMALL_BODY_BYTES } from '../../api/body.js';
 import { isGone, watchHangUp } from '../../api/caller.js';
 import type { GrpcMethod, GrpcService, GrpcServices } from '../../api/grpc.js';
 import { failureResponse } from '../../api/responses.js';
@@ -12,8 +12,6 @@ import type { Relay, RouteOutline, Sender } from './relay.js';
 
 /** This thread reads large bodies faster than the main one can use them, and a port queues without a bound. */
 const MAX_RELAYED_BYTES = 64 * 1024 * 1024;
-/** Bodies up to this size are always let through, so that large ones do not shut out ordinary calls. */
-const SMALL_BYTES = 16 * 1024;
 
 const NO_ROOM = new Failure('unavailable', 'Too many large bodies await an answer; retry later.');
 
@@ -79,7 +77,7 @@ export class Relayer {
     body: Uint8Array,
     call: (sender: Sender, body: Uint8Array) => Promise<T>,
   ): Promise<T> {
-    const weight = body.length > SMALL_BYTES ? body.length : 0;
+    const weight = body.length > SMALL_BODY_BYTES ? body.length : 0;
     if (this.largeBytes + weight > MAX_RELAYED_BYTES) throw NO_ROOM;
     this.largeBytes += weight;
     try {

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { Failure } from '../../base/failure.js';
+import { invalidArgument } from '../../base/failure.js';
 import { addressesOf, isLocalAddress } from './addresses.js';
 import { endpointOf } from './instance-url.js';
 
@@ -11,18 +11,16 @@ export interface Whereabouts {
   readonly port: number;
 }
 
-const refusal = (message: string): Failure => new Failure('invalid_argument', message);
-
 /** Which of the members this instance is: by `selfUrl`, else by host name, else by a local address. */
 export async function findSelf(
   members: readonly string[],
   { selfUrl, hostname, host, port }: Whereabouts,
 ): Promise<string> {
   const repeated = members.find((member, index) => members.indexOf(member) !== index);
-  if (repeated) throw refusal(`--instance-urls lists ${repeated} twice; list each instance once.`);
+  if (repeated) throw invalidArgument(`--instance-urls lists ${repeated} twice; list each instance once.`);
   if (selfUrl !== undefined) {
     if (members.includes(selfUrl)) return selfUrl;
-    throw refusal(`--self-url ${selfUrl} is not in --instance-urls; spell it as the list does.`);
+    throw invalidArgument(`--self-url ${selfUrl} is not in --instance-urls; spell it as the list does.`);
   }
   if (members.length === 1) return members[0];
 
@@ -39,7 +37,7 @@ export async function findSelf(
   }
   if (matches.length === 1) return matches[0];
   const found = matches.length === 0 ? 'None' : 'More than one';
-  throw refusal(
+  throw invalidArgument(
     `${found} of --instance-urls is this instance (host ${hostname}, port ${port}); name it with --self-url.`,
   );
 }

@@ -4,10 +4,10 @@ import { readBody } from '../../api/body.js';
 import { callerOf } from '../../api/caller.js';
 import { HTTP_STATUS } from '../../api/failures.js';
 import type { GrpcService, GrpcServices } from '../../api/grpc.js';
+import { frame, MAX_MESSAGE_BYTES, PREFIX_BYTES, unframe } from '../../api/grpc-framing.js';
 import type { RequestLog } from '../../api/request-log.js';
 import { MAX_TIMER_MILLIS } from '../../base/clock.js';
 import { Failure, type FailureKind, quote } from '../../base/failure.js';
-import { frame, MAX_MESSAGE_BYTES, PREFIX_BYTES, unframe } from './framing.js';
 
 const GRPC_STATUS: Record<FailureKind, number> = {
   invalid_argument: 3,

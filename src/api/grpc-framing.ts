@@ -1,14 +1,13 @@
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import { MAX_BODY_BYTES } from '../../api/body.js';
-import { Failure, quote } from '../../base/failure.js';
+import { Failure, invalidArgument, quote } from '../base/failure.js';
+import { MAX_BODY_BYTES } from './body.js';
 
 /** A flag that says whether the message is compressed, and its length. */
 export const PREFIX_BYTES = 5;
 export const MAX_MESSAGE_BYTES = MAX_BODY_BYTES;
 
 const TOO_LARGE = new Failure('too_large', 'The message is larger than 4 MiB; send it in parts.');
-const malformed = (message: string): Failure => new Failure('invalid_argument', message);
 
 export function frame(message: Uint8Array): Buffer {
   const framed = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
@@ -20,16 +19,18 @@ export function frame(message: Uint8Array): Buffer {
 
 /** The one message in the body of a unary call. */
 export async function unframe(body: Buffer, encoding = 'identity'): Promise<Uint8Array> {
-  if (body.length < PREFIX_BYTES) throw malformed('The call ended before a whole message; send exactly one.');
+  if (body.length < PREFIX_BYTES)
+    throw invalidArgument('The call ended before a whole message; send exactly one.');
   const length = body.readUInt32BE(1);
   const message = body.subarray(PREFIX_BYTES);
   if (length > MAX_MESSAGE_BYTES) throw TOO_LARGE;
-  if (length > message.length) throw malformed('The call ended half way through its message; send it again.');
+  if (length > message.length)
+    throw invalidArgument('The call ended half way through its message; send it again.');
   if (length < message.length)
-    throw malformed('The call holds more than one message; this method takes exactly one.');
+    throw invalidArgument('The call holds more than one message; this method takes exactly one.');
   if (body[0] === 0) return message;
   if (body[0] !== 1 || encoding === 'identity') {
-    throw malformed('The compression flag does not agree with grpc-encoding; send 0, or 1 with gzip.');
+    throw invalidArgument('The compression flag does not agree with grpc-encoding; send 0, or 1 with gzip.');
   }
   if (encoding !== 'gzip')
     throw new Failure('unsupported', `The encoding ${quote(encoding)} is not supported; use gzip or none.`);
@@ -37,7 +38,7 @@ export async function unframe(body: Buffer, encoding = 'identity'): Promise<Uint
     (error: NodeJS.ErrnoException) => {
       throw error.code === 'ERR_BUFFER_TOO_LARGE'
         ? TOO_LARGE
-        : malformed('The message is not valid gzip; send it again.');
+        : invalidArgument('The message is not valid gzip; send it again.');
     },
   );
 }
