@@ -1,5 +1,5 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { tempDir } from '../support/cleanup.js';
 import { ROOT, run, startWeir } from '../support/weir.js';
@@ -41,3 +41,52 @@ test('a waiter keeps the process alive, and idle clients and limiters do not', a
     console.log((await quick.wait('k')).allowed);`);
   expect(result).toEqual({ code: 0, stdout: 'true\n', stderr: '' });
 });
+
+/** Users' programs are written against these, so a name that is added here is kept for good. */
+const EXPORTS = {
+  './client': {
+    values: 'AdaptiveLimiter InFlightLimiter LeaseClient PacedLimiter WeirClient WeirError',
+    types: `AdaptiveLimiterOptions Check Decision LeaseClientOptions LeaseLimiterOptions LeasedResource
+      LeasedResourceOptions LimitState Limiter LimitsByKey Spend SpendOptions TakeOptions VerifyOptions
+      WaitOptions WeirClientOptions`,
+  },
+  './local': {
+    values: 'LocalLimiter MemoryCounterStore RedisCounterStore SlidingWindowLimiter WeirError',
+    types: `Addition CounterStore Counts Decision Limiter LocalLimiterOptions RateStatus RedisClient
+      SlidingWindowOptions TakeOptions WaitOptions`,
+  },
+  './middleware': {
+    values: 'honoQuota honoRateLimit quota rateLimit spendOf',
+    types: `HonoContext HonoMiddleware Identity NodeMiddleware NodeRequest NodeResponse Priced QuotaOptions
+      RateLimitOptions`,
+  },
+  './store': { values: '', types: 'Commit Entry OpenStore Range Store Write' },
+};
+
+const { exports: entries } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const namesIn = (text) => text.match(/\w+/g) ?? [];
+
+/** The names that a declaration file exports. */
+function declaredIn(file) {
+  const exported = /^export (?:\* from '(.+)\.js'|(?:type )?\{([^}]*)\}|(?:declare )?\w+ (\w+))/gm;
+  return [...readFileSync(file, 'utf8').matchAll(exported)].flatMap(([, all, list, name]) =>
+    all
+      ? declaredIn(join(dirname(file), `${all}.d.ts`))
+      : namesIn(name ?? list.replace(/\btype |\w+ as /g, '')),
+  );
+}
+
+test('the package has these entries and no others', () => {
+  expect(Object.keys(entries)).toEqual([...Object.keys(EXPORTS), './config.schema.json', './package.json']);
+});
+
+test.each(Object.entries(EXPORTS))(
+  '%s exports these names and no others',
+  async (entry, { values, types }) => {
+    const { stdout } = await evaluate(
+      `console.log(...Object.keys(await import('weir-limiter${entry.slice(1)}')))`,
+    );
+    expect(namesIn(stdout)).toEqual(namesIn(values));
+    expect(declaredIn(join(ROOT, entries[entry].types)).sort()).toEqual(namesIn(`${values} ${types}`).sort());
+  },
+);
