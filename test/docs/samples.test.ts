@@ -88,13 +88,6 @@ describe('sh blocks', () => {
 });
 
 describe('console blocks', () => {
-  /** With prompts, the other lines are output. */
-  function scriptOf(code) {
-    const joined = code.replaceAll('\\\n', ' ');
-    const prompted = joined.match(/(?<=^\$ ).*/gm);
-    return prompted?.join('\n') ?? joined;
-  }
-
   const STARTS_WEIR =
     /(?:^|[|;&(] *)((?:\w+=\S* +)*)(?:weir|npx weir(?:-limiter)?|npm start --|node \S*cli\/main\.js|docker run .* weir(?:-limiter)?(?::\S+)?)(?= |$)((?:'[^']*'|"[^"]*"|[^|;&>#)\n])*)/gm;
   const wordsOf = (text) =>
@@ -132,7 +125,7 @@ describe('console blocks', () => {
   });
 
   test.for(samplesIn('console'))('$place parses, and its weir flags exist', async ({ code }) => {
-    const script = scriptOf(code);
+    const script = code.replaceAll('\\\n', ' ');
     expect(await run('bash', ['-n', tempFile('block.sh', script)])).toMatchObject({ code: 0, stderr: '' });
     expect(faultsOf(script)).toEqual([]);
   });
