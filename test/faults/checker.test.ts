@@ -44,6 +44,8 @@ const rising = (name, step) => ({
     files: 9,
     timers: 9,
     heap: 9,
+    code: 9,
+    buffers: 9,
     rss: 9,
     [name]: n * step,
   })),
@@ -181,7 +183,9 @@ test.each([
   ['flat', 'a socket a round', rising('sockets', 0), rising('sockets', 1)],
   ['flat', 'a file a round', rising('files', 0), rising('files', 1)],
   ['flat', 'a timer a round', rising('timers', 0), rising('timers', 1)],
-  ['flat', 'a growing heap', rising('heap', 200_000), rising('heap', 220_000)],
+  ['flat', 'a growing heap', rising('heap', 100_000), rising('heap', 110_000)],
+  ['flat', 'growing code', rising('code', 200_000), rising('code', 220_000)],
+  ['flat', 'growing buffers', rising('buffers', 200_000), rising('buffers', 220_000)],
   ['flat', 'growing memory outside the heap', rising('rss', 2e6), rising('rss', 3e6)],
 ])('%s catches %s', (rule, _, within, beyond) => {
   expect([breached(within), breached(beyond)]).toEqual([[], [rule]]);

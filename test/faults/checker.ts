@@ -6,6 +6,7 @@ import { CAPACITY, familyOf } from './rules.js';
 const ROUNDING_MILLIS = 2;
 /** After a fault, a forwarder may take this long to notice, or to dial again. */
 const AFTERMATH_MILLIS = 1000;
+const MIB = 2 ** 20;
 
 const having = (calls, ...outcomes) => calls.filter(({ outcome }) => outcomes.includes(outcome));
 const ofKind = ({ calls }, wanted) => calls.filter(({ kind }) => kind === wanted);
@@ -178,7 +179,7 @@ function* leases(history) {
  * How much each reading may rise from the second quarter of a run to the last; the first quarter warms up.
  * Lease clients and etcd rounds go on during a rest, so sockets and timers vary by a few.
  */
-const DRIFT = { sockets: 4, files: 2, timers: 4, heap: 2 * 2 ** 20, rss: 24 * 2 ** 20 };
+const DRIFT = { sockets: 4, files: 2, timers: 4, heap: MIB, code: 2 * MIB, buffers: 2 * MIB, rss: 24 * MIB };
 
 /** The median of each reading over the second quarter of the rests, and over the last. */
 export function driftOf({ rests }) {

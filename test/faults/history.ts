@@ -25,7 +25,7 @@ export function emptyHistory() {
     bills: [],
     /** `{ key, used }`, read at the end. */
     quotas: [],
-    /** `{ at, waiting, sockets, files, timers, heap, rss }`, read between rounds with no request in progress. */
+    /** `{ at, waiting, sockets, files, timers, heap, code, buffers, rss }`, read between rounds with no request in progress. */
     rests: [],
   };
 }

@@ -2,6 +2,7 @@
 // about themselves to PROBE_FILE.<its content>.
 const { createHook } = require('node:async_hooks');
 const { appendFileSync, readFileSync } = require('node:fs');
+const { getHeapCodeStatistics } = require('node:v8');
 const { isMainThread, workerData } = require('node:worker_threads');
 
 // Node's own list of active resources leaves out timers that are unref'd, as most of the daemon's are.
@@ -21,8 +22,9 @@ setInterval(() => {
   answered = asked;
   globalThis.gc();
   const { heapUsed, external } = process.memoryUsage();
-  appendFileSync(
-    `${file}.${asked}`,
-    `${JSON.stringify({ timers: timers.size, heap: heapUsed + external })}\n`,
-  );
+  // V8 goes on compiling for many minutes, as rare paths become warm, so code is read apart from data.
+  const { code_and_metadata_size, bytecode_and_metadata_size } = getHeapCodeStatistics();
+  const code = code_and_metadata_size + bytecode_and_metadata_size;
+  const reading = { timers: timers.size, heap: heapUsed - code, code, buffers: external };
+  appendFileSync(`${file}.${asked}`, `${JSON.stringify(reading)}\n`);
 }, 100).unref();

@@ -154,6 +154,7 @@ export class Rig {
     writeFileSync(this.probeFile, asked);
     await eventually(lines).toHaveLength(THREADS);
     const threads = lines().map((line) => JSON.parse(line));
+    const total = (name) => sum(threads.map((thread) => thread[name]));
     const proc = `/proc/${this.instances[0].child.pid}`;
     const open = readdirSync(`${proc}/fd`).flatMap((fd) => {
       try {
@@ -166,8 +167,10 @@ export class Rig {
     return {
       sockets,
       files: open.length - sockets,
-      timers: sum(threads.map(({ timers }) => timers)),
-      heap: sum(threads.map(({ heap }) => heap)),
+      timers: total('timers'),
+      heap: total('heap'),
+      code: total('code'),
+      buffers: total('buffers'),
       rss: 1024 * Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`${proc}/status`, 'utf8'))[1]),
     };
   }
