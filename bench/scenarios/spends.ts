@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { CONNECTIONS, check, inTurn, type Load, wrk } from '../support/load.js';
-import { freePort, program, type Server, scratchPath, startServer } from '../support/processes.js';
+import { type Server, scratchPath } from '../support/processes.js';
 import { type Contender, interleave, median, peer, type Row, type Scenario } from '../support/scenario.js';
-import { startWeir } from '../support/servers.js';
+import { startRedis, startWeir } from '../support/servers.js';
 import { rates, underWrk } from './http1.js';
 
 const MANY_PROJECTS = 1000;
@@ -18,10 +18,9 @@ const onSqlite = (): Promise<Server> => startWeir({ flags: ['--data-dir', scratc
 
 /** Redis syncs every write, as SQLite does, and shares the core of the daemon. */
 async function onRedis(): Promise<Server> {
-  const [port, directory] = [await freePort(), scratchPath('redis')];
+  const directory = scratchPath('redis');
   mkdirSync(directory);
-  const settings = `--bind 127.0.0.1 --port ${port} --appendonly yes --appendfsync always`.split(' ');
-  await startServer([program('redis-server'), ...settings, '--save', '', '--dir', directory], port);
+  const { port } = await startRedis(['--appendonly', 'yes', '--appendfsync', 'always', '--dir', directory]);
   return startWeir({ flags: ['--redis-url', `redis://127.0.0.1:${port}`] });
 }
 

@@ -78,12 +78,11 @@ http {
   return startServer([program('nginx'), '-e', 'stderr', '-c', scratchFile('nginx.conf', config)], port);
 }
 
-export async function startRedis(flags: readonly string[] = [], cores = CORES.server): Promise<Server> {
+export async function startRedis(flags: readonly string[] = []): Promise<Server> {
   const port = await freePort();
   return startServer(
     [program('redis-server'), '--bind', '127.0.0.1', '--port', String(port), '--save', '', ...flags],
     port,
-    cores,
   );
 }
 
