@@ -62,7 +62,9 @@ test('from empty to busy, with markup for every name, and through a bad reload',
   expect(await page.isVisible('#quiet')).toBe(false);
   await page.click('#most-refused button');
   await expect.poll(() => text('#explanation')).toContain(`Key ${MARKUP} State 3 of 3 used`);
-  expect(await text('#explanation')).toMatch(/#1 <img.*max_requests_per_window: 3 Owner This instance/);
+  expect(await text('#explanation')).toMatch(
+    /keys\[0\] <img.*max_requests_per_window: 3 Owner This instance/,
+  );
   await page.fill('#key', '..');
   await page.press('#key', 'Enter');
   await expect.poll(() => text('#explanation')).toMatch(/^Key \.\. State \d.* of 1M used.*None matches/);

@@ -32,7 +32,7 @@ function entryTable(
   const rows = entries
     .slice(0, MAX_ENTRIES)
     .map(({ [nameField]: name, ...fields }, index) => [
-      `${index + 1}`,
+      `[${index}]`,
       code(String(name ?? '')),
       describe(fields),
     ]);

@@ -76,7 +76,7 @@ export function showExplanation(explanation: Explanation): void {
   const { key, policy, rules, owner } = explanation;
   const fact = (term: string, ...children: Child[]) => [h('dt', {}, term), h('dd', {}, ...children)];
   const matches = rules.map(({ index, rule }) =>
-    h('div', {}, `#${index + 1} `, code(String(rule.key_pattern ?? '')), note(describeRule(rule))),
+    h('div', {}, `keys[${index}] `, code(String(rule.key_pattern ?? '')), note(describeRule(rule))),
   );
   show(
     'explanation',
