@@ -38,7 +38,7 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
 
   const serve = async (
     c: Context<Env>,
-    route: Pick<Route, 'access' | 'plainErrors' | 'challenge'>,
+    route: Pick<Route, 'access' | 'plainErrors' | 'challenge' | 'unlogged'>,
     act: (caller: Caller) => Promise<Response>,
   ) => {
     const { incoming } = c.env;
@@ -53,7 +53,7 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
       const challenge = failure.kind === 'unauthenticated' ? await route.challenge?.(caller) : undefined;
       response = challenge ?? failureResponse(failure, route.plainErrors);
     }
-    if (requestLog.wants(response.status)) {
+    if (requestLog.wants(response.status) && response.status !== route.unlogged) {
       const request = {
         method: c.req.method,
         path: targetOf(c.env.incoming).path,

@@ -41,6 +41,8 @@ export interface Route<
   readonly plainErrors?: boolean;
   /** The handler is shared with another lane, so it checks access, reads its input and logs by itself. */
   readonly selfContained?: boolean;
+  /** A status that reports a state and no fault, and so gets no line in the log. */
+  readonly unlogged?: number;
   /** For the API's description: what a status means, by status. Failures need no mention. */
   readonly answers?: Readonly<Record<number, string>>;
   /** For the API's description: the request headers that it reads, with their meanings. */

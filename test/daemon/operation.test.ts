@@ -78,6 +78,7 @@ test('SIGTERM fails readiness, serves through the grace time, tells waiters to r
   for (const waiter of waiters)
     expect(await waiter).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
   expect([await exit, weir.stderr]).toEqual([0, '']);
+  expect(weir.logged('Request').map(({ path }) => path)).not.toContain('/readyz');
 });
 
 test('JSON logs have time, level, message, source and the correlation id, for the classes that are on', async () => {
