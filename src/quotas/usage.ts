@@ -1,7 +1,7 @@
 export const THRESHOLDS = ['free_warn', 'free_max', 'over_warn', 'over_max'] as const;
 export type Threshold = (typeof THRESHOLDS)[number];
 
-/** One service's limits, in compute units. */
+/** One service's limits, in units. */
 export interface ServiceLimits {
   /** A minute's worth. */
   readonly rate_limit?: number;

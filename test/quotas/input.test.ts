@@ -114,3 +114,11 @@ test.each([
 ])('%s stops the start', async (args, sentence) => {
   expect(await runWeir(args)).toMatchObject({ code: 1, stderr: expect.stringMatching(sentence) });
 });
+
+test('a spend above the whole rate_limit is not told when to retry', async () => {
+  const { spend } = await makeProject(project.weir, { ...ROOMY, rate_limit: 5 });
+  await spend({ cost: 5 });
+  const [later, never] = [await spend({ cost: 5 }), await spend({ cost: 6 })];
+  expect([later, never].map(outcome)).toEqual(['429 rate_limited', '429 rate_limited']);
+  expect([later, never].map(({ headers }) => 'retry-after' in headers)).toEqual([true, false]);
+});

@@ -66,6 +66,8 @@ export interface Receipt {
   readonly usage: Usage;
   readonly cycle: Cycle;
   readonly retryMillis?: number;
+  /** No wait will help. `retryMillis` is set all the same, for a peer that does not know this field. */
+  readonly neverFits?: boolean;
   readonly replayed?: boolean;
 }
 

@@ -119,8 +119,10 @@ export async function decideSpend(visit: Visit, spend: Spend, settings: ProjectS
     limits.rate_limit === undefined
       ? undefined
       : takeFromMinute(limits.rate_limit, await transaction.get<Counter>(paths.minute(service)), cost, wall);
-  if (minute && 'retryMillis' in minute)
-    return receiptOf('rate_limited', terms, NO_USAGE, total, minute.retryMillis);
+  if (minute && 'retryMillis' in minute) {
+    const receipt = receiptOf('rate_limited', terms, NO_USAGE, total, minute.retryMillis);
+    return { ...receipt, neverFits: cost > (limits.rate_limit as number) };
+  }
 
   const parts = splitSpend(limits, total, cost);
   const refused = parts.limited > 0;

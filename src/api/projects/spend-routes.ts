@@ -15,7 +15,7 @@ const MAX_IDEMPOTENCY_KEY = 255;
 
 const spendSchema = z.object({
   service: nameSchema.default('default'),
-  cost: whole(0, Number.MAX_SAFE_INTEGER).default(1).describe('Compute units.'),
+  cost: whole(0, Number.MAX_SAFE_INTEGER).default(1).describe('Units.'),
   user: nameSchema.optional().describe('Refuse unless this user is a member of the project.'),
   requires: z.enum(PERMISSIONS).optional().describe('The permission that the user needs; by default READ.'),
 });
@@ -98,7 +98,8 @@ function respond(
     'Quota-Cost': String(cost),
   };
   if (outcome !== 'allowed') {
-    headers['Retry-After'] = String(Math.max(1, Math.ceil((receipt.retryMillis ?? 0) / 1000)));
+    if (!receipt.neverFits)
+      headers['Retry-After'] = String(Math.max(1, Math.ceil((receipt.retryMillis ?? 0) / 1000)));
     return new Response(JSON.stringify({ error: { code: outcome, message: REFUSALS[outcome] } }), {
       status: 429,
       headers,
@@ -142,7 +143,7 @@ export function spendRoutes(projects: Projects, counts: SpendCounts): Route[] {
     route({
       ...both,
       path: '/v1/spend',
-      summary: "Spend compute units of an access key's project",
+      summary: "Spend units of an access key's project",
       async handle({ caller, body }) {
         try {
           const decided = await decide(projects, caller, body, false);

@@ -121,7 +121,7 @@ export class WeirClient implements Limiter {
       .catch((error) => this.assume(error));
   }
 
-  /** Spends compute units from the quota of the project that an access key belongs to. */
+  /** Spends units from the quota of the project that an access key belongs to. */
   spend(accessKey: string, options: SpendOptions = {}): Promise<Spend> {
     return this.quota('/v1/spend', accessKey, options);
   }

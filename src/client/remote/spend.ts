@@ -5,7 +5,7 @@ import type { Answer, Call } from './exchange.js';
 export interface VerifyOptions {
   /** `default` unless given. */
   readonly service?: string;
-  /** Compute units; 1 by default. */
+  /** Units; 1 by default. */
   readonly cost?: number;
   /** The end user's `Origin` header. */
   readonly origin?: string;
