@@ -92,10 +92,15 @@ export const runWeir = (args, { env, ...options } = {}) =>
     ...options,
   });
 
+/** Each test file that is running has ports of its own, and takes them in turn, so no two servers are promised one. */
+const PORTS_EACH = 2000;
+const firstPort = 12_000 + PORTS_EACH * (Number(process.env.VITEST_POOL_ID ?? 0) % 9);
+let portsTaken = randomInt(PORTS_EACH);
+
 /** A free port below the range that the system hands to outgoing connections, so that it stays free. */
 export async function freePort() {
   for (;;) {
-    const port = randomInt(12_000, 30_000);
+    const port = firstPort + (portsTaken++ % PORTS_EACH);
     const server = net.createServer().listen(port, '127.0.0.1');
     const free = await once(server, 'listening').then(
       () => true,
