@@ -5,35 +5,35 @@ import type { Config } from '../config/schema.js';
 import type { Reply, Take, Ticket } from '../limits/verdict.js';
 import { Ledgers } from '../store/ledgers.js';
 import type { ArgsOf, Operation, ResultOf } from './calls.js';
-import { CheckDepartment } from './checks/department.js';
-import type { Department, Handlers, Office } from './department.js';
-import { KeyDepartment } from './keys/department.js';
-import { QuotaDepartment } from './keys/quota-department.js';
+import { CheckHandlers } from './checks/handlers.js';
+import type { Handlers, HandlerTable, WorkerContext } from './handlers.js';
+import { KeyHandlers } from './keys/handlers.js';
+import { QuotaHandlers } from './keys/quota-handlers.js';
 import type { Recipient } from './mail/batch.js';
-import { ProjectDepartment } from './projects/department.js';
-import { ResourceDepartment } from './resources/department.js';
+import { ProjectHandlers } from './projects/handlers.js';
+import { ResourceHandlers } from './resources/handlers.js';
 
 /** The one actor of a worker that others write to. It hands each message to the actor that the message names. */
 export class Manager implements Recipient {
   /** The latest reading. A batch shares one, and no actor ever sees an earlier time after a later. */
   private time: Instant;
   private readonly clock: Clock;
-  private readonly keys: KeyDepartment;
-  private readonly departments: Pick<Department<never>, 'configure'>[];
-  private readonly handlers: Handlers<Operation>;
+  private readonly keys: KeyHandlers;
+  private readonly groups: Pick<Handlers<never>, 'configure'>[];
+  private readonly handlers: HandlerTable<Operation>;
 
-  constructor(lent: Omit<Office, 'schedule'>) {
+  constructor(lent: Omit<WorkerContext, 'schedule'>) {
     this.clock = lent.clock;
     this.time = lent.clock();
     const clock: Clock = () => this.readClock();
-    const office: Office = { ...lent, clock, schedule: new Alarms(clock) };
-    this.keys = new KeyDepartment(office);
-    const checks = new CheckDepartment(office);
-    const resources = new ResourceDepartment(office);
-    const ledgers = new Ledgers(office.store, office.budgets.storeCalls);
-    const quotas = new QuotaDepartment(office, ledgers, this.keys.handlers);
-    const projects = new ProjectDepartment(office, ledgers);
-    this.departments = [this.keys, resources];
+    const context: WorkerContext = { ...lent, clock, schedule: new Alarms(clock) };
+    this.keys = new KeyHandlers(context);
+    const checks = new CheckHandlers(context);
+    const resources = new ResourceHandlers(context);
+    const ledgers = new Ledgers(context.store, context.budgets.storeCalls);
+    const quotas = new QuotaHandlers(context, ledgers, this.keys.handlers);
+    const projects = new ProjectHandlers(context, ledgers);
+    this.groups = [this.keys, resources];
     this.handlers = {
       ...this.keys.handlers,
       ...quotas.handlers,
@@ -49,7 +49,7 @@ export class Manager implements Recipient {
   }
 
   configure(config: Config): void {
-    for (const department of this.departments) department.configure?.(config, this.readClock());
+    for (const group of this.groups) group.configure?.(config, this.readClock());
   }
 
   take(take: Take, reply: Reply): Ticket | undefined {

@@ -54,7 +54,7 @@ export async function startDaemon(
     authorities: authorities.current,
   });
   const front = new Front(settings, log, await findMembership(settings), certificates());
-  const { router, door } = front;
+  const { router, rate } = front;
   const threads: IoThread[] = [];
   const renew = (): void => {
     front.useCertificates(certificates());
@@ -79,7 +79,7 @@ export async function startDaemon(
     authorities,
     supervisor,
     router,
-    door,
+    rate,
     connections,
     maxConnections: front.bounds.served,
     isReady: () => ready,

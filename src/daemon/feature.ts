@@ -1,5 +1,5 @@
 import type { GrpcServices } from '../api/grpc.js';
-import type { RateDoor } from '../api/rate/door.js';
+import type { RateHandler } from '../api/rate/handler.js';
 import type { Route } from '../api/route.js';
 import type { Metric } from '../base/metric.js';
 import type { Live } from '../config/live.js';
@@ -18,7 +18,7 @@ export interface Core {
   readonly authorities: Live<string | undefined>;
   readonly supervisor: Supervisor;
   readonly router: Router;
-  readonly door: RateDoor;
+  readonly rate: RateHandler;
   /** False while starting or draining. */
   isReady(): boolean;
   /** How many connections are open. */

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Hono } from 'hono';
 import { Access } from '../api/access.js';
 import type { GrpcServices } from '../api/grpc.js';
-import { RateDoor } from '../api/rate/door.js';
+import { RateHandler } from '../api/rate/handler.js';
 import { RequestLog } from '../api/request-log.js';
 import type { Env } from '../api/route.js';
 import type { Log } from '../base/log.js';
@@ -32,7 +32,7 @@ export class Front {
   readonly access: Access;
   readonly requestLog: RequestLog;
   readonly router: Router;
-  readonly door: RateDoor;
+  readonly rate: RateHandler;
   readonly bounds: ConnectionBounds;
   private readonly settings: Settings;
   private readonly log: Log;
@@ -60,7 +60,7 @@ export class Front {
     this.access = new Access(settings);
     this.requestLog = new RequestLog(log, settings);
     this.router = new Router(workers, cluster, settings.onOwnerDown);
-    this.door = new RateDoor(this.router, this.access, this.requestLog, settings);
+    this.rate = new RateHandler(this.router, this.access, this.requestLog, settings);
   }
 
   get connections(): number {
@@ -73,7 +73,7 @@ export class Front {
     const { cluster } = this.router;
     this.listener = new Listener({
       app,
-      door: this.door,
+      rate: this.rate,
       grpc: new GrpcBinding(grpc, this.access, this.requestLog),
       peers: cluster && { preface: PEER_PREFACE, accept: (socket) => cluster.accept(socket) },
       honoOnly: settings.serverType === 'echo',

@@ -24,7 +24,7 @@ export interface Ask {
 }
 
 /** What holds for the resource at the moment of an ask. */
-export interface Terms {
+export interface Conditions {
   readonly kind: Kind;
   readonly capacity: number;
   readonly learning: boolean;
@@ -127,16 +127,16 @@ export class LeaseBook {
     return !this.prioritised || this.demand.prioritiesWith(bands) <= MAX_PRIORITIES;
   }
 
-  grant(ask: Ask, terms: Terms): Allotment {
+  grant(ask: Ask, conditions: Conditions): Allotment {
     const { client, bands } = ask;
-    const { kind, capacity, learning } = terms;
+    const { kind, capacity, learning } = conditions;
     const before = this.accounts.get(client);
     this.release(client);
     const stakes = this.stake(bands);
     const wants = wantsOf(bands);
     const shared = isShared(kind);
     const free = shared ? Math.max(0, capacity - this.has) : kind === 'STATIC' ? capacity : Infinity;
-    const claim = claimed(ask.has, terms.wall);
+    const claim = claimed(ask.has, conditions.wall);
 
     let due = wants;
     if (learning) due = Math.min(claim, wants);
@@ -145,7 +145,7 @@ export class LeaseBook {
     if (shared && granted < (learning ? due : wants)) granted = roundedDown(granted, capacity);
 
     let held = granted;
-    const outdated = before !== undefined && isOutdated(ask.has, before, terms.wall);
+    const outdated = before !== undefined && isOutdated(ask.has, before, conditions.wall);
     if (ask.confirms) {
       const known = before?.holding.amount ?? 0;
       held = Math.max(
@@ -154,10 +154,10 @@ export class LeaseBook {
         learning ? Math.min(claim, free) : 0,
       );
     }
-    const ends = Math.max(terms.ends, before?.holding.key ?? 0);
+    const ends = Math.max(conditions.ends, before?.holding.key ?? 0);
     const holding = this.holdings.add(ends, held, clientsOf(bands), client);
-    const confirmedExpiry = outdated ? before.confirmedExpiry : terms.expiry;
-    this.accounts.set(client, { bands, stakes, holding, expiry: terms.expiry, confirmedExpiry });
+    const confirmedExpiry = outdated ? before.confirmedExpiry : conditions.expiry;
+    this.accounts.set(client, { bands, stakes, holding, expiry: conditions.expiry, confirmedExpiry });
     this.size += bands.length;
     return { capacity: granted, short: shared && due - granted > capacity * ROUNDING };
   }

@@ -6,8 +6,8 @@ import { Copy, Overtaken, Transaction } from './transaction.js';
 
 const MAX_BATCH = 1000;
 const MAX_COPIED_RECORDS = 2000;
-/** How old a copy may be for a glance. */
-const GLANCE_MILLIS = 500;
+/** How old a copy may be for a cached read. */
+const CACHED_READ_MILLIS = 500;
 /** How long a batch is tried again while other writers keep winning. */
 const CONTEST_MILLIS = 3000;
 const MAX_PAUSE_MILLIS = 8;
@@ -15,8 +15,8 @@ const MAX_PAUSE_MILLIS = 8;
 export interface Job<T> {
   /** Keys that it will read, so that those of a whole batch are fetched at once. */
   readonly wants?: readonly string[];
-  /** `alone` gets a transaction to itself, as a scan needs. A `glance` only reads, and a recent copy will do. */
-  readonly manner?: 'alone' | 'glance';
+  /** `exclusive` gets a transaction to itself, as a scan needs. A `cached-read` only reads, and a recent copy will do. */
+  readonly mode?: 'exclusive' | 'cached-read';
   /** It may be run several times, so it acts only through the transaction. It throws a `Failure` before it writes. */
   run(transaction: Transaction): Promise<T>;
 }
@@ -82,7 +82,7 @@ export class Ledger {
   }
 
   private nextBatch(): Pending[] {
-    const alone = this.queue.findIndex(({ job }, index) => job.manner === 'alone' || index === MAX_BATCH);
+    const alone = this.queue.findIndex(({ job }, index) => job.mode === 'exclusive' || index === MAX_BATCH);
     return this.queue.splice(0, alone < 0 ? MAX_BATCH : Math.max(1, alone));
   }
 
@@ -121,8 +121,8 @@ export class Ledger {
         answers.push(() => reject(error));
       }
     }
-    const recent = began - this.confirmedAt < GLANCE_MILLIS;
-    if (!recent || batch.some(({ job }) => job.manner !== 'glance')) await transaction.finish();
+    const recent = began - this.confirmedAt < CACHED_READ_MILLIS;
+    if (!recent || batch.some(({ job }) => job.mode !== 'cached-read')) await transaction.finish();
     if (transaction.confirmed) this.confirmedAt = began;
     return answers;
   }

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
+import type { Exchange, HttpAnswer, RateHandler } from '../api/rate/handler.js';
 import type { Ticket } from '../limits/verdict.js';
 import { inStep } from './in-step.js';
 import { type Fields, MAX_HEAD_LENGTH, mayBegin, REQUEST, readFields } from './recognise.js';
@@ -13,7 +13,7 @@ const MAX_UNREAD = 64 * 1024;
 const MAX_PIECES = 8;
 
 export interface FastLaneHost {
-  readonly door: RateDoor;
+  readonly rate: RateHandler;
   readonly timeouts: Timeouts;
   /** While draining, `node:http` answers, and tells clients to close. */
   readonly draining: boolean;
@@ -146,8 +146,8 @@ export class FastLane {
       if (this.lastFields === undefined) break;
       at += whole.length;
       const exchange = this.enqueue(new FastExchange(this, method, key ?? '', query ?? '', this.lastFields));
-      if (key === undefined) exchange.respond(this.host.door.health(method, exchange.correlationId));
-      else exchange.ticket = this.host.door.ask(exchange);
+      if (key === undefined) exchange.respond(this.host.rate.health(method, exchange.correlationId));
+      else exchange.ticket = this.host.rate.ask(exchange);
     }
     return at;
   }

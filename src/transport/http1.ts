@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
-import type { HttpAnswer } from '../api/rate/door.js';
+import type { HttpAnswer } from '../api/rate/handler.js';
 import { NO_HOST, UNKNOWN_EXPECTATION, unreadable } from './refusals.js';
 import { serialise } from './serialise.js';
 import { MAX_HEADER_BYTES, type Timeouts } from './timeouts.js';

@@ -8,7 +8,7 @@ import {
   type OutgoingHttpHeaders,
   type ServerHttp2Stream,
 } from 'node:http2';
-import type { Exchange, HttpAnswer, RateDoor } from '../api/rate/door.js';
+import type { Exchange, HttpAnswer, RateHandler } from '../api/rate/handler.js';
 import type { Http2Sessions } from './http2-sessions.js';
 import type { SessionLoad } from './session-load.js';
 import { MAX_HEADER_BYTES } from './timeouts.js';
@@ -19,7 +19,7 @@ const SESSION_MEMORY = 32;
 const RATE_PATH = /^\/rate\/([^/?#]*)(?:\?([^#]*))?$/;
 
 export interface Http2Lanes {
-  readonly door: RateDoor;
+  readonly rate: RateHandler;
   /** Whether Hono has a route for a POST to this path. */
   isRoute(path: string): boolean;
   grpc(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): Promise<void>;
@@ -28,7 +28,7 @@ export interface Http2Lanes {
 
 const ignore = (): void => {};
 
-/** The door's few header names. Node would lower each anew, and so build and intern a new string for every answer. */
+/** The rate handler's few header names. Node would lower each anew, and so build and intern a new string for every answer. */
 const lowered = new Map<string, string>();
 
 function lowerCase(name: string): string {
@@ -95,10 +95,10 @@ function dispatch(
 ): void {
   const method = headers[':method'];
   const bodiless = (method === 'POST' || method === 'GET') && (headers['content-length'] ?? '0') === '0';
-  const rate = bodiless ? RATE_PATH.exec(headers[':path'] ?? '') : null;
-  if (rate !== null) {
+  const match = bodiless ? RATE_PATH.exec(headers[':path'] ?? '') : null;
+  if (match !== null) {
     if (!stream.endAfterHeaders) stream.resume();
-    const ticket = lanes.door.ask(new StreamExchange(stream, load, headers, rate[1], rate[2] ?? ''));
+    const ticket = lanes.rate.ask(new StreamExchange(stream, load, headers, match[1], match[2] ?? ''));
     if (ticket !== undefined) stream.on('close', () => ticket.cancel());
     return;
   }
@@ -116,7 +116,7 @@ function dispatch(
   void work.then(() => load.decided(stream));
 }
 
-/** An HTTP/2 server that listens nowhere. It sends `/rate/…` to the door, gRPC to its binding, and the rest to Hono. */
+/** An HTTP/2 server that listens nowhere. It sends `/rate/…` to the rate handler, gRPC to its binding, and the rest to Hono. */
 export function createHttp2Server(lanes: Http2Lanes, sessions: Http2Sessions): Http2Server {
   const server = createServer({
     maxSessionMemory: SESSION_MEMORY,

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer, type Server as TlsServer } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
 import type { Hono } from 'hono';
-import type { RateDoor } from '../api/rate/door.js';
+import type { RateHandler } from '../api/rate/handler.js';
 import type { Env } from '../api/route.js';
 import { setTargetAside } from '../api/target.js';
 import type { Log } from '../base/log.js';
@@ -32,7 +32,7 @@ export interface Credentials {
 
 export interface ListenerOptions {
   readonly app: Hono<Env>;
-  readonly door: RateDoor;
+  readonly rate: RateHandler;
   readonly grpc: GrpcBinding;
   /** Takes the connections that begin with its preface, which is read off first. */
   readonly peers?: { readonly preface: string; accept(socket: Socket): void };
@@ -51,7 +51,7 @@ export interface ListenerOptions {
 
 /** The one port. It looks at a connection's first bytes and gives the socket to the server for that protocol. */
 export class Listener implements FastLaneHost {
-  readonly door: RateDoor;
+  readonly rate: RateHandler;
   readonly timeouts: Timeouts;
   draining = false;
   private readonly options: ListenerOptions;
@@ -65,9 +65,9 @@ export class Listener implements FastLaneHost {
   private crowdingLoggedAt = -Infinity;
 
   constructor(options: ListenerOptions) {
-    const { app, door, grpc, credentials, honoOnly, timeouts = TIMEOUTS } = options;
+    const { app, rate, grpc, credentials, honoOnly, timeouts = TIMEOUTS } = options;
     this.options = options;
-    this.door = door;
+    this.rate = rate;
     this.timeouts = timeouts;
     this.connections = new Connections(timeouts);
     this.sessions = new Http2Sessions(options.maxStreams, timeouts);
@@ -82,7 +82,7 @@ export class Listener implements FastLaneHost {
     this.http1 = createHttp1Server(hono(true), timeouts, () => this.draining);
     this.http2 = createHttp2Server(
       {
-        door,
+        rate,
         isRoute: (path) => app.router.match('POST', path)[0].length > 0,
         grpc: (stream, headers) => this.track(grpc.serve(stream, headers)),
         // The adapter's clean-up resets a stream whose request was not read, even while its answer is still unsent.

@@ -37,7 +37,7 @@ const ONLY: Record<string, RegExp> = {
 const NEVER = new Set(['transfer-encoding', 'upgrade', 'expect', 'proxy-connection']);
 const ONCE = new Set(['host', 'authorization', 'x-correlation-id', 'content-length', 'connection']);
 
-/** The fields that the rate door needs, or nothing if the block holds one that the fast lane does not handle. */
+/** The fields that the rate handler needs, or nothing if the block holds one that the fast lane does not handle. */
 export function readFields(block: string): Fields | undefined {
   const seen = new Map<string, string>();
   for (const line of block.split('\r\n')) {

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import type { HttpAnswer } from '../api/rate/door.js';
+import type { HttpAnswer } from '../api/rate/handler.js';
 
 /** A response up to the value of its last header, which is often all that differs from the one before. */
 interface Head {

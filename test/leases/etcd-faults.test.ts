@@ -37,7 +37,7 @@ test('a registration that is written but not answered is not waited for as an ea
     throw new Error('Deadline exceeded');
   });
   await member.start();
-  await expect.poll(() => member.holdsMandate).toBe(true);
+  await expect.poll(() => member.holdsPermit).toBe(true);
   expect((await etcd.list(PREFIX)).entries).toHaveLength(1);
 });
 
@@ -48,7 +48,7 @@ test('while etcd refuses writes, a member goes on granting, and says so once', a
   writes.mockRejectedValue(new Error('etcdserver: mvcc: database space exceeded'));
   await member.start();
   await expect.poll(() => writes.mock.calls.length).toBeGreaterThan(3);
-  expect([member.holdsMandate, log.warn.mock.calls.length]).toEqual([true, 1]);
+  expect([member.holdsPermit, log.warn.mock.calls.length]).toEqual([true, 1]);
 });
 
 test('a config is read again after an outage, even at the same revision', async () => {

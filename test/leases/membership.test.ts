@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Dissent } from '../../src/daemon/cluster/dissent.js';
+import { MismatchWarning } from '../../src/daemon/cluster/mismatch-warning.js';
 import { placementOf } from '../../src/routing/placement/placement.js';
 import { makeCertificate } from '../support/certificates.js';
 import { allAgree, startEtcd, startMember } from '../support/etcd.js';
@@ -23,7 +23,7 @@ test('rendezvous spreads names evenly, whatever the order, and a join moves only
 
 test('a peer with other members is warned of once that has lasted, and once each time', () => {
   const warned = [];
-  const dissent = new Dissent({ warn: (_, { peer }) => warned.push(peer) }, 5);
+  const mismatch = new MismatchWarning({ warn: (_, { peer }) => warned.push(peer) }, 5);
   const timeline = [
     [0, false, 0],
     [4, true, 0],
@@ -36,7 +36,7 @@ test('a peer with other members is warned of once that has lasted, and once each
     [106, false, 2],
   ];
   for (const [now, agrees, count] of timeline) {
-    dissent.note([{ url: 'peer', agrees }], now);
+    mismatch.note([{ url: 'peer', agrees }], now);
     expect(warned, `at ${now}`).toEqual(Array(count).fill('peer'));
   }
 });

@@ -1,4 +1,4 @@
-import { KeyDepartment } from '../../src/actors/keys/department.js';
+import { KeyHandlers } from '../../src/actors/keys/handlers.js';
 import { budgetMemory, openBudgets } from '../../src/actors/settings.js';
 import { Heap } from '../../src/base/heap.js';
 import { Issuer } from '../../src/limits/request-id.js';
@@ -46,7 +46,7 @@ export class Timeline {
   }
 
   keyDepartment() {
-    return new KeyDepartment({
+    return new KeyHandlers({
       settings: this.settings,
       budgets: this.budgets,
       clock: this.clock,

@@ -1,7 +1,7 @@
 import type { Alarm } from '../../base/alarms.js';
 import type { Instant } from '../../base/clock.js';
 import { isAllowed, isDecided, Outcome, type Verdict } from '../../limits/verdict.js';
-import type { Office } from '../department.js';
+import type { WorkerContext } from '../handlers.js';
 import { KeySampler, type KeySamples } from './key-sampler.js';
 
 /** Rules beyond this many are counted together, as reloads could otherwise add labels without end. */
@@ -56,7 +56,7 @@ const noWaits = (): TallyReport['waits'] => ({
 export class Tally implements Alarm {
   due = 0;
   place = -1;
-  private readonly office: Pick<Office, 'clock' | 'schedule'>;
+  private readonly context: Pick<WorkerContext, 'clock' | 'schedule'>;
   private readonly byRule = new Map<string, Float64Array>();
   private lastRule: string | undefined = undefined;
   private lastCounts: Float64Array = new Float64Array(0);
@@ -67,10 +67,10 @@ export class Tally implements Alarm {
   /** Apart, so that a few refusals are not lost among many grants. */
   private readonly refused: KeySampler;
 
-  constructor(office: Pick<Office, 'clock' | 'schedule'>) {
-    this.office = office;
-    this.all = new KeySampler(office.clock);
-    this.refused = new KeySampler(office.clock);
+  constructor(context: Pick<WorkerContext, 'clock' | 'schedule'>) {
+    this.context = context;
+    this.all = new KeySampler(context.clock);
+    this.refused = new KeySampler(context.clock);
   }
 
   record(key: string, rule: string, verdict: Verdict, waitedMillis: number | undefined): void {
@@ -118,12 +118,12 @@ export class Tally implements Alarm {
   }
 
   private beginSecond(): void {
-    const second = Math.floor(this.office.clock().now / 1000);
+    const second = Math.floor(this.context.clock().now / 1000);
     const follows = second === this.current.second + 1;
     this.all.beginSecond(follows);
     this.refused.beginSecond(follows);
     this.current = emptySecond(second);
-    this.office.schedule.set(this, (second + 1) * 1000);
+    this.context.schedule.set(this, (second + 1) * 1000);
   }
 
   private turnTo(rule: string): void {

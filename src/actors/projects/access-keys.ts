@@ -1,7 +1,7 @@
 import { Failure, quote } from '../../base/failure.js';
 import type { ArgsOf } from '../calls.js';
 import type { KeyView, Page, PageQuery } from './calls.js';
-import { type KeyRecord, type ProjectRecord, pageOf, requireProject, type Visit } from './records.js';
+import { type JobContext, type KeyRecord, type ProjectRecord, pageOf, requireProject } from './records.js';
 
 function viewOf(id: string, { settings, hash, created }: KeyRecord, activeKeys: readonly string[]): KeyView {
   return {
@@ -13,7 +13,7 @@ function viewOf(id: string, { settings, hash, created }: KeyRecord, activeKeys: 
   };
 }
 
-export async function requireKey({ transaction, paths }: Visit, id: string): Promise<KeyRecord> {
+export async function requireKey({ transaction, paths }: JobContext, id: string): Promise<KeyRecord> {
   const key = await transaction.get<KeyRecord>(paths.key(id));
   if (key !== undefined) return key;
   throw new Failure(
@@ -22,35 +22,40 @@ export async function requireKey({ transaction, paths }: Visit, id: string): Pro
   );
 }
 
-function save({ transaction, paths }: Visit, id: string, key: KeyRecord, project: ProjectRecord): KeyView {
+function save(
+  { transaction, paths }: JobContext,
+  id: string,
+  key: KeyRecord,
+  project: ProjectRecord,
+): KeyView {
   transaction.set(paths.key(id), key);
   transaction.set(paths.project, project);
   return viewOf(id, key, project.activeKeys);
 }
 
 export async function addAccessKey(
-  visit: Visit,
+  job: JobContext,
   { keyId, hash, settings }: ArgsOf<'addAccessKey'>,
 ): Promise<KeyView> {
-  const project = await requireProject(visit);
+  const project = await requireProject(job);
   if (project.activeKeys.length >= project.maxKeys) {
     const message = `The project may have ${project.maxKeys} active keys; disable one, or raise max_keys.`;
     throw new Failure('conflict', message, 'max_keys');
   }
   const activeKeys = [...project.activeKeys, keyId];
-  return save(visit, keyId, { settings, hash, created: visit.wall }, { ...project, activeKeys });
+  return save(job, keyId, { settings, hash, created: job.wall }, { ...project, activeKeys });
 }
 
-export async function listAccessKeys(visit: Visit, query: PageQuery): Promise<Page<KeyView>> {
-  const { activeKeys } = await requireProject(visit);
-  const { items, next } = await pageOf<KeyRecord>(visit.transaction, visit.paths.keys, query, visit.log);
+export async function listAccessKeys(job: JobContext, query: PageQuery): Promise<Page<KeyView>> {
+  const { activeKeys } = await requireProject(job);
+  const { items, next } = await pageOf<KeyRecord>(job.transaction, job.paths.keys, query, job.log);
   return { items: items.map(([id, key]) => viewOf(id, key, activeKeys)), next };
 }
 
-export async function changeAccessKey(visit: Visit, change: ArgsOf<'changeAccessKey'>): Promise<KeyView> {
+export async function changeAccessKey(job: JobContext, change: ArgsOf<'changeAccessKey'>): Promise<KeyView> {
   const { keyId } = change;
-  const project = await requireProject(visit);
-  const key = await requireKey(visit, keyId);
+  const project = await requireProject(job);
+  const key = await requireKey(job, keyId);
   if (key.hash === null)
     throw new Failure('conflict', 'This key is disabled for good; make a new one.', 'key_disabled');
   if (change.default === false && project.activeKeys[0] === keyId) {
@@ -62,15 +67,15 @@ export async function changeAccessKey(visit: Visit, change: ArgsOf<'changeAccess
     settings: { ...key.settings, ...change.settings },
     hash: change.hash ?? key.hash,
   };
-  return save(visit, keyId, changed, { ...project, activeKeys });
+  return save(job, keyId, changed, { ...project, activeKeys });
 }
 
 export async function disableAccessKey(
-  visit: Visit,
+  job: JobContext,
   { keyId }: ArgsOf<'disableAccessKey'>,
 ): Promise<KeyView> {
-  const project = await requireProject(visit);
-  const key = await requireKey(visit, keyId);
+  const project = await requireProject(job);
+  const key = await requireKey(job, keyId);
   const activeKeys = project.activeKeys.filter((id) => id !== keyId);
   if (activeKeys.length === 0) {
     throw new Failure(
@@ -79,5 +84,5 @@ export async function disableAccessKey(
       'last_key',
     );
   }
-  return save(visit, keyId, { ...key, hash: null }, { ...project, activeKeys });
+  return save(job, keyId, { ...key, hash: null }, { ...project, activeKeys });
 }

@@ -2,7 +2,7 @@ import type { Cycle, CycleRule } from '../../quotas/cycle.js';
 import type { KeyScope, Permission } from '../../quotas/permission.js';
 import type { ServiceLimits, Usage } from '../../quotas/usage.js';
 
-export interface ProjectTerms {
+export interface ProjectDefinition {
   readonly cycle: CycleRule;
   readonly maxKeys: number;
   readonly limits: readonly (readonly [service: string, limits: ServiceLimits])[];
@@ -42,7 +42,7 @@ export interface Credential {
   readonly hash: string;
 }
 
-export interface Spend extends Credential {
+export interface SpendRequest extends Credential {
   readonly service: string;
   readonly cost: number;
   readonly origin?: string;
@@ -88,8 +88,8 @@ export interface UsageReport extends Usage {
 
 /** Each is addressed to a project's id. */
 export interface ProjectCalls {
-  putProject(args: ProjectTerms): null;
-  getProject(args: null): ProjectTerms;
+  putProject(args: ProjectDefinition): null;
+  getProject(args: null): ProjectDefinition;
   /** Deletes a part of the project, and says whether that was the last. */
   deleteProject(args: null): boolean;
   addAccessKey(args: Credential & { settings: KeySettings }): KeyView;
@@ -105,7 +105,7 @@ export interface ProjectCalls {
   getMember(args: { user: string }): Member;
   deleteMember(args: { user: string }): null;
   listMembers(args: PageQuery): Page<Member>;
-  spend(args: Spend): Receipt;
+  spend(args: SpendRequest): Receipt;
   readUsage(args: UsageQuery): UsageReport;
   clearUsage(args: null): UsageReport;
 }

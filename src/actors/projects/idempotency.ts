@@ -1,6 +1,6 @@
 import { Failure } from '../../base/failure.js';
-import type { Receipt, Spend } from './calls.js';
-import type { Visit } from './records.js';
+import type { Receipt, SpendRequest } from './calls.js';
+import type { JobContext } from './records.js';
 import type { ProjectSettings } from './settings.js';
 
 /** A project's keys are counted in this many batches, by when they expire. */
@@ -28,9 +28,9 @@ const TOO_MANY = new Failure(
 
 /** The answer that was recorded under the spend's idempotency key, which is at `path`. */
 export async function recall(
-  { transaction, wall }: Visit,
+  { transaction, wall }: JobContext,
   path: string,
-  spend: Spend,
+  spend: SpendRequest,
 ): Promise<Receipt | undefined> {
   const record = await transaction.get<OnceRecord>(path);
   if (record === undefined || record.until <= wall) return undefined;
@@ -40,7 +40,7 @@ export async function recall(
 
 /** Counts one more idempotency key, or throws at the bound. */
 export async function countKey(
-  { transaction, paths, wall }: Visit,
+  { transaction, paths, wall }: JobContext,
   settings: ProjectSettings,
 ): Promise<void> {
   const live = ((await transaction.get<OnceCount>(paths.onceCount)) ?? []).filter(([until]) => until > wall);
@@ -53,9 +53,9 @@ export async function countKey(
 }
 
 export function remember(
-  { transaction, wall }: Visit,
+  { transaction, wall }: JobContext,
   path: string,
-  { service, cost }: Spend,
+  { service, cost }: SpendRequest,
   receipt: Receipt,
   { idempotencyMillis }: ProjectSettings,
 ): void {

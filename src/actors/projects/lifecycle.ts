@@ -1,15 +1,15 @@
 import { Failure, quote } from '../../base/failure.js';
 import { cycleAt } from '../../quotas/cycle.js';
 import { under } from '../../store/records.js';
-import type { ProjectTerms } from './calls.js';
-import { noProject, type ProjectRecord, requireProject, type Visit } from './records.js';
+import type { ProjectDefinition } from './calls.js';
+import { type JobContext, noProject, type ProjectRecord, requireProject } from './records.js';
 import { recountTotals } from './usage.js';
 
 /** A project is deleted this many records a commit. */
 const DELETE_STEP = 1000;
 
-export async function putProject(visit: Visit, terms: ProjectTerms): Promise<null> {
-  const { transaction, paths, wall } = visit;
+export async function putProject(job: JobContext, definition: ProjectDefinition): Promise<null> {
+  const { transaction, paths, wall } = job;
   const old = await transaction.get<ProjectRecord>(paths.project);
   if (old?.deleting) {
     throw new Failure(
@@ -19,20 +19,23 @@ export async function putProject(visit: Visit, terms: ProjectTerms): Promise<nul
   }
   if (
     old !== undefined &&
-    (old.cycle.every !== terms.cycle.every || old.cycle.anchor !== terms.cycle.anchor)
+    (old.cycle.every !== definition.cycle.every || old.cycle.anchor !== definition.cycle.anchor)
   ) {
-    await recountTotals(visit, cycleAt(terms.cycle, wall));
+    await recountTotals(job, cycleAt(definition.cycle, wall));
   }
-  transaction.set(paths.project, { ...terms, activeKeys: old?.activeKeys ?? [] } satisfies ProjectRecord);
+  transaction.set(paths.project, {
+    ...definition,
+    activeKeys: old?.activeKeys ?? [],
+  } satisfies ProjectRecord);
   return null;
 }
 
-export async function getProject(visit: Visit): Promise<ProjectTerms> {
-  const { cycle, maxKeys, limits } = await requireProject(visit);
+export async function getProject(job: JobContext): Promise<ProjectDefinition> {
+  const { cycle, maxKeys, limits } = await requireProject(job);
   return { cycle, maxKeys, limits };
 }
 
-export async function deleteProject({ transaction, paths }: Visit): Promise<boolean> {
+export async function deleteProject({ transaction, paths }: JobContext): Promise<boolean> {
   const project = await transaction.get<ProjectRecord>(paths.project);
   if (project === undefined) throw noProject(paths.id);
   const entries = await transaction.scan({ ...under(paths.data), limit: DELETE_STEP });

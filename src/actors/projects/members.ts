@@ -1,29 +1,29 @@
 import { Failure, quote } from '../../base/failure.js';
 import type { Permission } from '../../quotas/permission.js';
 import type { Member, Page, PageQuery } from './calls.js';
-import { pageOf, requireProject, type Visit } from './records.js';
+import { type JobContext, pageOf, requireProject } from './records.js';
 
-export async function putMember(visit: Visit, member: Member): Promise<Member> {
-  await requireProject(visit);
-  visit.transaction.set(visit.paths.member(member.user), member.permission);
+export async function putMember(job: JobContext, member: Member): Promise<Member> {
+  await requireProject(job);
+  job.transaction.set(job.paths.member(member.user), member.permission);
   return member;
 }
 
-export async function getMember(visit: Visit, { user }: { user: string }): Promise<Member> {
-  await requireProject(visit);
-  const permission = await visit.transaction.get<Permission>(visit.paths.member(user));
+export async function getMember(job: JobContext, { user }: { user: string }): Promise<Member> {
+  await requireProject(job);
+  const permission = await job.transaction.get<Permission>(job.paths.member(user));
   if (permission !== undefined) return { user, permission };
   throw new Failure('not_found', `The project has no member ${quote(user)}; add one with PUT.`);
 }
 
-export async function deleteMember(visit: Visit, member: { user: string }): Promise<null> {
-  await getMember(visit, member);
-  visit.transaction.delete(visit.paths.member(member.user));
+export async function deleteMember(job: JobContext, member: { user: string }): Promise<null> {
+  await getMember(job, member);
+  job.transaction.delete(job.paths.member(member.user));
   return null;
 }
 
-export async function listMembers(visit: Visit, query: PageQuery): Promise<Page<Member>> {
-  await requireProject(visit);
-  const { items, next } = await pageOf<Permission>(visit.transaction, visit.paths.members, query, visit.log);
+export async function listMembers(job: JobContext, query: PageQuery): Promise<Page<Member>> {
+  await requireProject(job);
+  const { items, next } = await pageOf<Permission>(job.transaction, job.paths.members, query, job.log);
   return { items: items.map(([user, permission]) => ({ user, permission })), next };
 }

@@ -4,14 +4,14 @@ import type { Threshold, Usage } from '../../quotas/usage.js';
 import type { Store } from '../../store/index.js';
 import { lastPart, part, passOver, timePart, tryParseRecord, under } from '../../store/records.js';
 import type { Transaction } from '../../store/transaction.js';
-import type { KeySettings, Page, PageQuery, ProjectTerms } from './calls.js';
+import type { KeySettings, Page, PageQuery, ProjectDefinition } from './calls.js';
 
 // The stored form of a project. A change here is a change of format.
 
 export const PROJECTS = 'project';
 export const EVENTS = 'event';
 
-export interface ProjectRecord extends ProjectTerms {
+export interface ProjectRecord extends ProjectDefinition {
   /** The ids of its active access keys, the default first. */
   readonly activeKeys: readonly string[];
   /** Set while a large project is deleted in parts. */
@@ -116,7 +116,7 @@ export function parseRowKey(key: string): { start: number; service: string; keyI
 }
 
 /** What every job on a project is given. */
-export interface Visit {
+export interface JobContext {
   readonly transaction: Transaction;
   readonly paths: Paths;
   readonly wall: number;
@@ -127,7 +127,7 @@ export function noProject(id: string): Failure {
   return new Failure('not_found', `There is no project ${quote(id)}; make it with PUT /v1/projects/:id.`);
 }
 
-export async function requireProject({ transaction, paths }: Visit): Promise<ProjectRecord> {
+export async function requireProject({ transaction, paths }: JobContext): Promise<ProjectRecord> {
   const project = await transaction.get<ProjectRecord>(paths.project);
   if (project === undefined || project.deleting) throw noProject(paths.id);
   return project;

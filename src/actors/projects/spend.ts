@@ -17,27 +17,27 @@ import {
   type Usage,
 } from '../../quotas/usage.js';
 import { timePart } from '../../store/records.js';
-import type { Receipt, Spend } from './calls.js';
+import type { Receipt, SpendRequest } from './calls.js';
 import { countKey, recall, remember } from './idempotency.js';
 import {
   EVENTS,
   type EventRecord,
+  type JobContext,
   type KeyRecord,
   type ProjectRecord,
   type ThresholdEvent,
   type TotalRecord,
-  type Visit,
 } from './records.js';
 import type { ProjectSettings } from './settings.js';
 
 const NO_TOTAL: TotalRecord = { ...NO_USAGE, raised: [] };
 
-interface Terms {
+interface Allowance {
   readonly limits: ServiceLimits;
   readonly cycle: Cycle;
 }
 
-async function authorise({ transaction, paths, wall }: Visit, spend: Spend): Promise<Terms> {
+async function authorise({ transaction, paths, wall }: JobContext, spend: SpendRequest): Promise<Allowance> {
   const { service, user } = spend;
   const key = await transaction.get<KeyRecord>(paths.key(spend.keyId));
   // Hashes are compared, so the time that this takes says nothing of the secret.
@@ -58,7 +58,7 @@ async function authorise({ transaction, paths, wall }: Visit, spend: Spend): Pro
 
 function receiptOf(
   outcome: Receipt['outcome'],
-  { limits, cycle }: Terms,
+  { limits, cycle }: Allowance,
   parts: Usage,
   { valid, over, limited }: Usage,
   retryMillis?: number,
@@ -78,39 +78,43 @@ function receiptOf(
 }
 
 function raise(
-  visit: Visit,
+  job: JobContext,
   type: Threshold,
   service: string,
-  terms: Terms,
+  allowance: Allowance,
   usage: Usage,
   settings: ProjectSettings,
 ): void {
-  const { transaction, paths, wall } = visit;
+  const { transaction, paths, wall } = job;
   const event: ThresholdEvent = {
     id: randomUUID(),
     type,
     project: paths.id,
     service,
-    threshold: terms.limits[type] as number,
+    threshold: allowance.limits[type] as number,
     usage,
-    cycle: cycleToJson(terms.cycle),
+    cycle: cycleToJson(allowance.cycle),
     at: timeToJson(wall),
   };
   if (settings.eventsUrl !== undefined) {
     const key = `${EVENTS}/${timePart(wall)}/${THRESHOLDS.indexOf(type)}/${event.id}`;
     transaction.set(key, { event, attempts: 0, due: wall } satisfies EventRecord);
   }
-  transaction.afterwards(() => visit.log.info('A threshold was reached', { event }));
+  transaction.afterwards(() => job.log.info('A threshold was reached', { event }));
 }
 
 /** The one routine that decides a spend or a verify. Its count, its events and its idempotency key commit together. */
-export async function decideSpend(visit: Visit, spend: Spend, settings: ProjectSettings): Promise<Receipt> {
-  const { transaction, paths, wall } = visit;
+export async function decideSpend(
+  job: JobContext,
+  spend: SpendRequest,
+  settings: ProjectSettings,
+): Promise<Receipt> {
+  const { transaction, paths, wall } = job;
   const { service, cost, keyId } = spend;
-  const terms = await authorise(visit, spend);
-  const { limits, cycle } = terms;
+  const allowance = await authorise(job, spend);
+  const { limits, cycle } = allowance;
   const oncePath = spend.once && paths.once(keyId, spend.once);
-  const earlier = oncePath ? await recall(visit, oncePath, spend) : undefined;
+  const earlier = oncePath ? await recall(job, oncePath, spend) : undefined;
   if (earlier?.outcome === 'allowed') return { ...earlier, replayed: true };
 
   const totalPath = paths.total(cycle.start, service);
@@ -120,7 +124,7 @@ export async function decideSpend(visit: Visit, spend: Spend, settings: ProjectS
       ? undefined
       : takeFromMinute(limits.rate_limit, await transaction.get<Counter>(paths.minute(service)), cost, wall);
   if (minute && 'retryMillis' in minute) {
-    const receipt = receiptOf('rate_limited', terms, NO_USAGE, total, minute.retryMillis);
+    const receipt = receiptOf('rate_limited', allowance, NO_USAGE, total, minute.retryMillis);
     return { ...receipt, neverFits: cost > (limits.rate_limit as number) };
   }
 
@@ -128,17 +132,17 @@ export async function decideSpend(visit: Visit, spend: Spend, settings: ProjectS
   const refused = parts.limited > 0;
   const answer = (usage: Usage): Receipt =>
     refused
-      ? receiptOf('quota_exceeded', terms, parts, usage, cycle.end - wall)
-      : receiptOf('allowed', terms, parts, usage);
+      ? receiptOf('quota_exceeded', allowance, parts, usage, cycle.end - wall)
+      : receiptOf('allowed', allowance, parts, usage);
   // A refusal that is retried is decided afresh, as the limit may have been raised, but its units are limited once.
   if (spend.dry || cost === 0 || (refused && earlier !== undefined)) return answer(total);
 
   const rowPath = paths.row(Math.max(periodStart('day', wall), cycle.start), service, keyId);
   const row = (await transaction.get<Usage>(rowPath)) ?? NO_USAGE;
-  if (oncePath && earlier === undefined) await countKey(visit, settings);
+  if (oncePath && earlier === undefined) await countKey(job, settings);
   const usage = addUsage(total, parts);
   const reached = thresholdsReached(limits, usage, parts).filter((type) => !total.raised.includes(type));
-  for (const type of reached) raise(visit, type, service, terms, usage, settings);
+  for (const type of reached) raise(job, type, service, allowance, usage, settings);
   const { valid, over, limited } = usage;
   transaction.set(totalPath, {
     valid,
@@ -149,6 +153,6 @@ export async function decideSpend(visit: Visit, spend: Spend, settings: ProjectS
   transaction.set(rowPath, addUsage(row, parts));
   if (minute && !refused) transaction.set(paths.minute(service), minute);
   const receipt = answer(usage);
-  if (oncePath) remember(visit, oncePath, spend, receipt, settings);
+  if (oncePath) remember(job, oncePath, spend, receipt, settings);
   return receipt;
 }

@@ -5,21 +5,24 @@ import type { Entry } from '../../store/index.js';
 import { lastPart, parseRecord, scanAll, under } from '../../store/records.js';
 import { requireKey } from './access-keys.js';
 import type { UsageQuery, UsageReport } from './calls.js';
-import { parseRowKey, requireProject, type TotalRecord, type Visit } from './records.js';
+import { type JobContext, parseRowKey, requireProject, type TotalRecord } from './records.js';
 
-function rowsIn({ transaction, paths }: Visit, { start, end }: Cycle): AsyncGenerator<Entry> {
+function rowsIn({ transaction, paths }: JobContext, { start, end }: Cycle): AsyncGenerator<Entry> {
   return scanAll(transaction, { from: paths.rows(start), to: paths.rows(end) });
 }
 
-function totalsOf({ transaction, paths }: Visit, { start }: Cycle): AsyncGenerator<Entry> {
+function totalsOf({ transaction, paths }: JobContext, { start }: Cycle): AsyncGenerator<Entry> {
   return scanAll(transaction, under(paths.totals(start)));
 }
 
-export async function readUsage(visit: Visit, { service, key, at, days }: UsageQuery): Promise<UsageReport> {
-  const cycle = cycleAt((await requireProject(visit)).cycle, at ?? visit.wall);
-  if (key !== undefined) await requireKey(visit, key);
+export async function readUsage(
+  job: JobContext,
+  { service, key, at, days }: UsageQuery,
+): Promise<UsageReport> {
+  const cycle = cycleAt((await requireProject(job)).cycle, at ?? job.wall);
+  if (key !== undefined) await requireKey(job, key);
   const byDay = new Map<number, Usage>();
-  for await (const entry of rowsIn(visit, days ?? cycle)) {
+  for await (const entry of rowsIn(job, days ?? cycle)) {
     const row = parseRowKey(entry.key);
     if ((service ?? row.service) !== row.service || (key ?? row.keyId) !== row.keyId) continue;
     const day = periodStart('day', row.start);
@@ -28,25 +31,24 @@ export async function readUsage(visit: Visit, { service, key, at, days }: UsageQ
   return { ...[...byDay.values()].reduce(addUsage, NO_USAGE), cycle, days: days && [...byDay] };
 }
 
-export async function clearUsage(visit: Visit): Promise<UsageReport> {
-  const cycle = cycleAt((await requireProject(visit)).cycle, visit.wall);
-  for (const entries of [rowsIn(visit, cycle), totalsOf(visit, cycle)]) {
-    for await (const { key } of entries) visit.transaction.delete(key);
+export async function clearUsage(job: JobContext): Promise<UsageReport> {
+  const cycle = cycleAt((await requireProject(job)).cycle, job.wall);
+  for (const entries of [rowsIn(job, cycle), totalsOf(job, cycle)]) {
+    for await (const { key } of entries) job.transaction.delete(key);
   }
   return { ...NO_USAGE, cycle };
 }
 
 /** Makes a cycle's totals the sums of its rows, after the project's cycles have been cut differently. */
-export async function recountTotals(visit: Visit, cycle: Cycle): Promise<void> {
+export async function recountTotals(job: JobContext, cycle: Cycle): Promise<void> {
   const totals = new Map<string, TotalRecord>();
-  for await (const entry of totalsOf(visit, cycle)) {
+  for await (const entry of totalsOf(job, cycle)) {
     totals.set(lastPart(entry.key), { ...parseRecord<TotalRecord>(entry), ...NO_USAGE });
   }
-  for await (const entry of rowsIn(visit, cycle)) {
+  for await (const entry of rowsIn(job, cycle)) {
     const { service } = parseRowKey(entry.key);
     const total = totals.get(service) ?? { ...NO_USAGE, raised: [] };
     totals.set(service, { ...total, ...addUsage(total, parseRecord(entry)) });
   }
-  for (const [service, total] of totals)
-    visit.transaction.set(visit.paths.total(cycle.start, service), total);
+  for (const [service, total] of totals) job.transaction.set(job.paths.total(cycle.start, service), total);
 }

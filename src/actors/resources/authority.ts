@@ -1,9 +1,9 @@
 import { Failure } from '../../base/failure.js';
 import { ownersBy } from '../../base/owners.js';
 import { type Owns, Tenure } from '../../leases/tenure.js';
-import type { Mandate } from './calls.js';
+import type { Permit } from './calls.js';
 
-const NO_MANDATE = new Failure(
+const NO_PERMIT = new Failure(
   'unavailable',
   'The owner grants no leases until it is sure of its place in the cluster; retry in a moment.',
 );
@@ -15,10 +15,10 @@ const MOVING = new Failure('unavailable', 'The resource is moving to another ins
  */
 export class Authority {
   private tenure = new Tenure();
-  private mandate: Mandate | null = null;
+  private permit: Permit | null = null;
   private until = 0;
 
-  /** A single instance needs no mandate. A worker that restarts has lost its leases, so its tenure begins anew. */
+  /** A single instance needs no permit. A worker that restarts has lost its leases, so its tenure begins anew. */
   constructor(single: boolean, now: number) {
     if (!single) return;
     this.tenure.adopt(() => true, now);
@@ -26,23 +26,22 @@ export class Authority {
   }
 
   /** If resources may have changed hands, returns the test of whether one that was owned before still is. */
-  hold(mandate: Mandate | null, now: number): Owns | undefined {
-    const before = this.mandate;
-    this.mandate = mandate;
-    this.until = mandate?.until ?? 0;
-    const sameTerm = mandate?.term === before?.term;
-    if (sameTerm && String(mandate?.placement.members) === String(before?.placement.members))
-      return undefined;
+  hold(permit: Permit | null, now: number): Owns | undefined {
+    const before = this.permit;
+    this.permit = permit;
+    this.until = permit?.until ?? 0;
+    const sameTerm = permit?.term === before?.term;
+    if (sameTerm && String(permit?.placement.members) === String(before?.placement.members)) return undefined;
     if (!sameTerm) this.tenure = new Tenure();
-    if (mandate === null) return () => false;
-    const ownerOf = ownersBy(mandate.placement);
-    const owns: Owns = (resource) => ownerOf(resource) === mandate.self;
+    if (permit === null) return () => false;
+    const ownerOf = ownersBy(permit.placement);
+    const owns: Owns = (resource) => ownerOf(resource) === permit.self;
     this.tenure.adopt(owns, now);
     return sameTerm ? owns : () => false;
   }
 
-  requireMandate(now: number): void {
-    if (now >= this.until) throw NO_MANDATE;
+  requirePermit(now: number): void {
+    if (now >= this.until) throw NO_PERMIT;
   }
 
   ownedSince(resource: string): number {

@@ -34,7 +34,7 @@ export interface ResourceReport extends ResourceSummary {
 }
 
 /** A member's right to grant leases on the resources that a placement gives it. */
-export interface Mandate {
+export interface Permit {
   /** While this stays the same, no other instance has granted what the placements gave to this one. */
   readonly term: string;
   readonly self: string;
@@ -64,7 +64,7 @@ export interface ResourceCalls {
   /** The first by id, and how many workers the instance has. */
   listResources(args: { limit: number }): { resources: ResourceSummary[]; workers: number };
   /** Null withdraws it. */
-  holdMandate(mandate: Mandate | null): null;
+  holdPermit(permit: Permit | null): null;
   takeParentAsks(args: null): ParentAsk[];
 
   parentAnswered(answer: ParentAnswer): null;

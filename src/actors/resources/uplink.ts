@@ -40,8 +40,8 @@ export class Uplink {
     });
   }
 
-  /** The parent's terms, with a local template's algorithm and safe capacity in their place if there is one. */
-  terms(local: Template | undefined): { template: Template; horizon: number } | undefined {
+  /** The parent's template, with a local template's algorithm and safe capacity in their place if there is one. */
+  effective(local: Template | undefined): { template: Template; horizon: number } | undefined {
     const algorithm = local?.algorithm ?? this.granted?.algorithm;
     if (this.granted === undefined || algorithm === undefined) return undefined;
     const { capacity, expiry, safeCapacity } = this.granted;

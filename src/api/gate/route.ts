@@ -1,7 +1,7 @@
 import { Failure, quote } from '../../base/failure.js';
 import { describeRange, parseWhole } from '../../base/text.js';
 import { whole } from '../../config/validate.js';
-import type { RateDoor } from '../rate/door.js';
+import type { RateHandler } from '../rate/handler.js';
 import { rateQuerySchema } from '../rate/query.js';
 import { askThroughHono } from '../rate/through-hono.js';
 import { failureResponse, respondWith } from '../responses.js';
@@ -17,7 +17,7 @@ const NO_KEY = new Failure(
 );
 
 /** `/rate` for the auth subrequests of proxies, which choose neither the method nor, easily, an escaped path. */
-export function gateRoute(door: RateDoor): Route {
+export function gateRoute(rate: RateHandler): Route {
   return route({
     method: 'ALL',
     path: '/v1/gate',
@@ -45,9 +45,9 @@ export function gateRoute(door: RateDoor): Route {
           'invalid_argument',
           `deny must be ${describeRange(...DENY_RANGE)}, not ${quote(asked)}.`,
         );
-      // The header is the key itself, and the door expects a path segment.
+      // The header is the key itself, and the rate handler expects a path segment.
       const { status, headers, body, failure } = await askThroughHono(
-        door,
+        rate,
         request,
         key.replaceAll('%', '%25'),
         fault,

@@ -1,12 +1,12 @@
 import { Capacity } from '../../generated/doorman/doorman_pb.js';
 import type { GrpcService } from '../grpc.js';
 import { grpcService } from '../grpc-service.js';
-import type { Lessor } from './lessor.js';
 import { algorithmMessage, leaseIn, leaseMessage } from './messages.js';
+import type { LeaseService } from './service.js';
 
 const CANNOT_ANSWER = { mastership: {} };
 
-type Leases = Awaited<ReturnType<Lessor['get']>>;
+type Leases = Awaited<ReturnType<LeaseService['get']>>;
 
 function responseOf(leases: Leases) {
   if (leases === undefined) return CANNOT_ANSWER;
@@ -21,7 +21,7 @@ function responseOf(leases: Leases) {
 }
 
 /** Every healthy instance is the master, as it forwards to the owner. */
-export function capacityService(lessor: Lessor, isHealthy: () => boolean): GrpcService {
+export function capacityService(service: LeaseService, isHealthy: () => boolean): GrpcService {
   return grpcService(Capacity, {
     discovery: {
       access: 'user',
@@ -38,7 +38,7 @@ export function capacityService(lessor: Lessor, isHealthy: () => boolean): GrpcS
           bands: [{ priority: Number(priority), clients: 1, wants }],
           has: has && leaseIn(has),
         }));
-        return lessor.get('client', clientId, wishes).then(responseOf);
+        return service.get('client', clientId, wishes).then(responseOf);
       },
     },
     getServerCapacity: {
@@ -53,13 +53,13 @@ export function capacityService(lessor: Lessor, isHealthy: () => boolean): GrpcS
           })),
           has: has && leaseIn(has),
         }));
-        return lessor.get('server', serverId, wishes).then(responseOf);
+        return service.get('server', serverId, wishes).then(responseOf);
       },
     },
     releaseCapacity: {
       access: 'user',
       handle: async ({ clientId, resourceId }) =>
-        (await lessor.release(clientId, resourceId)) ? {} : CANNOT_ANSWER,
+        (await service.release(clientId, resourceId)) ? {} : CANNOT_ANSWER,
     },
   });
 }

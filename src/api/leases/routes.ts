@@ -3,8 +3,8 @@ import { whole } from '../../config/validate.js';
 import { KINDS } from '../../leases/algorithm.js';
 import type { Router } from '../../routing/router.js';
 import { type Route, route } from '../route.js';
-import { type Lessor, resourceId } from './lessor.js';
 import { listResources } from './listing.js';
+import { type LeaseService, resourceId } from './service.js';
 
 const CANNOT_ANSWER = { mastership: {} };
 const mastership = z
@@ -69,7 +69,7 @@ const leaseSchema = z.object({
 });
 const limitQuery = z.object({ limit: whole(0, 10_000).default(1000).describe('The most to list.') });
 
-export function leaseRoutes(lessor: Lessor, router: Router): Route[] {
+export function leaseRoutes(service: LeaseService, router: Router): Route[] {
   return [
     route({
       method: 'POST',
@@ -90,7 +90,7 @@ export function leaseRoutes(lessor: Lessor, router: Router): Route[] {
           bands: [{ priority, clients: 1, wants }],
           has: has && { capacity: has.capacity, expiry: has.expiry_time },
         }));
-        const leases = await lessor.get(
+        const leases = await service.get(
           query.confirms ? 'confirming client' : 'client',
           body.client_id,
           wishes,
@@ -113,7 +113,7 @@ export function leaseRoutes(lessor: Lessor, router: Router): Route[] {
       body: z.object({ client_id: z.string(), resource_id: z.array(z.string()).default([]) }),
       response: z.object({ mastership }),
       handle: async ({ body }) =>
-        (await lessor.release(body.client_id, body.resource_id)) ? {} : CANNOT_ANSWER,
+        (await service.release(body.client_id, body.resource_id)) ? {} : CANNOT_ANSWER,
     }),
     route({
       method: 'GET',

@@ -44,7 +44,7 @@ export class StoredDefinitions {
   /** Stores what `edit` makes of the definitions as they stand in the store. */
   change(edit: ((kept: Kept) => void) | undefined): Promise<void> {
     return this.ledger.submit({
-      manner: 'alone',
+      mode: 'exclusive',
       run: async (transaction) => {
         const before =
           (await transaction.stamp()) === this.stamp ? this.kept : await load(transaction, this.log);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { ProjectTerms } from '../../actors/projects/calls.js';
+import type { ProjectDefinition } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
 import { whole } from '../../config/validate.js';
 import { MAX_UNITS } from '../../limits/limit.js';
@@ -79,7 +79,7 @@ const projectSchema = z.object({
   limits: z.record(z.string(), limitFields),
 });
 
-function toJson(id: string, { cycle, maxKeys, limits }: ProjectTerms): z.output<typeof projectSchema> {
+function toJson(id: string, { cycle, maxKeys, limits }: ProjectDefinition): z.output<typeof projectSchema> {
   const anchor = cycle.anchor === undefined ? undefined : timeToJson(cycle.anchor);
   return { id, cycle: { every: cycle.every, anchor }, max_keys: maxKeys, limits: Object.fromEntries(limits) };
 }
@@ -96,13 +96,13 @@ export function projectRoutes(projects: Projects): Route[] {
       response: z.object({ projects: z.array(projectSchema), next: nextSchema }),
       async handle({ query }) {
         const { items, next } = await projects.list(query);
-        return { projects: items.map(([id, terms]) => toJson(id, terms)), next };
+        return { projects: items.map(([id, definition]) => toJson(id, definition)), next };
       },
     }),
     route({
       ...one,
       method: 'PUT',
-      summary: 'Make a project or replace its terms; its keys, members and usage stay',
+      summary: 'Make a project or replace its settings; its keys, members and usage stay',
       body: termsSchema,
       response: projectSchema,
       async handle({ params, body }) {
@@ -110,15 +110,15 @@ export function projectRoutes(projects: Projects): Route[] {
         if ((body.id ?? id) !== id)
           throw new Failure('invalid_argument', "id is not the path's; leave it out.");
         projects.requireShared();
-        const terms = { cycle: body.cycle, maxKeys: body.max_keys, limits: body.limits };
-        await projects.call('putProject', id, terms);
-        return toJson(id, terms);
+        const definition = { cycle: body.cycle, maxKeys: body.max_keys, limits: body.limits };
+        await projects.call('putProject', id, definition);
+        return toJson(id, definition);
       },
     }),
     route({
       ...one,
       method: 'GET',
-      summary: "A project's terms",
+      summary: "A project's settings",
       response: projectSchema,
       async handle({ params }) {
         const id = projectIdOf(params);

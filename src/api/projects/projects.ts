@@ -1,5 +1,5 @@
 import type { ArgsOf, ResultOf } from '../../actors/calls.js';
-import type { Page, PageQuery, ProjectCalls, ProjectTerms } from '../../actors/projects/calls.js';
+import type { Page, PageQuery, ProjectCalls, ProjectDefinition } from '../../actors/projects/calls.js';
 import { PROJECTS, type ProjectRecord, pageOf } from '../../actors/projects/records.js';
 import type { Log } from '../../base/log.js';
 import type { Router } from '../../routing/router.js';
@@ -25,7 +25,7 @@ export class Projects {
     return this.router.call(operation, id, args);
   }
 
-  list(query: PageQuery): Promise<Page<[string, ProjectTerms]>> {
+  list(query: PageQuery): Promise<Page<[string, ProjectDefinition]>> {
     return pageOf<ProjectRecord>(this.store, PROJECTS, query, this.log);
   }
 }

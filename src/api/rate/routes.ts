@@ -4,14 +4,14 @@ import { checkedKey } from '../../base/text.js';
 import type { Router } from '../../routing/router.js';
 import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
-import type { RateDoor } from './door.js';
+import type { RateHandler } from './handler.js';
 import { rateQuerySchema } from './query.js';
 import { askThroughHono } from './through-hono.js';
 
 /** Hono answers HEAD with the GET route, which here would take a unit and drop its id. */
 const NO_HEAD = new Failure('method_not_allowed', 'Use GET or POST; add ?peek=true to look without taking.');
 
-export function rateRoutes(door: RateDoor, router: Router): Route[] {
+export function rateRoutes(rate: RateHandler, router: Router): Route[] {
   const take = (method: 'GET' | 'POST'): Route =>
     route({
       method,
@@ -28,7 +28,7 @@ export function rateRoutes(door: RateDoor, router: Router): Route[] {
       async handle(request) {
         const refusal = request.c.req.method === 'HEAD' ? NO_HEAD : undefined;
         const { status, headers, body } = await askThroughHono(
-          door,
+          rate,
           request,
           request.params.key ?? '',
           refusal,

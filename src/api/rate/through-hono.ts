@@ -3,11 +3,11 @@ import { readBody } from '../body.js';
 import { isGone, watchHangUp } from '../caller.js';
 import type { RouteRequest } from '../route.js';
 import { targetOf } from '../target.js';
-import type { Exchange, HttpAnswer, RateDoor } from './door.js';
+import type { Exchange, HttpAnswer, RateHandler } from './handler.js';
 
-/** Puts a request that came through Hono to the rate door. `refusal` answers it with a failure instead. */
+/** Puts a request that came through Hono to the rate handler. `refusal` answers it with a failure instead. */
 export async function askThroughHono(
-  door: RateDoor,
+  rate: RateHandler,
   { c, caller }: Pick<RouteRequest<unknown, unknown>, 'c' | 'caller'>,
   rawKey: string,
   refusal?: Failure,
@@ -18,7 +18,7 @@ export async function askThroughHono(
   // A body means nothing here, but one left unread would hide a hang-up behind it.
   if (!hasBody) incoming.resume();
   const reading = hasBody ? readBody(incoming, length).then(() => undefined, Failure.from) : undefined;
-  // Pipelined requests reach the door in order only if one without a body waits for those before it.
+  // Pipelined requests reach the rate handler in order only if one without a body waits for those before it.
   const failure = (await inTurn(incoming, reading)) ?? refusal;
 
   return new Promise((resolve) => {
@@ -36,8 +36,8 @@ export async function askThroughHono(
         resolve(answer);
       },
     };
-    if (failure !== undefined) return door.fail(exchange, failure);
-    const ticket = door.ask(exchange);
+    if (failure !== undefined) return rate.fail(exchange, failure);
+    const ticket = rate.ask(exchange);
     if (ticket === undefined) return;
     unwatch = watchHangUp(incoming, () => {
       left = true;

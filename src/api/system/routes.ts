@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { checkedKey } from '../../base/text.js';
 import type { Router } from '../../routing/router.js';
-import { HEALTHY } from '../rate/door.js';
+import { HEALTHY } from '../rate/handler.js';
 import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 

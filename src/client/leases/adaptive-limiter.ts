@@ -1,8 +1,8 @@
 import { validWhole } from '../errors.js';
 import { validAmount } from './holding.js';
-import type { LeaseLimiterOptions } from './line.js';
 import { PacedLimiter } from './paced-limiter.js';
 import type { LeasedResource } from './resource.js';
+import type { LeaseLimiterOptions } from './wait-queue.js';
 
 /** Callers that wait their turn call no faster than they are served, so only a margin lets their rate grow. */
 const HEADROOM = 1.25;

@@ -1,6 +1,6 @@
 import { NO_LIMIT } from './holding.js';
-import { type LeaseLimiterOptions, Line } from './line.js';
 import type { LeasedResource } from './resource.js';
+import { type LeaseLimiterOptions, WaitQueue } from './wait-queue.js';
 
 /** A share that should be whole may arrive a rounding error short. */
 const ROUNDING = 1e-6;
@@ -14,12 +14,12 @@ const ROUNDING = 1e-6;
  */
 export class InFlightLimiter {
   private readonly resource: LeasedResource;
-  private readonly line: Line;
+  private readonly queue: WaitQueue;
   private admitted = 0;
 
   constructor(resource: LeasedResource, options: LeaseLimiterOptions = {}) {
     this.resource = resource;
-    this.line = new Line(resource, options, () => this.serve());
+    this.queue = new WaitQueue(resource, options, () => this.serve());
   }
 
   /** How many operations are in progress. */
@@ -29,12 +29,12 @@ export class InFlightLimiter {
 
   /** How many calls are waiting. */
   get waiting(): number {
-    return this.line.length;
+    return this.queue.length;
   }
 
   /** Waits for a slot, and resolves to the function that frees it. Calling that twice frees it once. */
   async acquire(signal?: AbortSignal): Promise<() => void> {
-    await this.line.join(signal);
+    await this.queue.join(signal);
     let held = true;
     return () => {
       if (!held) return;
@@ -57,6 +57,6 @@ export class InFlightLimiter {
   private serve(): void {
     const { capacity } = this.resource;
     const slots = capacity === NO_LIMIT ? Infinity : Math.floor(capacity + ROUNDING);
-    for (; this.line.length > 0 && this.admitted < slots; this.admitted++) this.line.admitFirst();
+    for (; this.queue.length > 0 && this.admitted < slots; this.admitted++) this.queue.admitFirst();
   }
 }

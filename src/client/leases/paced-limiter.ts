@@ -1,7 +1,7 @@
 import { MAX_TIMER_MILLIS } from '../../base/clock.js';
 import { NO_LIMIT } from './holding.js';
-import { type LeaseLimiterOptions, Line } from './line.js';
 import type { LeasedResource } from './resource.js';
+import { type LeaseLimiterOptions, WaitQueue } from './wait-queue.js';
 
 /** Timers fire late. This much lost time is made up, and so this is also the longest burst. */
 const CATCH_UP_SECONDS = 0.05;
@@ -15,7 +15,7 @@ const CATCH_UP_SECONDS = 0.05;
  */
 export class PacedLimiter {
   private readonly resource: LeasedResource;
-  private readonly line: Line;
+  private readonly queue: WaitQueue;
   /** The operations earned, as of `countedAt`, and the rate since. */
   private credit = 1;
   private countedAt = performance.now();
@@ -24,21 +24,21 @@ export class PacedLimiter {
 
   constructor(resource: LeasedResource, options: LeaseLimiterOptions = {}) {
     this.resource = resource;
-    this.line = new Line(resource, options, () => this.serve());
+    this.queue = new WaitQueue(resource, options, () => this.serve());
   }
 
   /** How many calls are waiting. */
   get waiting(): number {
-    return this.line.length;
+    return this.queue.length;
   }
 
   /** Resolves when it is this call's turn. It rejects with the signal's reason, and then has used nothing. */
   wait(signal?: AbortSignal): Promise<void> {
-    return this.line.join(signal);
+    return this.queue.join(signal);
   }
 
   private serve(): void {
-    const { line } = this;
+    const { queue } = this;
     const { capacity } = this.resource;
     const now = performance.now();
     const earned = (this.rate * (now - this.countedAt)) / 1000;
@@ -46,10 +46,10 @@ export class PacedLimiter {
     this.credit = Math.min(this.credit + earned, 1 + this.rate * CATCH_UP_SECONDS);
     this.countedAt = now;
     clearTimeout(this.timer);
-    if (capacity === NO_LIMIT) while (line.length > 0) line.admitFirst();
+    if (capacity === NO_LIMIT) while (queue.length > 0) queue.admitFirst();
     if (this.rate === 0) return;
-    for (; line.length > 0 && this.credit >= 1; this.credit--) line.admitFirst();
-    if (line.length === 0) return;
+    for (; queue.length > 0 && this.credit >= 1; this.credit--) queue.admitFirst();
+    if (queue.length === 0) return;
     const delay = Math.ceil(((1 - this.credit) / this.rate) * 1000);
     this.timer = setTimeout(() => this.serve(), Math.min(delay, MAX_TIMER_MILLIS));
   }

@@ -2,7 +2,7 @@ import { BlockList, isIP } from 'node:net';
 import { quote } from '../../base/failure.js';
 import { parseWhole } from '../../base/text.js';
 import { invalid } from '../errors.js';
-import type { Visit } from './visit.js';
+import type { Incoming } from './incoming.js';
 
 export interface AddressOptions {
   /** The addresses and CIDR ranges of your proxies. Only these are believed about who is calling; none by default. */
@@ -67,17 +67,17 @@ function forwardedHops(list: string): string[] {
 }
 
 /** Makes the function that names a caller's address or, for IPv6, its network. */
-export function addressReader(options: AddressOptions): (visit: Visit<unknown>) => string {
+export function addressReader(options: AddressOptions): (incoming: Incoming<unknown>) => string {
   const { trustedProxies = [], forwardedHeader = 'x-forwarded-for' } = options;
   const trusted = rangesOf(trustedProxies);
   const header = forwardedHeader.toLowerCase();
   const hopsIn = header === 'forwarded' ? forwardedHops : (list: string) => list.split(',');
 
-  return (visit) => {
-    let address = parseAddress(visit.peer ?? '');
+  return (incoming) => {
+    let address = parseAddress(incoming.peer ?? '');
     if (address === undefined) return 'unknown';
     // Each proxy appends its own caller, so the list is true from the right up to the first stranger.
-    const entries = trustedProxies.length === 0 ? [] : hopsIn(visit.header(header) ?? '');
+    const entries = trustedProxies.length === 0 ? [] : hopsIn(incoming.header(header) ?? '');
     while (entries.length > 0 && trusted.check(address, familyOf(address))) {
       const caller = parseAddress((entries.pop() as string).trim());
       if (caller === undefined) break;

@@ -4,7 +4,7 @@ import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.
 import { NEVER, Outcome } from '../../limits/verdict.js';
 import { isOutage } from '../errors.js';
 import type { Decision, Limiter } from '../limiter.js';
-import type { Ruling, Visit } from './visit.js';
+import type { Incoming, Ruling } from './incoming.js';
 
 /** Of a key that is too long, this much is kept in front of its hash, so that rules still match it. */
 const KEPT_CHARACTERS = 256;
@@ -21,7 +21,7 @@ export const UNAVAILABLE: Ruling = {
 const LIMITED = { status: 429, code: 'rate_limited', message: 'Too many requests; retry later.' };
 const NEVER_FITS = { ...LIMITED, message: 'The request costs more than the whole limit; ask for less.' };
 
-export interface Terms {
+export interface Settings {
   readonly style: RateHeaderStyle;
   readonly maxWaitMillis: number;
   onError(error: unknown): void;
@@ -48,7 +48,7 @@ function rulingOf(decision: Decision, style: RateHeaderStyle): Ruling {
 }
 
 /** Answers 503 for a limiter that could not decide, and throws any other error on. */
-export function rulingOnError(error: unknown, { onError }: Pick<Terms, 'onError'>): Ruling {
+export function rulingOnError(error: unknown, { onError }: Pick<Settings, 'onError'>): Ruling {
   if (!isOutage(error)) throw error;
   onError(error);
   return UNAVAILABLE;
@@ -56,25 +56,25 @@ export function rulingOnError(error: unknown, { onError }: Pick<Terms, 'onError'
 
 /** Asks a limiter about a request. A slot is freed when the response ends; a plain grant stays spent. */
 export async function admit(
-  visit: Visit<unknown>,
+  incoming: Incoming<unknown>,
   limiter: Limiter,
   name: string,
   cost: number,
-  terms: Terms,
+  settings: Settings,
 ): Promise<Ruling> {
   const key = fitted(name);
-  const { maxWaitMillis } = terms;
+  const { maxWaitMillis } = settings;
   const left = maxWaitMillis > 0 ? new AbortController() : undefined;
-  if (left) visit.onEnd(() => left.abort());
+  if (left) incoming.onEnd(() => left.abort());
   try {
     const decision = await (left && limiter.wait
       ? limiter.wait(key, { cost, maxWaitMillis, signal: left.signal })
       : limiter.take(key, { cost }));
     const { id, holdMillis } = decision;
     if (id !== undefined && holdMillis > 0)
-      visit.onEnd(() => limiter.release?.(key, id).catch(terms.onError));
-    return rulingOf(decision, terms.style);
+      incoming.onEnd(() => limiter.release?.(key, id).catch(settings.onError));
+    return rulingOf(decision, settings.style);
   } catch (error) {
-    return left?.signal.aborted ? UNAVAILABLE : rulingOnError(error, terms);
+    return left?.signal.aborted ? UNAVAILABLE : rulingOnError(error, settings);
   }
 }

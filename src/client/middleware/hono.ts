@@ -1,7 +1,7 @@
+import { bodyOf, Ending, type Judge } from './incoming.js';
 import { endingOf, type NodeRequest, type NodeResponse } from './node.js';
 import { type Priced, priced, type QuotaOptions } from './quota.js';
-import { type RateLimitOptions, rateJudge, termsOf } from './rate.js';
-import { bodyOf, Ending, type Judge } from './visit.js';
+import { type RateLimitOptions, rateJudge, settingsOf } from './rate.js';
 
 /** What is used of Hono's `Context`. */
 export interface HonoContext {
@@ -31,8 +31,8 @@ function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
     const ending = incoming && outgoing ? endingOf(incoming, outgoing) : new Ending();
     const header = (name: string): string | undefined => c.req.header(name);
     try {
-      const visit = { request: c, peer: incoming?.socket.remoteAddress, header, onEnd: ending.listen };
-      const ruling = ending.over ? undefined : await judge(visit);
+      const request = { request: c, peer: incoming?.socket.remoteAddress, header, onEnd: ending.listen };
+      const ruling = ending.over ? undefined : await judge(request);
       if (ruling === undefined || ending.over) return new Response(null, { status: CLIENT_LEFT });
       const { headers, refusal } = ruling;
       if (refusal !== undefined) {
@@ -62,7 +62,7 @@ function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
 export function honoRateLimit<C extends HonoContext = HonoContext>(
   options: RateLimitOptions<C>,
 ): HonoMiddleware<C> {
-  return adapt(rateJudge(options, termsOf(options, options.maxWaitMillis)));
+  return adapt(rateJudge(options, settingsOf(options, options.maxWaitMillis)));
 }
 
 /**
@@ -75,5 +75,5 @@ export function honoRateLimit<C extends HonoContext = HonoContext>(
 export function honoQuota<C extends HonoContext = HonoContext>(
   options: QuotaOptions<C>,
 ): Priced<HonoMiddleware<C>, C> {
-  return priced(options, termsOf(options), adapt<C>);
+  return priced(options, settingsOf(options), adapt<C>);
 }

@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
-import type { Terms } from './admit.js';
+import type { Settings } from './admit.js';
+import { bodyOf, Ending, type Judge, type Ruling } from './incoming.js';
 import { type Priced, priced, type QuotaOptions } from './quota.js';
-import { type RateLimitOptions, rateJudge, termsOf } from './rate.js';
-import { bodyOf, Ending, type Judge, type Ruling } from './visit.js';
+import { type RateLimitOptions, rateJudge, settingsOf } from './rate.js';
 
 /** What is used of a request of Express or `node:http`. */
 export interface NodeRequest {
@@ -55,7 +55,7 @@ export function endingOf({ socket }: NodeRequest, response: NodeResponse): Endin
   return ending;
 }
 
-function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Terms): NodeMiddleware<R> {
+function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Settings): NodeMiddleware<R> {
   return (request, response, next) => {
     const ending = endingOf(request, response);
     if (ending.over) return;
@@ -91,8 +91,8 @@ function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Terms): Node
 export function rateLimit<R extends NodeRequest = NodeRequest>(
   options: RateLimitOptions<R>,
 ): NodeMiddleware<R> {
-  const terms = termsOf(options, options.maxWaitMillis);
-  return adapt(rateJudge(options, terms), terms);
+  const settings = settingsOf(options, options.maxWaitMillis);
+  return adapt(rateJudge(options, settings), settings);
 }
 
 /**
@@ -105,6 +105,6 @@ export function rateLimit<R extends NodeRequest = NodeRequest>(
 export function quota<R extends NodeRequest = NodeRequest>(
   options: QuotaOptions<R>,
 ): Priced<NodeMiddleware<R>, R> {
-  const terms = termsOf(options);
-  return priced(options, terms, (judge) => adapt(judge, terms));
+  const settings = settingsOf(options);
+  return priced(options, settings, (judge) => adapt(judge, settings));
 }

@@ -3,9 +3,9 @@ import type { Limiter } from '../limiter.js';
 import { SlidingWindowLimiter } from '../local/sliding-window-limiter.js';
 import type { Spend, SpendOptions } from '../remote/spend.js';
 import { addressReader } from './address.js';
-import { admit, rulingOnError, type Terms, UNAVAILABLE } from './admit.js';
+import { admit, rulingOnError, type Settings, UNAVAILABLE } from './admit.js';
+import type { Judge, Ruling } from './incoming.js';
 import { type CommonOptions, costReader, type FromRequest } from './rate.js';
-import type { Judge, Ruling } from './visit.js';
 
 const CLASSES = ['public', 'user', 'service'] as const;
 
@@ -60,7 +60,7 @@ function rulingOfSpend({ allowed, error, refusal, quota, retryAfterMillis }: Spe
 /** Makes judges for any number of costs. They share the counts of callers without a key. */
 function quotaJudges<R extends object>(
   options: QuotaOptions<R>,
-  terms: Terms,
+  settings: Settings,
 ): (cost: QuotaOptions<R>['cost']) => Judge<R> {
   const { client, service, identify, prefix = '' } = options;
   if (typeof client?.spend !== 'function') throw invalid('client is missing; give a WeirClient.');
@@ -74,22 +74,24 @@ function quotaJudges<R extends object>(
 
   return (price) => {
     const costOf = costReader(price);
-    return async (visit) => {
-      const cost = await costOf(visit.request);
+    return async (incoming) => {
+      const cost = await costOf(incoming.request);
       if (cost === 0) return { headers: [] };
-      const accessKey = visit.header('x-access-key');
+      const accessKey = incoming.header('x-access-key');
       if (!accessKey) {
-        const caller = (await identify?.(visit.request)) ?? { class: 'public', id: addressOf(visit) };
+        const caller = (await identify?.(incoming.request)) ?? { class: 'public', id: addressOf(incoming) };
         const limiter = limiters.get(caller.class);
-        return limiter ? admit(visit, limiter, `${prefix}${caller.class}:${caller.id}`, cost, terms) : NO_KEY;
+        return limiter
+          ? admit(incoming, limiter, `${prefix}${caller.class}:${caller.id}`, cost, settings)
+          : NO_KEY;
       }
       try {
         // The caller's Idempotency-Key is not passed on: repeating it would buy any number of requests for one spend.
-        const spend = await client.spend(accessKey, { service, cost, origin: visit.header('origin') });
-        spends.set(visit.request, spend);
+        const spend = await client.spend(accessKey, { service, cost, origin: incoming.header('origin') });
+        spends.set(incoming.request, spend);
         return rulingOfSpend(spend);
       } catch (error) {
-        return rulingOnError(error, terms);
+        return rulingOnError(error, settings);
       }
     };
   };
@@ -103,10 +105,10 @@ export type Priced<Middleware, R> = Middleware & {
 
 export function priced<M extends object, R extends object>(
   options: QuotaOptions<R>,
-  terms: Terms,
+  settings: Settings,
   adapt: (judge: Judge<R>) => M,
 ): Priced<M, R> {
-  const judgeAt = quotaJudges(options, terms);
+  const judgeAt = quotaJudges(options, settings);
   const withCost = (cost: QuotaOptions<R>['cost']): M => adapt(judgeAt(cost));
   return Object.assign(withCost(options.cost), { withCost });
 }

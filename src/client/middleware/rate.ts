@@ -3,8 +3,8 @@ import { RATE_HEADER_STYLES } from '../../limits/rate-headers.js';
 import { invalid, validChoice, validWhole } from '../errors.js';
 import { type Limiter, waitOf } from '../limiter.js';
 import { type AddressOptions, addressReader } from './address.js';
-import { admit, type Terms } from './admit.js';
-import type { Judge, Visit } from './visit.js';
+import { admit, type Settings } from './admit.js';
+import type { Incoming, Judge } from './incoming.js';
 
 /** A function of the request: Hono's context, or the request of Express or `node:http`. */
 export type FromRequest<R, T> = (request: R) => T | Promise<T>;
@@ -29,7 +29,7 @@ export interface RateLimitOptions<R> extends CommonOptions<R> {
   readonly maxWaitMillis?: number;
 }
 
-function logSparingly(): Terms['onError'] {
+function logSparingly(): Settings['onError'] {
   let quietUntil = 0;
   return (error) => {
     if (performance.now() < quietUntil) return;
@@ -38,7 +38,7 @@ function logSparingly(): Terms['onError'] {
   };
 }
 
-export function termsOf<R>({ headers = 'x', onError }: CommonOptions<R>, maxWaitMillis = 0): Terms {
+export function settingsOf<R>({ headers = 'x', onError }: CommonOptions<R>, maxWaitMillis = 0): Settings {
   return {
     style: validChoice('headers', headers, RATE_HEADER_STYLES),
     maxWaitMillis: waitOf({ maxWaitMillis }),
@@ -53,31 +53,31 @@ export function costReader<R>(cost: CommonOptions<R>['cost'] = 1): FromRequest<R
 }
 
 /** A header's value gets its name in front, so that no caller can pose as an address or as another rule's key. */
-function keyReader<R>(key: RateLimitOptions<R>['key']): FromRequest<Visit<R>, string | undefined> {
+function keyReader<R>(key: RateLimitOptions<R>['key']): FromRequest<Incoming<R>, string | undefined> {
   if (key === undefined) return () => undefined;
   if (typeof key === 'function') return ({ request }) => key(request);
   if (!key.header) throw invalid("key must be a function, or { header: 'X-Api-Key' }.");
   const name = key.header.toLowerCase();
-  return (visit) => {
-    const value = visit.header(name)?.trim();
+  return (incoming) => {
+    const value = incoming.header(name)?.trim();
     return value && `${name}:${value}`;
   };
 }
 
-export function rateJudge<R>(options: RateLimitOptions<R>, terms: Terms): Judge<R> {
+export function rateJudge<R>(options: RateLimitOptions<R>, settings: Settings): Judge<R> {
   const { limiter, prefix = '' } = options;
   if (typeof limiter?.take !== 'function')
     throw invalid('limiter is missing; give a WeirClient or a LocalLimiter.');
-  if (terms.maxWaitMillis > 0 && !limiter.wait)
+  if (settings.maxWaitMillis > 0 && !limiter.wait)
     throw invalid('maxWaitMillis needs a limiter with a queue: a WeirClient or a LocalLimiter.');
   const costOf = costReader(options.cost);
   const keyOf = keyReader(options.key);
   const addressOf = addressReader(options);
 
-  return async (visit) => {
-    const cost = await costOf(visit.request);
+  return async (incoming) => {
+    const cost = await costOf(incoming.request);
     if (cost === 0) return { headers: [] };
-    const key = String((await keyOf(visit)) ?? '').trim() || `ip:${addressOf(visit)}`;
-    return admit(visit, limiter, prefix + key, cost, terms);
+    const key = String((await keyOf(incoming)) ?? '').trim() || `ip:${addressOf(incoming)}`;
+    return admit(incoming, limiter, prefix + key, cost, settings);
   };
 }

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Mandate } from '../../actors/resources/calls.js';
+import type { Permit } from '../../actors/resources/calls.js';
 import { monotonicNow } from '../../base/clock.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import { repeat } from '../../base/repeat.js';
 import type { Cluster } from '../../routing/peers/cluster.js';
 import { placementOf } from '../../routing/placement/placement.js';
-import { Dissent } from '../cluster/dissent.js';
-import type { Mandator } from '../cluster/mandator.js';
+import { MismatchWarning } from '../cluster/mismatch-warning.js';
+import type { PermitRenewer } from '../cluster/permit-renewer.js';
 import type { Core } from '../feature.js';
 import type { Etcd } from './etcd.js';
 import { awaitedBy, type Registration, registrationsIn } from './roll.js';
@@ -17,14 +17,14 @@ const TRUSTED_PART = 0.95;
 /** A start waits this long for the others to take note before it goes on without. */
 const WELCOME_MILLIS = 2000;
 /** Instances see a join or a loss a round or two apart, so only a longer difference is worth a warning. */
-const DISSENT_MILLIS = 5000;
+const MISMATCH_MILLIS = 5000;
 
 /**
  * This instance's membership through etcd. Each round renews its lease and then reads the members. Safety rests on
  * three things: it stops granting, by its own clock, before etcd can drop it; it says that it has seen a newcomer
  * only once its workers have; and as a newcomer it grants nothing until all earlier members have said so.
  */
-export class EtcdMember implements Mandator {
+export class EtcdMember implements PermitRenewer {
   private readonly etcd: Etcd;
   private readonly core: Core;
   private readonly cluster: Cluster;
@@ -32,7 +32,7 @@ export class EtcdMember implements Mandator {
   private readonly lifeMillis: number;
   private lease: string | undefined;
   private registeredUnder: string | undefined;
-  private mandate: Mandate | null = null;
+  private permit: Permit | null = null;
   private revision = 0;
   /** If etcd has forgotten members before their time, they may go on granting until this. */
   private quietUntil = 0;
@@ -59,19 +59,18 @@ export class EtcdMember implements Mandator {
     this.lifeMillis = core.settings.masterDelay * 1000;
   }
 
-  get holdsMandate(): boolean {
-    return this.mandate !== null && monotonicNow() < this.mandate.until;
+  get holdsPermit(): boolean {
+    return this.permit !== null && monotonicNow() < this.permit.until;
   }
 
   async start(): Promise<void> {
-    const dissent = new Dissent(this.core.log, DISSENT_MILLIS);
+    const mismatch = new MismatchWarning(this.core.log, MISMATCH_MILLIS);
     this.stopRounds = repeat(ROUND_MILLIS, () => {
-      dissent.note(this.cluster.members(), monotonicNow());
+      mismatch.note(this.cluster.members(), monotonicNow());
       return this.round().catch((error) => this.failed(error));
     });
     const deadline = monotonicNow() + WELCOME_MILLIS;
-    const isWelcome = (): boolean =>
-      this.holdsMandate && this.cluster.members().every((one) => one.reachable);
+    const isWelcome = (): boolean => this.holdsPermit && this.cluster.members().every((one) => one.reachable);
     while (!isWelcome() && monotonicNow() < deadline) await sleep(20);
   }
 
@@ -127,15 +126,15 @@ export class EtcdMember implements Mandator {
 
   /** etcd no longer has this instance, so others may have granted its resources: it joins again as a newcomer. */
   private async dropped(): Promise<void> {
-    if (this.holdsMandate) this.quietUntil = monotonicNow() + this.lifeMillis;
+    if (this.holdsPermit) this.quietUntil = monotonicNow() + this.lifeMillis;
     this.lease = undefined;
     this.report('warn', 'etcd has dropped this instance; it registers again');
     await this.hold(null);
   }
 
-  private async hold(mandate: Mandate | null): Promise<void> {
-    this.mandate = mandate;
-    await this.core.router.workers.callEach('holdMandate', mandate);
+  private async hold(permit: Permit | null): Promise<void> {
+    this.permit = permit;
+    await this.core.router.workers.callEach('holdPermit', permit);
   }
 
   private place(urls: readonly string[]): void {
@@ -151,7 +150,7 @@ export class EtcdMember implements Mandator {
 
   private failed(cause: unknown): void {
     const fields = { error: messageOf(cause) };
-    if (this.holdsMandate) this.report('warn', 'A renewal in etcd failed; leases go on for now', fields);
+    if (this.holdsPermit) this.report('warn', 'A renewal in etcd failed; leases go on for now', fields);
     else this.report('error', 'Not renewed in etcd; no leases are granted until it is', fields);
   }
 

@@ -1,12 +1,12 @@
-import { Lessor } from '../../api/leases/lessor.js';
 import { resourceMetrics } from '../../api/leases/metrics.js';
 import { leaseRoutes } from '../../api/leases/routes.js';
+import { LeaseService } from '../../api/leases/service.js';
 import { TemplateBook } from '../../config/template-book.js';
 import { ListedMember } from '../cluster/listed-member.js';
-import type { Mandator } from '../cluster/mandator.js';
+import type { PermitRenewer } from '../cluster/permit-renewer.js';
 import type { Core, Feature } from '../feature.js';
 
-async function mandatorFor(core: Core): Promise<Mandator | undefined> {
+async function renewerFor(core: Core): Promise<PermitRenewer | undefined> {
   const { cluster } = core.router;
   if (cluster === undefined) return undefined;
   if (core.settings.etcdEndpoints.length === 0) return new ListedMember(core, cluster);
@@ -24,20 +24,20 @@ export async function leaseFeatures(core: Core): Promise<Feature[]> {
   config.onChange(({ resources }) => {
     book = new TemplateBook(resources);
   });
-  const lessor = new Lessor(router, (resource) => hasParent || book.find(resource) !== undefined);
-  const mandator = await mandatorFor(core);
-  const isHealthy = (): boolean => core.isReady() && (mandator?.holdsMandate ?? true);
+  const service = new LeaseService(router, (resource) => hasParent || book.find(resource) !== undefined);
+  const renewer = await renewerFor(core);
+  const isHealthy = (): boolean => core.isReady() && (renewer?.holdsPermit ?? true);
 
   const leases: Feature = {
-    routes: leaseRoutes(lessor, router),
+    routes: leaseRoutes(service, router),
     grpc: {
       'doorman.Capacity': async () =>
-        (await import('../../api/leases/grpc.js')).capacityService(lessor, isHealthy),
+        (await import('../../api/leases/grpc.js')).capacityService(service, isHealthy),
     },
     metrics: () => resourceMetrics(router.workers),
-    start: async () => mandator?.start(),
-    drain: () => void mandator?.leave(),
-    stop: async () => mandator?.leave(),
+    start: async () => renewer?.start(),
+    drain: () => void renewer?.leave(),
+    stop: async () => renewer?.leave(),
   };
   return hasParent ? [leases, (await import('./tree.js')).treeFeature(core)] : [leases];
 }

@@ -7,8 +7,8 @@ import { clusterRoute, healthRoutes } from '../../api/system/routes.js';
 import type { Core, Feature } from '../feature.js';
 
 /** The routes that need nothing but a router, so that any I/O thread can serve them. */
-export function statelessRoutes({ door, router }: Pick<Core, 'door' | 'router'>): Route[] {
-  return [...rateRoutes(door, router), batchRoute(router), gateRoute(door), ...debugRoutes(router)];
+export function statelessRoutes({ rate, router }: Pick<Core, 'rate' | 'router'>): Route[] {
+  return [...rateRoutes(rate, router), batchRoute(router), gateRoute(rate), ...debugRoutes(router)];
 }
 
 export function rateFeature(core: Core): Feature {

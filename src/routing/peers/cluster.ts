@@ -6,7 +6,7 @@ import { addressesOf } from '../placement/addresses.js';
 import { endpointOf } from '../placement/instance-url.js';
 import type { Placement } from '../placement/placement.js';
 import type { Undelivered } from '../undelivered.js';
-import { Guest, type Reception } from './guest.js';
+import { InboundLink, type InboundOptions } from './inbound-link.js';
 import { Link, type LinkOptions } from './link.js';
 
 /** Refused links are logged at most this often: a peer with the wrong secret tries four times a second. */
@@ -24,7 +24,7 @@ export interface MemberStatus {
 }
 
 /** One I/O thread's view of the other instances: who owns what, a link to each, and the links they open to it. */
-export class Cluster implements LinkOptions, Reception {
+export class Cluster implements LinkOptions, InboundOptions {
   readonly self: string;
   readonly secret: string | undefined;
   readonly ca: LinkOptions['ca'];
@@ -92,7 +92,7 @@ export class Cluster implements LinkOptions, Reception {
 
   /** Takes a connection that began with the peer preface. */
   accept(socket: Socket): void {
-    new Guest(socket, this);
+    new InboundLink(socket, this);
   }
 
   members(): MemberStatus[] {

@@ -1,6 +1,6 @@
 /** Tells the workers of a cluster's member, over and over, whether they may grant leases. */
-export interface Mandator {
-  readonly holdsMandate: boolean;
+export interface PermitRenewer {
+  readonly holdsPermit: boolean;
   start(): Promise<void>;
   /** May be called twice. */
   leave(): Promise<void>;

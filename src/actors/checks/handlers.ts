@@ -1,5 +1,5 @@
 import type { Alarm } from '../../base/alarms.js';
-import type { Department, Handlers, Office } from '../department.js';
+import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
 import { noRoom } from '../no-room.js';
 import type { CheckCalls, CheckedKey, SavedCheck } from './calls.js';
 
@@ -15,15 +15,16 @@ interface OpenCheck extends Alarm {
 const weightOf = ({ keys }: OpenCheck): number => Math.ceil(keys.length / CHARACTERS_PER_UNIT);
 
 /** Keeps unfinished checks. Having one home is what makes a check finish once, from any instance. */
-export class CheckDepartment implements Department<keyof CheckCalls> {
+export class CheckHandlers implements Handlers<keyof CheckCalls> {
   private readonly open = new Map<string, OpenCheck>();
-  private readonly office: Office;
+  private readonly context: WorkerContext;
 
-  readonly handlers: Handlers<keyof CheckCalls> = {
+  readonly handlers: HandlerTable<keyof CheckCalls> = {
     openCheck: (id, { keys, lifeMillis }, time) => {
       // One whose finish failed had a place a moment ago, and its amounts would be lost with it.
       const returning = keys[0].failedAt !== undefined;
-      if (this.office.budgets.checks.full && !returning) throw noRoom('checks are unfinished', '--max-holds');
+      if (this.context.budgets.checks.full && !returning)
+        throw noRoom('checks are unfinished', '--max-holds');
       this.keep(id, JSON.stringify(keys), time.now + lifeMillis);
       return null;
     },
@@ -45,24 +46,24 @@ export class CheckDepartment implements Department<keyof CheckCalls> {
     },
   };
 
-  constructor(office: Office) {
-    this.office = office;
+  constructor(context: WorkerContext) {
+    this.context = context;
   }
 
   private keep(id: string, keys: string, due: number): void {
     const check: OpenCheck = { keys, due: 0, place: -1, ring: () => this.close(id) };
     this.close(id);
     this.open.set(id, check);
-    this.office.budgets.checks.add(weightOf(check));
-    this.office.schedule.set(check, due);
+    this.context.budgets.checks.add(weightOf(check));
+    this.context.schedule.set(check, due);
   }
 
   private close(id: string): OpenCheck | undefined {
     const check = this.open.get(id);
     if (check === undefined) return undefined;
     this.open.delete(id);
-    this.office.budgets.checks.add(-weightOf(check));
-    this.office.schedule.remove(check);
+    this.context.budgets.checks.add(-weightOf(check));
+    this.context.schedule.remove(check);
     return check;
   }
 }

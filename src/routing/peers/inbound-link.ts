@@ -14,7 +14,7 @@ import {
   STALE_MILLIS,
 } from './protocol.js';
 
-export interface Reception extends Identity {
+export interface InboundOptions extends Identity {
   /** This instance's workers. What a peer sends is decided here and never forwarded again. */
   readonly workers: Recipient;
   isMember(address: string): Promise<boolean>;
@@ -23,9 +23,9 @@ export interface Reception extends Identity {
 }
 
 /** The owner's end of a link. */
-export class Guest {
+export class InboundLink {
   private readonly socket: Socket;
-  private readonly reception: Reception;
+  private readonly options: InboundOptions;
   private readonly reader = new FrameReader();
   private readonly challenge = newChallenge();
   private readonly address: string;
@@ -35,12 +35,12 @@ export class Guest {
   private echo = performance.now();
 
   /** The preface has been read from the socket. */
-  constructor(socket: Socket, reception: Reception) {
+  constructor(socket: Socket, options: InboundOptions) {
     this.socket = socket;
-    this.reception = reception;
+    this.options = options;
     this.address = plainAddress(socket.remoteAddress);
     const timer = setInterval(() => {
-      if (this.isFresh() && this.inbox !== undefined) this.send({ fingerprint: reception.fingerprint });
+      if (this.isFresh() && this.inbox !== undefined) this.send({ fingerprint: options.fingerprint });
     }, HEARTBEAT_MILLIS).unref();
     socket.on('end', () => socket.destroy());
     socket.on('close', () => {
@@ -62,34 +62,34 @@ export class Guest {
         else void this.consider(frame);
       }
     } catch (error) {
-      this.reception.refused(this.address, messageOf(error));
+      this.options.refused(this.address, messageOf(error));
       this.socket.destroy();
     }
   }
 
   private async consider({ body }: Frame): Promise<void> {
     this.greeted = true;
-    const { reception } = this;
-    const { secret, fingerprint } = reception;
+    const { options } = this;
+    const { secret, fingerprint } = options;
     const { from, challenge, proof } = body;
     let refused: string | undefined;
     if (typeof from !== 'string' || typeof challenge !== 'string') refused = 'the greeting is malformed';
     else if (secret !== undefined) {
       if (!isProof(proof, secret, 'forwarder', this.challenge))
         refused = '--cluster-secret differs or is not set';
-    } else if (!(await reception.isMember(this.address))) {
+    } else if (!(await options.isMember(this.address))) {
       refused = `${this.address} is not the address of a listed instance; list it, or set --cluster-secret`;
     }
     if (refused !== undefined) {
-      reception.refused(this.address, refused);
+      options.refused(this.address, refused);
       this.send({ refused });
       this.socket.end();
       return;
     }
     this.reader.maxBytes = MAX_FRAME_BYTES;
-    this.inbox = new Inbox(reception.workers, (answers) => this.answer(answers));
+    this.inbox = new Inbox(options.workers, (answers) => this.answer(answers));
     this.send({ fingerprint, proof: prove(secret, 'owner', challenge) });
-    reception.admitted(from as string);
+    options.admitted(from as string);
   }
 
   private answer({ results, verdicts }: Answers): boolean {

@@ -6,7 +6,7 @@ import type { Ledgers } from '../../store/ledgers.js';
 import { part } from '../../store/records.js';
 import type { Transaction } from '../../store/transaction.js';
 import { FINISH_RETRY_MILLIS } from '../checks/calls.js';
-import type { Department, Handlers, Office } from '../department.js';
+import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
 import type { NamedState } from './calls.js';
 
 /** A record outlives its use by this much, as the store's clock may not be ours. */
@@ -32,11 +32,11 @@ function keep(transaction: Transaction, path: string, uses: QuotaUse[], wall: nu
 }
 
 /** Adds calendar quotas, whose use is in the store, to the named limits that key actors keep in memory. */
-export class QuotaDepartment implements Department<Wrapped> {
-  readonly handlers: Handlers<Wrapped>;
+export class QuotaHandlers implements Handlers<Wrapped> {
+  readonly handlers: HandlerTable<Wrapped>;
   private readonly ledgers: Ledgers;
 
-  constructor({ clock }: Office, ledgers: Ledgers, inMemory: Handlers<Wrapped>) {
+  constructor({ clock }: WorkerContext, ledgers: Ledgers, inMemory: HandlerTable<Wrapped>) {
     this.ledgers = ledgers;
     this.handlers = {
       peekNamed: async (key, { limits }, time) => {
@@ -78,7 +78,7 @@ export class QuotaDepartment implements Department<Wrapped> {
     if (quotas.length === 0) return [];
     const path = pathOf(key);
     const uses = await this.ledgers.submit(path, {
-      manner: 'glance',
+      mode: 'cached-read',
       run: (transaction) => transaction.get<QuotaUse[]>(path),
     });
     return quotas.map(({ id, spec }) => {

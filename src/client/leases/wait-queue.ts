@@ -13,7 +13,7 @@ interface Place extends Linked<Place> {
 }
 
 /** The calls that wait for a resource, first come first served. `serve` is called whenever one might be admitted. */
-export class Line {
+export class WaitQueue {
   private readonly queue = new Queue<Place>();
   private readonly resource: LeasedResource;
   private readonly maxWaiters: number;

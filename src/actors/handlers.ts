@@ -7,7 +7,7 @@ import type { ArgsOf, Operation, ResultOf } from './calls.js';
 import type { Budgets, EngineSettings } from './settings.js';
 
 /** What a manager lends to its actors. */
-export interface Office {
+export interface WorkerContext {
   readonly settings: EngineSettings;
   readonly clock: Clock;
   /** The worker's one timer. */
@@ -17,13 +17,13 @@ export interface Office {
   readonly store: Store;
 }
 
-export type Handlers<O extends Operation> = {
+export type HandlerTable<O extends Operation> = {
   [K in O]: (name: string, args: ArgsOf<K>, time: Instant) => ResultOf<K> | Promise<ResultOf<K>>;
 };
 
 /** The part of a manager that keeps one kind of actor: it makes them on first use and drops idle ones. */
-export interface Department<O extends Operation> {
+export interface Handlers<O extends Operation> {
   /** They are entered in the order of the messages. A `Failure` that they throw reaches the caller. */
-  readonly handlers: Handlers<O>;
+  readonly handlers: HandlerTable<O>;
   configure?(config: Config, time: Instant): void;
 }

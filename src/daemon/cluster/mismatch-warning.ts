@@ -2,7 +2,7 @@ import type { Log } from '../../base/log.js';
 import type { MemberStatus } from '../../routing/peers/cluster.js';
 
 /** Warns, once each time, of a peer whose members have differed from this instance's for `patienceMillis`. */
-export class Dissent {
+export class MismatchWarning {
   private readonly log: Log;
   private readonly patienceMillis: number;
   /** When to warn of each peer that differs. */

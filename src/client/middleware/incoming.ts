@@ -1,5 +1,5 @@
 /** A request, whatever framework it came through. */
-export interface Visit<R> {
+export interface Incoming<R> {
   /** The framework's own object, for the user's functions. */
   readonly request: R;
   /** The address at the other end of the connection, if there is one. */
@@ -17,7 +17,7 @@ export interface Ruling {
   readonly refusal?: { readonly status: number; readonly code: string; readonly message: string };
 }
 
-export type Judge<R> = (visit: Visit<R>) => Promise<Ruling>;
+export type Judge<R> = (incoming: Incoming<R>) => Promise<Ruling>;
 
 export function bodyOf({ code, message }: NonNullable<Ruling['refusal']>): string {
   return JSON.stringify({ error: { code, message } });

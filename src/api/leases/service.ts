@@ -56,7 +56,7 @@ function requireFew(resources: readonly unknown[]): void {
 }
 
 /** Gets and releases leases, for gRPC and JSON alike. */
-export class Lessor {
+export class LeaseService {
   private readonly router: Router;
   private readonly isKnown: (resource: string) => boolean;
 

@@ -1,26 +1,26 @@
 import type { Instant } from '../../base/clock.js';
 import type { Ledgers } from '../../store/ledgers.js';
-import type { Department, Handlers, Office } from '../department.js';
+import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
 import { addAccessKey, changeAccessKey, disableAccessKey, listAccessKeys } from './access-keys.js';
 import type { ProjectCalls } from './calls.js';
 import { deleteProject, getProject, putProject } from './lifecycle.js';
 import { deleteMember, getMember, listMembers, putMember } from './members.js';
-import { Paths, type Visit } from './records.js';
+import { type JobContext, Paths } from './records.js';
 import { decideSpend } from './spend.js';
 import { clearUsage, readUsage } from './usage.js';
 
 /** Hands each message for a project to that project's actor, which is the ledger of its records. */
-export class ProjectDepartment implements Department<keyof ProjectCalls> {
-  readonly handlers: Handlers<keyof ProjectCalls>;
+export class ProjectHandlers implements Handlers<keyof ProjectCalls> {
+  readonly handlers: HandlerTable<keyof ProjectCalls>;
 
-  constructor(office: Office, ledgers: Ledgers) {
-    const { log } = office;
+  constructor(context: WorkerContext, ledgers: Ledgers) {
+    const { log } = context;
     const alone =
-      <A, R>(act: (visit: Visit, args: A) => Promise<R>) =>
+      <A, R>(act: (job: JobContext, args: A) => Promise<R>) =>
       (id: string, args: A, { wall }: Instant): Promise<R> => {
         const paths = new Paths(id);
         return ledgers.submit(paths.project, {
-          manner: 'alone',
+          mode: 'exclusive',
           run: (transaction) => act({ transaction, paths, wall, log }, args),
         });
       };
@@ -45,7 +45,7 @@ export class ProjectDepartment implements Department<keyof ProjectCalls> {
         if (spend.user !== undefined) wants.push(paths.member(spend.user));
         return ledgers.submit(paths.project, {
           wants,
-          run: (transaction) => decideSpend({ transaction, paths, wall, log }, spend, office.settings),
+          run: (transaction) => decideSpend({ transaction, paths, wall, log }, spend, context.settings),
         });
       },
     };

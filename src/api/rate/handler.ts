@@ -42,7 +42,7 @@ const LEFT: HttpAnswer = { status: CLIENT_LEFT, headers: [], body: '' };
 export const HEALTHY: HttpAnswer = { status: 200, headers: ['Content-Type', TEXT], body: 'OK' };
 
 /** The one handler of `/rate/:key`. The fast lane, the HTTP/2 lane and the Hono route all call it. */
-export class RateDoor {
+export class RateHandler {
   private readonly router: Router;
   private readonly access: Access;
   private readonly requestLog: RequestLog;

@@ -5,7 +5,7 @@ import type { Config } from '../../config/schema.js';
 import { type ReleaseResult, UNKNOWN_GRANT } from '../../limits/meter.js';
 import { Issuer, parseRequestId } from '../../limits/request-id.js';
 import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limits/verdict.js';
-import type { Department, Handlers, Office } from '../department.js';
+import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
 import { noRoom } from '../no-room.js';
 import type { KeyCalls, KeyReport } from './calls.js';
 import type { KeyActor, KeyHost } from './key-actor.js';
@@ -18,14 +18,14 @@ import { Tally } from './tally.js';
 const PAGE_KEYS = 1000;
 
 /** Hands each message for a key to that key's actor. */
-export class KeyDepartment implements Department<keyof KeyCalls> {
-  private readonly office: Office;
+export class KeyHandlers implements Handlers<keyof KeyCalls> {
+  private readonly context: WorkerContext;
   private readonly host: KeyHost & { book: RuleBook };
   private readonly table: KeyTable;
   private readonly tally: Tally;
   private rules: Config['keys'] = [];
 
-  readonly handlers: Handlers<keyof KeyCalls> = {
+  readonly handlers: HandlerTable<keyof KeyCalls> = {
     release: (key, { id, unused }, time) =>
       this.visit(key, time, (actor) => this.release(actor, id, unused, time)),
     reset: (key, _, time) =>
@@ -67,7 +67,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
     },
     resumeKeys: (_, { specs, keys, shift }, time) => {
       const unpack = unpacker(specs, shift, time);
-      const { settings, budgets } = this.office;
+      const { settings, budgets } = this.context;
       const context = { book: this.host.book, rules: this.rules, settings, budgets, unpack, shift };
       for (const saved of keys) {
         this.visitNamed(saved.key, time, (named, actor) => {
@@ -80,10 +80,10 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
     },
   };
 
-  constructor(office: Office) {
-    const { clock, schedule, budgets, settings } = office;
-    this.office = office;
-    this.tally = new Tally(office);
+  constructor(context: WorkerContext) {
+    const { clock, schedule, budgets, settings } = context;
+    this.context = context;
+    this.tally = new Tally(context);
     this.host = {
       clock,
       schedule,
@@ -102,7 +102,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
     if (JSON.stringify(keys) === JSON.stringify(this.rules)) return;
     this.rules = keys;
     this.host.book.retired = time;
-    this.host.book = new RuleBook(this.office.settings, keys);
+    this.host.book = new RuleBook(this.context.settings, keys);
     this.table.sweepNow(time);
   }
 
@@ -138,7 +138,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
 
   private visitNamed<T>(key: string, time: Instant, act: (named: NamedCounts, actor: KeyActor) => T): T {
     return this.visit(key, time, (actor) => {
-      const named = actor.named ?? new NamedCounts(this.office.budgets);
+      const named = actor.named ?? new NamedCounts(this.context.budgets);
       const result = act(named, actor);
       actor.named = named.empty ? undefined : named;
       return result;
@@ -147,7 +147,7 @@ export class KeyDepartment implements Department<keyof KeyCalls> {
 
   private release(actor: KeyActor, id: string, unused: boolean, time: Instant): ReleaseResult {
     const grant = parseRequestId(id);
-    if (this.office.settings.releaseAnyId && !unused && !grant?.held) return actor.releaseAny(time);
+    if (this.context.settings.releaseAnyId && !unused && !grant?.held) return actor.releaseAny(time);
     return grant === undefined ? UNKNOWN_GRANT : actor.release(grant, unused, time);
   }
 
