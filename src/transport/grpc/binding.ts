@@ -5,6 +5,7 @@ import { callerOf } from '../../api/caller.js';
 import { HTTP_STATUS } from '../../api/failures.js';
 import type { GrpcService, GrpcServices } from '../../api/grpc.js';
 import { frame, MAX_MESSAGE_BYTES, PREFIX_BYTES, unframe } from '../../api/grpc-framing.js';
+import { encodeGrpcMessage } from '../../api/grpc-message.js';
 import type { RequestLog } from '../../api/request-log.js';
 import { MAX_TIMER_MILLIS } from '../../base/clock.js';
 import { Failure, type FailureKind, quote } from '../../base/failure.js';
@@ -80,7 +81,7 @@ export class GrpcBinding {
       const { kind, message } = Failure.from(error);
       this.requestLog.write(request, HTTP_STATUS[kind], { error: message });
       if (stream.closed || stream.destroyed || stream.headersSent) return;
-      const status = { 'grpc-status': GRPC_STATUS[kind], 'grpc-message': encodeURI(message.toWellFormed()) };
+      const status = { 'grpc-status': GRPC_STATUS[kind], 'grpc-message': encodeGrpcMessage(message) };
       stream.respond({ ...HEAD, ...status }, { endStream: true });
       // Tells a client that is still sending to stop.
       setImmediate(() => stream.close(constants.NGHTTP2_NO_ERROR));
