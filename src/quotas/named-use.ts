@@ -1,4 +1,4 @@
-import { type Period, periodEnd, periodStart } from '../limits/calendar-quota.js';
+import { type Period, periodAt } from '../limits/calendar.js';
 
 /** What one key has used of one named calendar quota. */
 export interface QuotaUse {
@@ -13,7 +13,7 @@ export interface QuotaUse {
 
 /** After a change of period, the count stands if it was last added to within the new one. */
 export function usedNow(use: QuotaUse | undefined, period: Period, wall: number): number {
-  return use !== undefined && wall < use.until && use.at >= periodStart(period, wall) ? use.used : 0;
+  return use !== undefined && wall < use.until && use.at >= periodAt(period, wall).start ? use.used : 0;
 }
 
 /** Work that is done is counted whatever the limit. A clock that has stepped back does not reopen a period. */
@@ -26,5 +26,5 @@ export function addUse(
 ): QuotaUse {
   const at = Math.max(wall, use?.at ?? 0);
   const used = Math.min(usedNow(use, period, at) + amount, Number.MAX_SAFE_INTEGER);
-  return { id, used, at, until: periodEnd(period, periodStart(period, at)) };
+  return { id, used, at, until: periodAt(period, at).end };
 }

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CYCLE_LENGTHS, cycleAt, cycleToJson } from '../../src/quotas/cycle.js';
+import { CYCLE_LENGTHS, cycleAt } from '../../src/limits/calendar.js';
+import { cycleToJson } from '../../src/quotas/cycle.js';
 import { addUse, usedNow } from '../../src/quotas/named-use.js';
 import { takeFromMinute } from '../../src/quotas/pace.js';
 import { addUsage, NO_USAGE, splitSpend, thresholdsReached } from '../../src/quotas/usage.js';

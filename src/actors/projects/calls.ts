@@ -1,4 +1,4 @@
-import type { Cycle, CycleRule } from '../../quotas/cycle.js';
+import type { CycleRule, Span } from '../../limits/calendar.js';
 import type { KeyScope, Permission } from '../../quotas/permission.js';
 import type { ServiceLimits, Usage } from '../../quotas/usage.js';
 
@@ -64,7 +64,7 @@ export interface Receipt {
   readonly remaining: number;
   /** The service's, in this cycle. */
   readonly usage: Usage;
-  readonly cycle: Cycle;
+  readonly cycle: Span;
   readonly retryMillis?: number;
   /** No wait will help. `retryMillis` is set all the same, for a peer that does not know this field. */
   readonly neverFits?: boolean;
@@ -77,11 +77,11 @@ export interface UsageQuery {
   /** A time in the cycle that is wanted; by default now. */
   readonly at?: number;
   /** Whole days, in place of the cycle. */
-  readonly days?: Cycle;
+  readonly days?: Span;
 }
 
 export interface UsageReport extends Usage {
-  readonly cycle: Cycle;
+  readonly cycle: Span;
   /** Those with any usage, by their first millisecond. */
   readonly days?: [number, Usage][];
 }

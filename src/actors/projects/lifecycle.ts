@@ -1,5 +1,5 @@
 import { Failure, quote } from '../../base/failure.js';
-import { cycleAt } from '../../quotas/cycle.js';
+import { cycleAt } from '../../limits/calendar.js';
 import { under } from '../../store/records.js';
 import type { ProjectDefinition } from './calls.js';
 import { type JobContext, noProject, type ProjectRecord, requireProject } from './records.js';

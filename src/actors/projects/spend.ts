@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { Failure, quote } from '../../base/failure.js';
-import { periodStart } from '../../limits/calendar-quota.js';
+import { cycleAt, periodAt, type Span } from '../../limits/calendar.js';
 import type { Counter } from '../../limits/limit.js';
-import { type Cycle, cycleAt, cycleToJson, timeToJson } from '../../quotas/cycle.js';
+import { cycleToJson, timeToJson } from '../../quotas/cycle.js';
 import { takeFromMinute } from '../../quotas/pace.js';
 import { type Permission, requirePermission, requireScope, UNKNOWN_KEY } from '../../quotas/permission.js';
 import {
@@ -34,7 +34,7 @@ const NO_TOTAL: TotalRecord = { ...NO_USAGE, raised: [] };
 
 interface Allowance {
   readonly limits: ServiceLimits;
-  readonly cycle: Cycle;
+  readonly cycle: Span;
 }
 
 async function authorise({ transaction, paths, wall }: JobContext, spend: SpendRequest): Promise<Allowance> {
@@ -137,7 +137,7 @@ export async function decideSpend(
   // A refusal that is retried is decided afresh, as the limit may have been raised, but its units are limited once.
   if (spend.dry || cost === 0 || (refused && earlier !== undefined)) return answer(total);
 
-  const rowPath = paths.row(Math.max(periodStart('day', wall), cycle.start), service, keyId);
+  const rowPath = paths.row(Math.max(periodAt('day', wall).start, cycle.start), service, keyId);
   const row = (await transaction.get<Usage>(rowPath)) ?? NO_USAGE;
   if (oncePath && earlier === undefined) await countKey(job, settings);
   const usage = addUsage(total, parts);

@@ -1,5 +1,4 @@
-import { periodStart } from '../../limits/calendar-quota.js';
-import { type Cycle, cycleAt } from '../../quotas/cycle.js';
+import { cycleAt, periodAt, type Span } from '../../limits/calendar.js';
 import { addUsage, NO_USAGE, type Usage } from '../../quotas/usage.js';
 import type { Entry } from '../../store/index.js';
 import { lastPart, parseRecord, scanAll, under } from '../../store/records.js';
@@ -7,11 +6,11 @@ import { requireKey } from './access-keys.js';
 import type { UsageQuery, UsageReport } from './calls.js';
 import { type JobContext, parseRowKey, requireProject, type TotalRecord } from './records.js';
 
-function rowsIn({ transaction, paths }: JobContext, { start, end }: Cycle): AsyncGenerator<Entry> {
+function rowsIn({ transaction, paths }: JobContext, { start, end }: Span): AsyncGenerator<Entry> {
   return scanAll(transaction, { from: paths.rows(start), to: paths.rows(end) });
 }
 
-function totalsOf({ transaction, paths }: JobContext, { start }: Cycle): AsyncGenerator<Entry> {
+function totalsOf({ transaction, paths }: JobContext, { start }: Span): AsyncGenerator<Entry> {
   return scanAll(transaction, under(paths.totals(start)));
 }
 
@@ -25,7 +24,7 @@ export async function readUsage(
   for await (const entry of rowsIn(job, days ?? cycle)) {
     const row = parseRowKey(entry.key);
     if ((service ?? row.service) !== row.service || (key ?? row.keyId) !== row.keyId) continue;
-    const day = periodStart('day', row.start);
+    const day = periodAt('day', row.start).start;
     byDay.set(day, addUsage(byDay.get(day) ?? NO_USAGE, parseRecord(entry)));
   }
   return { ...[...byDay.values()].reduce(addUsage, NO_USAGE), cycle, days: days && [...byDay] };
@@ -40,7 +39,7 @@ export async function clearUsage(job: JobContext): Promise<UsageReport> {
 }
 
 /** Makes a cycle's totals the sums of its rows, after the project's cycles have been cut differently. */
-export async function recountTotals(job: JobContext, cycle: Cycle): Promise<void> {
+export async function recountTotals(job: JobContext, cycle: Span): Promise<void> {
   const totals = new Map<string, TotalRecord>();
   for await (const entry of totalsOf(job, cycle)) {
     totals.set(lastPart(entry.key), { ...parseRecord<TotalRecord>(entry), ...NO_USAGE });

@@ -2,7 +2,8 @@ import { z } from 'zod';
 import type { Receipt } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
 import { whole } from '../../config/validate.js';
-import { type Cycle, cycleToJson } from '../../quotas/cycle.js';
+import type { Span } from '../../limits/calendar.js';
+import { cycleToJson } from '../../quotas/cycle.js';
 import { PERMISSIONS, UNKNOWN_KEY } from '../../quotas/permission.js';
 import type { Caller } from '../access.js';
 import { withShortcut } from '../input.js';
@@ -52,7 +53,7 @@ export type SpendCounts = Record<Receipt['outcome'] | 'replayed' | 'denied' | 'f
 let latest = { cycle: { start: 0, end: 0 }, json: { start: '', end: '' } };
 
 /** Formatting times is slow, and most spends are in the same cycle as the one before. */
-function cycleJsonOf(cycle: Cycle): z.output<typeof cycleJsonSchema> {
+function cycleJsonOf(cycle: Span): z.output<typeof cycleJsonSchema> {
   if (cycle.start !== latest.cycle.start || cycle.end !== latest.cycle.end)
     latest = { cycle, json: cycleToJson(cycle) };
   return latest.json;

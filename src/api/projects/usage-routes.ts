@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { UsageReport } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
-import { periodStart } from '../../limits/calendar-quota.js';
-import { type Cycle, cycleToJson, DAY_MILLIS, timeToJson } from '../../quotas/cycle.js';
+import { periodAt, type Span } from '../../limits/calendar.js';
+import { cycleToJson, timeToJson } from '../../quotas/cycle.js';
 import { type Route, route } from '../route.js';
 import { targetOf } from '../target.js';
 import type { Projects } from './projects.js';
@@ -31,13 +31,13 @@ const reportSchema = usageJsonSchema.extend({
     .describe('With from or to: the days that have usage.'),
 });
 
-function daysOf({ at, from, to }: z.output<typeof querySchema>): Cycle | undefined {
+function daysOf({ at, from, to }: z.output<typeof querySchema>): Span | undefined {
   if (from === undefined && to === undefined) return undefined;
   if (at !== undefined)
     throw new Failure('invalid_argument', 'Give either at, for a cycle, or from and to, for days.');
   if (from !== undefined && to !== undefined && from > to)
     throw new Failure('invalid_argument', 'from is after to; swap them.');
-  return { start: periodStart('day', from ?? 0), end: periodStart('day', to ?? Date.now()) + DAY_MILLIS };
+  return { start: periodAt('day', from ?? 0).start, end: periodAt('day', to ?? Date.now()).end };
 }
 
 function toJson({ cycle, days, ...usage }: UsageReport): z.output<typeof reportSchema> {
