@@ -1,6 +1,17 @@
 export { WeirError } from './errors.js';
 export * from './leases/index.js';
-export type { Decision, Limiter, TakeOptions, WaitOptions } from './limiter.js';
+export type {
+  Decision,
+  FullLimiter,
+  Keys,
+  Limiter,
+  LimitStatus,
+  Reason,
+  SettleOptions,
+  TakeOptions,
+  Units,
+  WaitOptions,
+} from './limiter.js';
 export { WeirClient, type WeirClientOptions } from './remote/client.js';
 export type { Check, LimitState, LimitsByKey } from './remote/named.js';
 export type { Spend, SpendOptions, VerifyOptions } from './remote/spend.js';

@@ -42,18 +42,20 @@ test('a waiter keeps the process alive, and idle clients and limiters do not', a
   expect(result).toEqual({ code: 0, stdout: 'true\n', stderr: '' });
 });
 
+const SHARED = 'FullLimiter Keys LimitStatus Reason SettleOptions Units';
+
 /** Users' programs are written against these, so a name that is added here is kept for good. */
 const EXPORTS = {
   './client': {
     values: 'AdaptiveLimiter InFlightLimiter LeaseClient PacedLimiter WeirClient WeirError',
     types: `AdaptiveLimiterOptions Check Decision LeaseClientOptions LeaseLimiterOptions LeasedResource
       LeasedResourceOptions LimitState Limiter LimitsByKey Spend SpendOptions TakeOptions VerifyOptions
-      WaitOptions WeirClientOptions`,
+      WaitOptions WeirClientOptions ${SHARED}`,
   },
   './local': {
     values: 'LocalLimiter MemoryCounterStore RedisCounterStore SlidingWindowLimiter WeirError',
     types: `Addition CounterStore Counts Decision Limiter LocalLimiterOptions RateStatus RedisClient
-      SlidingWindowOptions TakeOptions WaitOptions`,
+      SlidingWindowOptions TakeOptions WaitOptions ${SHARED}`,
   },
   './middleware': {
     values: 'honoQuota honoRateLimit quota rateLimit spendOf',

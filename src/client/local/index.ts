@@ -1,5 +1,16 @@
 export { WeirError } from '../errors.js';
-export type { Decision, Limiter, TakeOptions, WaitOptions } from '../limiter.js';
+export type {
+  Decision,
+  FullLimiter,
+  Keys,
+  Limiter,
+  LimitStatus,
+  Reason,
+  SettleOptions,
+  TakeOptions,
+  Units,
+  WaitOptions,
+} from '../limiter.js';
 export type { Addition, CounterStore, Counts } from './counter-store.js';
 export { LocalLimiter } from './local-limiter.js';
 export { MemoryCounterStore } from './memory-store.js';
