@@ -9,14 +9,14 @@ import {
 import type { GenService, GenServiceMethods } from '@bufbuild/protobuf/codegenv2';
 import { Failure, messageOf } from '../base/failure.js';
 import type { AccessLevel, Caller } from './access.js';
-import type { GrpcMethod, GrpcService, GrpcStream } from './grpc.js';
+import { answerWith, type GrpcCall, type GrpcMethod, type GrpcService } from './grpc.js';
 
 interface Implementation<In extends DescMessage, Out extends DescMessage> {
   readonly access: AccessLevel;
   handle(
     request: MessageShape<In>,
     caller: Caller,
-    stream: GrpcStream,
+    call: Pick<GrpcCall, 'closed'>,
   ): MessageInitShape<Out> | Promise<MessageInitShape<Out>>;
 }
 
@@ -28,22 +28,21 @@ function decode(schema: DescMessage, bytes: Uint8Array): MessageShape<DescMessag
   }
 }
 
-/** Binds handlers to a generated service. */
+/** Binds handlers to the methods of a generated service that they name. */
 export function grpcService<M extends GenServiceMethods>(
   service: GenService<M>,
-  handlers: { [K in keyof M]: Implementation<M[K]['input'], M[K]['output']> },
+  handlers: { [K in keyof M]?: Implementation<M[K]['input'], M[K]['output']> },
 ): GrpcService {
-  return new Map(
-    service.methods.map(({ name, localName, input, output }): [string, GrpcMethod] => {
-      const { access, handle } = handlers[localName] as Implementation<DescMessage, DescMessage>;
-      return [
-        name,
-        {
-          access,
-          handle: async (bytes, caller, stream) =>
-            toBinary(output, create(output, await handle(decode(input, bytes), caller, stream))),
-        },
-      ];
-    }),
-  );
+  const methods = new Map<string, GrpcMethod>();
+  for (const { name, localName, input, output } of service.methods) {
+    const handler = handlers[localName] as Implementation<DescMessage, DescMessage> | undefined;
+    if (handler === undefined) continue;
+    const answer = async (bytes: Uint8Array, call: GrpcCall): Promise<Uint8Array> =>
+      toBinary(output, create(output, await handler.handle(decode(input, bytes), call.caller, call)));
+    methods.set(name, {
+      access: handler.access,
+      serve: (bytes, call) => answerWith(call, answer(bytes, call)),
+    });
+  }
+  return methods;
 }

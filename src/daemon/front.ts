@@ -89,6 +89,12 @@ export class Front {
     return bound;
   }
 
+  /** After `listen`: opens one more port that serves the same, and resolves to it. `flag` is the one that chose it. */
+  listenAlso(port: number, flag: string): Promise<number> {
+    const { host, ioThreads } = this.settings;
+    return (this.listener as Listener).listen(host, port, ioThreads > 1, flag);
+  }
+
   useCertificates(certificates: Certificates): void {
     this.certificates = certificates;
     if (certificates.credentials) this.listener?.useCredentials(certificates.credentials);

@@ -12,29 +12,30 @@ export async function listen(
   host: string | undefined,
   port: number,
   shared: boolean,
+  flag = '--port',
 ): Promise<number> {
   server.listen({ host, port, backlog: BACKLOG, reusePort: shared } as ListenOptions);
   await once(server, 'listening').catch(({ code }: NodeJS.ErrnoException) => {
     const sentences: Record<string, string> = {
-      EADDRINUSE: `Port ${port} is already in use; stop what is using it, or choose another with --port.`,
-      EACCES: `Port ${port} needs more privileges; choose one above 1023 with --port.`,
+      EADDRINUSE: `Port ${port} is already in use; stop what is using it, or choose another with ${flag}.`,
+      EACCES: `Port ${port} needs more privileges; choose one above 1023 with ${flag}.`,
       EADDRNOTAVAIL: `${host} is not an address of this machine; correct --host.`,
       ENOTSUP: NO_SHARING,
     };
-    const fallback = `Cannot listen on ${host ?? 'all addresses'}, port ${port} (${code}); check --host and --port.`;
+    const fallback = `Cannot listen on ${host ?? 'all addresses'}, port ${port} (${code}); check --host and ${flag}.`;
     throw new Failure('unavailable', sentences[code ?? ''] ?? fallback);
   });
   return (server.address() as AddressInfo).port;
 }
 
 /** A port that threads can share and that nobody has. A second daemon could otherwise join it, and split every count. */
-export async function portToShare(host: string | undefined, port: number): Promise<number> {
+export async function portToShare(host: string | undefined, port: number, flag?: string): Promise<number> {
   // Older versions ignore the option without a word.
   const [major, minor] = process.versions.node.split('.').map(Number);
   if (major < 22 || (major === 22 && minor < 12) || (major === 23 && minor < 1))
     throw new Failure('unsupported', NO_SHARING);
   const probe = createServer((socket) => socket.destroy());
-  const free = await listen(probe, host, port, false);
+  const free = await listen(probe, host, port, false, flag);
   await once(probe.close(), 'close');
   return free;
 }

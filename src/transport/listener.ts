@@ -2,7 +2,7 @@ import type { Server as HttpServer } from 'node:http';
 import type { Http2Server, ServerHttp2Session } from 'node:http2';
 import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createServer as createTlsServer, type Server as TlsServer } from 'node:tls';
+import { Server as TlsServer } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
 import type { Hono } from 'hono';
 import type { RateHandler } from '../api/rate/handler.js';
@@ -24,6 +24,7 @@ import { TIMEOUTS, type Timeouts } from './timeouts.js';
 /** How long closing waits for clients to take their last answers. */
 const LINGER_MILLIS = 500;
 const CROWDING_LOG_MILLIS = 10_000;
+const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 };
 
 export interface Credentials {
   readonly cert: string;
@@ -57,17 +58,18 @@ export class Listener implements FastLaneHost {
   private readonly options: ListenerOptions;
   private readonly connections: Connections;
   private readonly sessions: Http2Sessions;
-  private readonly server: Server;
-  private readonly tls: TlsServer | undefined;
+  private readonly servers: Server[] = [];
+  private credentials: Credentials | undefined;
   private readonly http1: HttpServer;
   private readonly http2: Http2Server;
   private unfinished = 0;
   private crowdingLoggedAt = -Infinity;
 
   constructor(options: ListenerOptions) {
-    const { app, rate, grpc, credentials, honoOnly, timeouts = TIMEOUTS } = options;
+    const { app, rate, grpc, credentials, timeouts = TIMEOUTS } = options;
     this.options = options;
     this.rate = rate;
+    this.credentials = credentials;
     this.timeouts = timeouts;
     this.connections = new Connections(timeouts);
     this.sessions = new Http2Sessions(options.maxStreams, timeouts);
@@ -90,27 +92,6 @@ export class Listener implements FastLaneHost {
       },
       this.sessions,
     );
-
-    const socketOptions = {
-      allowHalfOpen: true,
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: 30_000,
-    };
-    const ALPNProtocols = [...(honoOnly ? [] : ['h2']), 'http/1.1', 'http/1.0'];
-    this.tls =
-      credentials &&
-      createTlsServer({
-        ...socketOptions,
-        ...credentials,
-        ALPNProtocols,
-        handshakeTimeout: timeouts.request,
-      });
-    this.tls?.on('tlsClientError', (_, socket) => socket.destroy());
-    this.server = this.tls ?? createServer(socketOptions);
-    this.server.on(this.tls ? 'secureConnection' : 'connection', (socket: Socket) => this.accept(socket));
-    this.server.maxConnections = options.maxAccepted;
-    this.server.on('drop', () => this.logCrowding());
   }
 
   get connectionCount(): number {
@@ -122,10 +103,14 @@ export class Listener implements FastLaneHost {
     return this.unfinished;
   }
 
-  /** Resolves to the port. */
-  async listen(host: string | undefined, port: number, shared: boolean): Promise<number> {
-    const bound = await listen(this.server, host, port, shared);
-    this.server.on('error', (error) =>
+  /** Opens a port, and resolves to its number. All ports serve the same. `flag` is the one that chose the port. */
+  async listen(host: string | undefined, port: number, shared: boolean, flag?: string): Promise<number> {
+    const server = this.createServer();
+    server.maxConnections = this.options.maxAccepted;
+    server.on('drop', () => this.logCrowding());
+    const bound = await listen(server, host, port, shared, flag);
+    this.servers.push(server);
+    server.on('error', (error) =>
       this.options.log.error('Could not accept a connection', { error: error.message }),
     );
     return bound;
@@ -133,7 +118,8 @@ export class Listener implements FastLaneHost {
 
   /** For new connections. */
   useCredentials(credentials: Credentials): void {
-    this.tls?.setSecureContext(credentials);
+    this.credentials = credentials;
+    for (const server of this.servers) if (server instanceof TlsServer) server.setSecureContext(credentials);
   }
 
   handOver(socket: Socket): void {
@@ -142,7 +128,7 @@ export class Listener implements FastLaneHost {
 
   /** Takes no more connections, nor new streams on those it has. */
   stopAccepting(): void {
-    this.server.close();
+    for (const server of this.servers) server.close();
     this.sessions.close();
   }
 
@@ -151,6 +137,18 @@ export class Listener implements FastLaneHost {
     for (let waited = 0; this.connections.size > 0 && waited < LINGER_MILLIS; waited += 10) await sleep(10);
     this.connections.destroy();
     this.http1.close();
+  }
+
+  private createServer(): Server {
+    const { credentials } = this;
+    const accept = (socket: Socket): void => this.accept(socket);
+    if (credentials === undefined) return createServer(SOCKET_OPTIONS, accept);
+    const ALPNProtocols = [...(this.options.honoOnly ? [] : ['h2']), 'http/1.1', 'http/1.0'];
+    const handshakeTimeout = this.timeouts.request;
+    return new TlsServer({ ...SOCKET_OPTIONS, ...credentials, ALPNProtocols, handshakeTimeout }, accept).on(
+      'tlsClientError',
+      (_, socket) => socket.destroy(),
+    );
   }
 
   private async track(work: Promise<void>): Promise<void> {

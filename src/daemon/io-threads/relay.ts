@@ -1,4 +1,3 @@
-import { EventEmitter } from 'node:events';
 import { Readable } from 'node:stream';
 import type { Hono } from 'hono';
 import type { AccessLevel, Caller } from '../../api/access.js';
@@ -6,6 +5,7 @@ import { callerOf } from '../../api/caller.js';
 import type { GrpcMethod, GrpcService, GrpcServices } from '../../api/grpc.js';
 import type { Env, Route } from '../../api/route.js';
 import type { Target } from '../../api/target.js';
+import type { Ticket } from '../../limits/verdict.js';
 
 // An extra I/O thread serves the rate routes itself. The others lean on state that lives on the main thread
 // (definitions, the store, metrics), so it relays them there.
@@ -71,15 +71,19 @@ export class Relay {
     request: Uint8Array,
     { id, headers, address }: Sender,
   ): Promise<Uint8Array> {
-    const { handle } = (this.loaded.get(service) as GrpcService).get(method) as GrpcMethod;
-    const caller = callerOf(headers, () => ({ remoteAddress: address }));
-    const stream = Object.assign(new EventEmitter(), { closed: false });
+    const served = (this.loaded.get(service) as GrpcService).get(method) as GrpcMethod;
+    const call = { caller: callerOf(headers, () => ({ remoteAddress: address })), closed: false };
+    let ticket: Ticket | undefined;
     return this.attend(
       id,
-      () => handle(request, caller, stream),
+      () =>
+        new Promise<Uint8Array>((resolve, fail) => {
+          const respond = (message: Uint8Array): void => resolve(new Uint8Array(message));
+          ticket = served.serve(Buffer.from(request), Object.assign(call, { respond, fail }));
+        }),
       () => {
-        stream.closed = true;
-        stream.emit('close');
+        call.closed = true;
+        ticket?.cancel();
       },
     );
   }

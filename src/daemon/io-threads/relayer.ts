@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Caller } from '../../api/access.js';
 import { readBody, SMALL_BODY_BYTES } from '../../api/body.js';
 import { isGone, watchHangUp } from '../../api/caller.js';
-import type { GrpcMethod, GrpcService, GrpcServices } from '../../api/grpc.js';
+import { answerWith, type GrpcMethod, type GrpcService, type GrpcServices } from '../../api/grpc.js';
 import { failureResponse } from '../../api/responses.js';
 import type { Route } from '../../api/route.js';
 import { targetOf } from '../../api/target.js';
@@ -55,21 +55,22 @@ export class Relayer {
       new Map(
         (await this.relay.call('methodsOf', service)).map(([method, access]) => [
           method,
-          { access, handle: this.grpcHandler(service, method) },
+          { access, serve: this.grpcHandler(service, method) },
         ]),
       );
     return Object.fromEntries(services.map((service) => [service, () => load(service)]));
   }
 
-  private grpcHandler(service: string, method: string): GrpcMethod['handle'] {
-    return (request, caller, stream) =>
-      this.send(caller, request, (sender, sent) => {
-        let answered = false;
-        stream.once('close', () => answered || this.relay.call('leave', sender.id));
-        return this.relay.call('invoke', service, method, sent, sender).finally(() => {
-          answered = true;
-        });
+  private grpcHandler(service: string, method: string): GrpcMethod['serve'] {
+    return (request, call) => {
+      let id = -1;
+      const answer = this.send(call.caller, request, (sender, sent) => {
+        id = sender.id;
+        return this.relay.call('invoke', service, method, sent, sender);
       });
+      answerWith(call, answer);
+      return { cancel: () => void this.relay.call('leave', id) };
+    };
   }
 
   private async send<T>(

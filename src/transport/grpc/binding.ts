@@ -104,7 +104,17 @@ export class GrpcBinding {
     const message = await unframe(body, caller.header('grpc-encoding'));
     // A call that has been answered or cancelled by now must not take anything.
     if (stream.closed || stream.headersSent) throw LATE;
-    return method.handle(message, caller, stream);
+    return new Promise((resolve, fail) => {
+      const ticket = method.serve(Buffer.from(message), {
+        caller,
+        get closed() {
+          return stream.closed;
+        },
+        respond: (answer) => resolve(Buffer.from(answer)),
+        fail,
+      });
+      if (ticket) stream.once('close', () => ticket.cancel());
+    });
   }
 
   private load(name: string): Promise<GrpcService> | undefined {
