@@ -2,6 +2,7 @@ import type { RateSpec } from '../../limits/kinds.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../../limits/limit.js';
 import type { Policy } from '../../limits/policy.js';
 import { invalid, validChoice, validWhole } from '../errors.js';
+import { optionCheck } from '../warnings.js';
 
 const ALGORITHMS = ['fixed_window', 'sliding_window', 'token_bucket', 'calendar_quota'] as const;
 const PERIODS = ['second', 'minute', 'hour', 'day', 'week', 'month', 'year'] as const;
@@ -29,6 +30,19 @@ export interface LocalLimiterOptions {
   readonly maxKeys?: number;
 }
 
+const checkOptions = optionCheck<LocalLimiterOptions>('LocalLimiter', {
+  algorithm: true,
+  limit: true,
+  windowMillis: true,
+  burst: true,
+  period: true,
+  maxConcurrent: true,
+  holdMillis: true,
+  maxQueue: true,
+  shadow: true,
+  maxKeys: true,
+});
+
 export const validLimit = (limit: number | undefined): number => validWhole('limit', limit, 1, MAX_UNITS);
 
 export const validWindow = (millis: number): number =>
@@ -55,6 +69,7 @@ function rateOf(options: LocalLimiterOptions): RateSpec {
 }
 
 export function policyOf(options: LocalLimiterOptions): Policy {
+  checkOptions(options);
   const { maxConcurrent, holdMillis = 60_000, maxQueue = 400, shadow = false } = options;
   return {
     rate: rateOf(options),
