@@ -16,4 +16,5 @@ COPY --from=build --chown=1000:1000 /build/empty /data
 WORKDIR /data
 USER 1000:1000
 EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s --start-period=30s CMD ["node", "/app/dist/cli/healthcheck.js", "1"]
 ENTRYPOINT ["node", "/app/dist/cli/main.js"]

@@ -13,11 +13,20 @@ services:
     <<: *instance
     hostname: weir-0
     ports: ["127.0.0.1:8081:8080"]
+    volumes: ["data-0:/data"]
   weir-1:
     <<: *instance
     hostname: weir-1
     ports: ["127.0.0.1:8082:8080"]
+    volumes: ["data-1:/data"]
   weir-2:
     <<: *instance
     hostname: weir-2
     ports: ["127.0.0.1:8083:8080"]
+    volumes: ["data-2:/data"]
+
+# Instances cannot share a data directory.
+volumes:
+  data-0:
+  data-1:
+  data-2:

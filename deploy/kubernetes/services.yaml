@@ -8,6 +8,8 @@ spec:
     app.kubernetes.io/name: weir
   ports:
     - name: http
+      # It is the peers' port too, and a mesh gives one port of a pod one protocol.
+      appProtocol: tcp
       port: 8080
       targetPort: http
 ---
@@ -23,6 +25,8 @@ spec:
   selector:
     app.kubernetes.io/name: weir
   ports:
-    - name: http
+    # The peer link is not HTTP, so a service mesh must pass it untouched.
+    - name: tcp-peers
+      appProtocol: tcp
       port: 8080
       targetPort: http

@@ -47,6 +47,12 @@ test('peers resolve before they are ready, and the pod is locked down', () => {
   expect(template.spec.containers[0].volumeMounts.filter(({ subPath }) => subPath)).toEqual([]);
 });
 
+test("every Service marks the peers' port as TCP, so that a mesh does not read it as HTTP", () => {
+  const ports = objects.filter(({ kind }) => kind === 'Service').flatMap(({ spec }) => spec.ports);
+  expect(ports.map(({ appProtocol }) => appProtocol)).toEqual(['tcp', 'tcp']);
+  expect(find('Service', 'weir-peers').spec.ports[0].name).toMatch(/^tcp-/);
+});
+
 test("instances started from the StatefulSet's own arguments and variables act as one limiter", async () => {
   const { replicas, serviceName, template } = find('StatefulSet').spec;
   const [container] = template.spec.containers;
@@ -91,6 +97,13 @@ test('each service of the Compose file finds itself in its list', async () => {
   expect(selves).toHaveLength(3);
 });
 
+test('each read-only service of the Compose file has a volume of its own to write in', () => {
+  const { services, volumes } = parse(read('deploy/compose.yaml'), { merge: true });
+  expect(Object.values(services).map((service) => service.volumes)).toEqual(
+    Object.keys(volumes).map((name) => [`${name}:/data`]),
+  );
+});
+
 test("the Dockerfile's steps, replayed in a folder for each stage, give a daemon that limits", async () => {
   const allowed = read('.dockerignore')
     .split('\n')
@@ -129,6 +142,8 @@ test("the Dockerfile's steps, replayed in a folder for each stage, give a daemon
     },
     USER: ([user]) => Object.assign(stage, { user }),
     EXPOSE: ([port]) => expect(port).toBe('8080'),
+    HEALTHCHECK: (words) =>
+      Object.assign(stage, { check: JSON.parse(words.slice(words.indexOf('CMD') + 1).join(' ')) }),
     ENTRYPOINT: (words) => Object.assign(stage, { entry: JSON.parse(words.join(' ')) }),
   };
   for (const line of read('Dockerfile')
@@ -140,10 +155,12 @@ test("the Dockerfile's steps, replayed in a folder for each stage, give a daemon
 
   expect(stage.user).toMatch(/^[1-9]/);
   expect(readdirSync(inStage('/app/node_modules'))).not.toContain('vitest');
-  const weir = await startWeir('-m 1 -w 60000', {
+  const weir = await startWeir(`-m 1 -w 60000 -p ${await freePort()}`, {
     command: [stage.entry[0], inStage(stage.entry[1])],
     cwd: inStage('.'),
   });
+  expect(stage.check[2]).toBe('1');
+  expect((await run(stage.check[0], [inStage(stage.check[1]), weir.child.pid])).code).toBe(0);
   expect(await weir.statuses('k', 2)).toEqual([200, 429]);
   expect((await weir.post('/limit', [{ id: 'kept', type: 'CONCURRENT', limit: 1 }])).status).toBe(200);
 }, 240_000);

@@ -6,6 +6,7 @@ import { Outbox } from '../outbox.js';
 import type { Undelivered } from '../undelivered.js';
 import { type DialOptions, dial } from './dial.js';
 import { answersIn, encodeFrame, type Frame, FrameReader, MAX_FRAME_BYTES } from './frames.js';
+import { describeOtherProtocol, OPENING_BYTES } from './other-protocol.js';
 import {
   HEARTBEAT_MILLIS,
   type Identity,
@@ -92,8 +93,10 @@ export class Link {
     const reader = new FrameReader();
     const challenge = newChallenge();
     let greeted = false;
+    let opening = Buffer.alloc(0);
     const lose = (reason: string): void => {
-      if (this.socket === socket) this.drop(reason);
+      if (this.socket !== socket) return;
+      this.drop(greeted || opening.length === 0 ? reason : describeOtherProtocol(opening));
     };
     this.socket = socket;
     this.heardAt = performance.now();
@@ -101,6 +104,7 @@ export class Link {
     socket.on('close', () => lose('it closed the connection'));
     socket.on('data', (chunk: Buffer) => {
       this.heardAt = performance.now();
+      if (!greeted) opening = Buffer.concat([opening, chunk]).subarray(0, OPENING_BYTES);
       try {
         for (const frame of reader.read(chunk)) {
           if (this.socket !== socket) return;
@@ -111,7 +115,7 @@ export class Link {
           greeted = true;
         }
       } catch (error) {
-        lose(greeted ? messageOf(error) : 'it does not speak the peer protocol; check its URL and version');
+        lose(messageOf(error));
       }
     });
     socket.write(PEER_PREFACE);
