@@ -2,7 +2,8 @@ import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { messageOf } from '../base/failure.js';
 import { describeRange } from '../base/text.js';
-import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../limits/limit.js';
+import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../limits/limit.js';
+import { doubtAboutCount, doubtAboutWindow } from './tolerated.js';
 import { type Problem, whole } from './validate.js';
 
 export const MAX_RULES = 10_000;
@@ -10,7 +11,17 @@ export const MAX_RULES = 10_000;
 const count = (description: string, max = MAX_UNITS, wanted?: string) =>
   whole(0, max, wanted).optional().describe(`${description} 0 means not set.`);
 
-const WINDOW_RANGE = `${describeRange(MIN_WINDOW_MILLIS, MAX_WINDOW_MILLIS)} (milliseconds)`;
+/** A count that may be as large as a 64-bit integer, which some write for "no bound". */
+const anyCount = (description: string, min: number) =>
+  z
+    .preprocess(
+      (value) => (typeof value === 'number' ? Math.min(value, Number.MAX_SAFE_INTEGER) : value),
+      whole(min, Number.MAX_SAFE_INTEGER, describeRange(0, MAX_UNITS)),
+    )
+    .optional()
+    .describe(`${description} 0 means not set.`);
+
+const WINDOW_RANGE = `${describeRange(1, MAX_WINDOW_MILLIS)} (milliseconds)`;
 
 export const keyRuleSchema = z
   .object({
@@ -19,16 +30,9 @@ export const keyRuleSchema = z
       .boolean()
       .optional()
       .describe('Read key_pattern as an unanchored RE2 expression.'),
-    max_requests_per_window: count('Units granted in each window.'),
-    max_requests_in_queue: count('Requests that may wait.'),
-    window_millis: count(
-      'The length of the window, from 10 ms to 366 days.',
-      MAX_WINDOW_MILLIS,
-      WINDOW_RANGE,
-    ).refine(
-      (millis) => !millis || millis >= MIN_WINDOW_MILLIS,
-      `must be at least ${MIN_WINDOW_MILLIS}; it is in milliseconds`,
-    ),
+    max_requests_per_window: anyCount('Units granted in each window.', 0),
+    max_requests_in_queue: anyCount('Requests that may wait; -1 for none.', Number.MIN_SAFE_INTEGER),
+    window_millis: count('The length of the window, up to 366 days.', MAX_WINDOW_MILLIS, WINDOW_RANGE),
     algorithm: z.enum(['fixed_window', 'sliding_window', 'token_bucket']).optional(),
     burst: count("A token bucket's size; by default max_requests_per_window."),
     max_concurrent: count('Requests in progress at once, on top of the rate.'),
@@ -51,26 +55,29 @@ export type KeyRule = z.output<typeof keyRuleSchema>;
 export function doubtsAbout(rules: readonly KeyRule[]): Problem[] {
   const anyBucket = rules.some((rule) => rule.algorithm === 'token_bucket');
   const anySlots = rules.some((rule) => rule.max_concurrent);
-  return rules.flatMap(
-    ({ key_pattern: pattern = '', key_pattern_is_regex: regex, burst, hold_millis }, index) => {
-      const doubts: [boolean, keyof KeyRule, string][] = [
-        [!regex && pattern === '', 'key_pattern', 'is empty, so the rule matches no key'],
-        [
-          !regex && pattern !== pattern.trim(),
-          'key_pattern',
-          'has spaces around it; keys are trimmed, so it matches none',
-        ],
-        [
-          !regex && /^\^|\.\*|\$$/.test(pattern),
-          'key_pattern',
-          'looks like a regular expression but is matched exactly; set key_pattern_is_regex to true',
-        ],
-        [!!burst && !anyBucket, 'burst', 'has no effect without algorithm token_bucket'],
-        [!!hold_millis && !anySlots, 'hold_millis', 'has no effect without max_concurrent'],
-      ];
-      return doubts
-        .filter(([holds]) => holds)
-        .map(([, field, message]) => ({ path: ['keys', index, field], message }));
-    },
-  );
+  return rules.flatMap((rule, index) => {
+    const { key_pattern: pattern = '', key_pattern_is_regex: regex, burst, hold_millis } = rule;
+    const doubts: [boolean, keyof KeyRule, string][] = [
+      [!regex && pattern === '', 'key_pattern', 'is empty, so the rule matches no key'],
+      [
+        !regex && pattern !== pattern.trim(),
+        'key_pattern',
+        'has spaces around it; keys are trimmed, so it matches none',
+      ],
+      [
+        !regex && /^\^|\.\*|\$$/.test(pattern),
+        'key_pattern',
+        'looks like a regular expression but is matched exactly; set key_pattern_is_regex to true',
+      ],
+      [!!burst && !anyBucket, 'burst', 'has no effect without algorithm token_bucket'],
+      [!!hold_millis && !anySlots, 'hold_millis', 'has no effect without max_concurrent'],
+    ];
+    const messages: (readonly [keyof KeyRule, string | undefined])[] = [
+      ...doubts.map(([holds, field, message]) => [field, holds ? message : undefined] as const),
+      ['max_requests_per_window', doubtAboutCount(rule.max_requests_per_window)],
+      ['max_requests_in_queue', doubtAboutCount(rule.max_requests_in_queue)],
+      ['window_millis', doubtAboutWindow(rule.window_millis)],
+    ];
+    return messages.flatMap(([field, message]) => (message ? { path: ['keys', index, field], message } : []));
+  });
 }

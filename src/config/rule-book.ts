@@ -4,6 +4,7 @@ import type { Policy } from '../limits/policy.js';
 import { UNSET } from '../limits/verdict.js';
 import type { KeyRule } from './key-rules.js';
 import { RuleMatcher } from './rule-matcher.js';
+import { withinUnits } from './tolerated.js';
 
 const DEFAULT_HOLD_MILLIS = 60_000;
 const IDLE_WINDOWS = 3;
@@ -103,7 +104,9 @@ export class RuleBook {
       rules.map((index) => this.rules[index][field]).findLast((value) => value !== undefined && value !== 0);
     const { defaults } = this;
     const limit =
-      askedRequests === UNSET ? (set('max_requests_per_window') ?? defaults.maxRequests) : askedRequests;
+      askedRequests === UNSET
+        ? withinUnits(set('max_requests_per_window') ?? defaults.maxRequests)
+        : askedRequests;
     const windowMillis = set('window_millis') ?? defaults.windowMillis;
     const kind = set('algorithm') ?? 'fixed_window';
     const burst = kind === 'token_bucket' ? (set('burst') ?? limit) : limit;
@@ -115,7 +118,9 @@ export class RuleBook {
       rate,
       slots: slots === undefined ? undefined : { kind: 'concurrency', limit: slots, holdMillis },
       maxQueue:
-        askedQueue === UNSET ? (set('max_requests_in_queue') ?? defaults.maxRequestsInQueue) : askedQueue,
+        askedQueue === UNSET
+          ? withinUnits(set('max_requests_in_queue') ?? defaults.maxRequestsInQueue)
+          : askedQueue,
       shadow: set('shadow') ?? false,
       unlimited: set('unlimited') ?? false,
       book: this,

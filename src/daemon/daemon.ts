@@ -6,7 +6,7 @@ import type { Logger } from '../observe/logger.js';
 import { Supervisor } from '../routing/supervisor.js';
 import { portToShare } from '../transport/listen.js';
 import type { Timeouts } from '../transport/timeouts.js';
-import { findMembership } from './cluster/membership.js';
+import { findMembership, withSelfListedOnce } from './cluster/membership.js';
 import { loadConfig } from './config.js';
 import type { Core, Feature } from './feature.js';
 import { startFeatures } from './features/index.js';
@@ -41,10 +41,11 @@ function grpcServicesOf(features: readonly Feature[], isReady: () => boolean): G
 
 /** Wires the parts together and starts to serve. It throws a `Failure` for a setting that cannot work. */
 export async function startDaemon(
-  settings: Settings,
+  given: Settings,
   log: Logger,
   { timeouts, onOpening }: StartOptions = {},
 ): Promise<Daemon> {
+  const settings = await withSelfListedOnce(given, log);
   const { host, workers, ioThreads } = settings;
   if (settings.authTokens.length > 0 && !settings.authEnabled)
     log.warn('AUTH_TOKENS has no effect until AUTH_ENABLED is true; anyone may call');

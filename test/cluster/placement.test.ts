@@ -45,8 +45,8 @@ test.each([
   expect(await findSelf(urls, whereabouts)).toBe(self);
 });
 
-test('it does not guess between two matches', async () => {
+test('it does not guess between two names that match its host name', async () => {
   await expect(
-    findSelf(['http://127.0.0.2', 'http://127.0.0.3'], { hostname: 'box', port: 80 }),
+    findSelf(['http://box.a.invalid', 'http://box.b.invalid'], { hostname: 'box', port: 80 }),
   ).rejects.toThrow(/More than one.*--self-url/);
 });

@@ -48,7 +48,7 @@ test('JSON may have comments, trailing commas and nulls; YAML keeps 007 as text 
 
 test.each([
   ['{"keys": [\n{"key_pattern": "a"\n"burst": 1}]}', 'c.json:3: not valid JSON: comma expected'],
-  ['{"Keys": [\n{},\n{"Window_Millis": 5}]}', 'c.json:3: Keys[1].Window_Millis must be at least 10'],
+  ['{"Keys": [\n{},\n{"Window_Millis": 0.5}]}', 'c.json:3: Keys[1].Window_Millis must be a whole'],
   ['{"keys": [{"max_requests_per_window": -1}]}', 'must be a whole number from 0 to 1000000000, not -1'],
   ['{"keys": [{"max_requests_per_window": "10.000"}]}', 'not "10.000"'],
   [
@@ -63,7 +63,7 @@ test.each([
     '{"limits": [{"id": "a", "type": 2, "rate": 1}]}',
     'limits[0].refresh is missing or zero; a THROTTLE limit needs it',
   ],
-  ['{"keys": [{"window_millis": -1}]}', 'window_millis must be a whole number from 10 to'],
+  ['{"keys": [{"window_millis": -1}]}', 'window_millis must be a whole number from 1 to'],
   ['{"keys": [', 'expected at the end of the file'],
   ['[]', 'c.json:1: the file must be an object'],
   ['// nothing', 'the file is empty'],

@@ -69,7 +69,7 @@ describe('one plain sentence and a non-zero exit', () => {
 
   test.each([
     ['-m 0', {}, /--max-requests must be a whole number from 1 to 1000000000, not "0"/],
-    ['', { WINDOW_MILLIS: '9' }, /WINDOW_MILLIS must be a whole number from 10/],
+    ['', { WINDOW_MILLIS: '0' }, /WINDOW_MILLIS must be a whole number from 1 /],
     ['--log4xx=yes', {}, /--log4xx must be true or false/],
     ['-l xml', {}, /one of json, text, system-default/],
     ['--max-request 5', {}, /unknown option.*--max-requests/],

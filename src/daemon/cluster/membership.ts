@@ -1,7 +1,8 @@
 import { isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
 import { invalidArgument } from '../../base/failure.js';
-import { findSelf } from '../../routing/placement/find-self.js';
+import type { Log } from '../../base/log.js';
+import { areSurelyOne, findSelf, membersLeadingHere } from '../../routing/placement/find-self.js';
 import { hashMod } from '../../routing/placement/hash-mod.js';
 import { instanceUrl } from '../../routing/placement/instance-url.js';
 import { type Placement, placementOf } from '../../routing/placement/placement.js';
@@ -11,6 +12,22 @@ import type { Settings } from '../settings.js';
 export interface Membership {
   readonly self: string;
   readonly placement: Placement;
+}
+
+/** Warns of a list that names this instance more than once. If it names no other, this is a single instance. */
+export async function withSelfListedOnce(settings: Settings, log: Log): Promise<Settings> {
+  const { instanceUrls, selfUrl, host, port } = settings;
+  const whereabouts = { selfUrl, hostname: hostname(), host, port };
+  const own = await membersLeadingHere([...new Set(instanceUrls)], whereabouts);
+  if (own.length < 2) return settings;
+  const alone = own.length === instanceUrls.length && areSurelyOne(own);
+  log.warn('--instance-urls names this instance more than once; list each instance once', {
+    urls: own.join(),
+    effect: alone
+      ? 'It runs as a single instance'
+      : 'It forwards some keys to itself, and cannot grant leases on some resources',
+  });
+  return alone ? { ...settings, instanceUrls: [await findSelf(instanceUrls, whereabouts)] } : settings;
 }
 
 async function listed({

@@ -1,17 +1,24 @@
 import { availableParallelism } from 'node:os';
-import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../../limits/limit.js';
+import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
 import { RATE_HEADER_STYLES } from '../../limits/rate-headers.js';
-import { choiceFlag, switchFlag, textFlag, wholeFlag } from './flag.js';
+import { choiceFlag, type Flag, switchFlag, textFlag, wholeFlag } from './flag.js';
 
 /** One I/O thread cannot keep more than a few workers busy. */
 const DEFAULT_WORKERS = Math.min(4, Math.max(1, availableParallelism() - 1));
 
+/** A count outside the flag's range is taken too, down to `least`; see `config/tolerated.ts`. */
+const tolerant = (flag: Flag<number>, least: number): Flag<number> => ({
+  ...flag,
+  parse: (text) => (/^[+-]?\d{1,20}$/.test(text) && Number(text) >= least ? Number(text) : undefined),
+});
+
 export const DEFAULT_LIMIT_FLAGS = {
-  maxRequests: wholeFlag('units granted to a key in each window', 100, 1, MAX_UNITS, { short: 'm' }),
-  maxRequestsInQueue: wholeFlag('requests that may wait for one key', 400, 0, MAX_UNITS),
-  windowMillis: wholeFlag('the length of a window', 1000, MIN_WINDOW_MILLIS, MAX_WINDOW_MILLIS, {
-    short: 'w',
-  }),
+  maxRequests: tolerant(
+    wholeFlag('units granted to a key in each window', 100, 1, MAX_UNITS, { short: 'm' }),
+    1,
+  ),
+  maxRequestsInQueue: tolerant(wholeFlag('requests that may wait for one key', 400, 0, MAX_UNITS), -Infinity),
+  windowMillis: wholeFlag('the length of a window', 1000, 1, MAX_WINDOW_MILLIS, { short: 'w' }),
 };
 
 export const LIMITING_FLAGS = {
