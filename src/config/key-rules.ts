@@ -1,10 +1,11 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
-import { messageOf } from '../base/failure.js';
+import { messageOf, quote } from '../base/failure.js';
 import { describeRange } from '../base/text.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../limits/limit.js';
-import { doubtAboutCount, doubtAboutWindow } from './tolerated.js';
-import { type Problem, whole } from './validate.js';
+import { durationSchema, limitsSchema } from './limit-rules.js';
+import { parseNetwork } from './network.js';
+import { whole } from './validate.js';
 
 export const MAX_RULES = 10_000;
 
@@ -23,8 +24,35 @@ const anyCount = (description: string, min: number) =>
 
 const WINDOW_RANGE = `${describeRange(1, MAX_WINDOW_MILLIS)} (milliseconds)`;
 
+const network = z
+  .string()
+  .trim()
+  .refine((text) => parseNetwork(text) !== undefined, {
+    error: ({ input }) => `must be an address or a network such as 203.0.113.0/24, not ${quote(input)}`,
+  });
+
+/** The fields that state one limit without `limits`. */
+export const SINGLE_RATE_FIELDS = ['max_requests_per_window', 'window_millis', 'algorithm', 'burst'] as const;
+
 export const keyRuleSchema = z
   .object({
+    match: z
+      .string()
+      .max(4096)
+      .optional()
+      .describe('The whole key, where * stands for any run of characters.'),
+    networks: z
+      .preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(network))
+      .optional()
+      .describe('Match keys that end in ip:ADDRESS, with the address in one of these networks.'),
+    limits: limitsSchema
+      .optional()
+      .describe('Limits that a request must all fit, such as ["10/s", "1000/h"]. They replace earlier ones.'),
+    block_for: durationSchema
+      .optional()
+      .describe('How long a key is blocked once it goes over a limit, such as 1h. 0 switches it off.'),
+    deny: z.boolean().optional().describe('Refuse everything.'),
+    resettable: z.boolean().optional().describe('Let any caller clear the counts with DELETE /v1/keys/:key.'),
     key_pattern: z.string().max(4096).optional().describe('The key, or a pattern for keys.'),
     key_pattern_is_regex: z
       .boolean()
@@ -41,43 +69,25 @@ export const keyRuleSchema = z
     unlimited: z.boolean().optional().describe('Always allow, and count nothing.'),
   })
   .superRefine((rule, context) => {
+    const refuse = (field: string, message: string): void =>
+      context.addIssue({ code: 'custom', path: [field], message });
+    if (rule.match !== undefined && rule.key_pattern)
+      refuse('match', 'cannot stand beside key_pattern; keep one');
+    else if (rule.match !== undefined && rule.key_pattern_is_regex)
+      refuse('match', 'is never a regular expression; use key_pattern, or remove key_pattern_is_regex');
+    for (const field of SINGLE_RATE_FIELDS) {
+      if (rule.limits === undefined || !rule[field]) continue;
+      refuse(
+        field,
+        'cannot stand beside limits; put it in the list, as in { rate: 10/s, algorithm: token_bucket, burst: 30 }',
+      );
+    }
+    if (rule.deny && rule.unlimited) refuse('deny', 'cannot stand beside unlimited; keep one');
     try {
       if (rule.key_pattern_is_regex) RE2JS.compile(rule.key_pattern ?? '');
     } catch (error) {
-      const message = `is not an RE2 expression (${messageOf(error)})`;
-      context.addIssue({ code: 'custom', path: ['key_pattern'], message });
+      refuse('key_pattern', `is not an RE2 expression (${messageOf(error)})`);
     }
   });
 
 export type KeyRule = z.output<typeof keyRuleSchema>;
-
-/** Rules that are valid but cannot do what their author meant. */
-export function doubtsAbout(rules: readonly KeyRule[]): Problem[] {
-  const anyBucket = rules.some((rule) => rule.algorithm === 'token_bucket');
-  const anySlots = rules.some((rule) => rule.max_concurrent);
-  return rules.flatMap((rule, index) => {
-    const { key_pattern: pattern = '', key_pattern_is_regex: regex, burst, hold_millis } = rule;
-    const doubts: [boolean, keyof KeyRule, string][] = [
-      [!regex && pattern === '', 'key_pattern', 'is empty, so the rule matches no key'],
-      [
-        !regex && pattern !== pattern.trim(),
-        'key_pattern',
-        'has spaces around it; keys are trimmed, so it matches none',
-      ],
-      [
-        !regex && /^\^|\.\*|\$$/.test(pattern),
-        'key_pattern',
-        'looks like a regular expression but is matched exactly; set key_pattern_is_regex to true',
-      ],
-      [!!burst && !anyBucket, 'burst', 'has no effect without algorithm token_bucket'],
-      [!!hold_millis && !anySlots, 'hold_millis', 'has no effect without max_concurrent'],
-    ];
-    const messages: (readonly [keyof KeyRule, string | undefined])[] = [
-      ...doubts.map(([holds, field, message]) => [field, holds ? message : undefined] as const),
-      ['max_requests_per_window', doubtAboutCount(rule.max_requests_per_window)],
-      ['max_requests_in_queue', doubtAboutCount(rule.max_requests_in_queue)],
-      ['window_millis', doubtAboutWindow(rule.window_millis)],
-    ];
-    return messages.flatMap(([field, message]) => (message ? { path: ['keys', index, field], message } : []));
-  });
-}

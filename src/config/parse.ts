@@ -3,9 +3,9 @@ import { Failure } from '../base/failure.js';
 import type { LimitDefinition } from '../limits/definition.js';
 import { decodeText } from './decode.js';
 import { parseDocument } from './document.js';
-import { doubtsAbout } from './key-rules.js';
 import { definitionsSchema } from './limit-definitions.js';
 import { doubtsAboutTemplates } from './resource-templates.js';
+import { doubtsAbout } from './rule-doubts.js';
 import { type Config, configSchema } from './schema.js';
 import { describePath, GIVEN_TWICE, type Problem, validate } from './validate.js';
 

@@ -26,6 +26,9 @@ export function configJsonSchema(): object {
     target: 'draft-7',
     override: ({ jsonSchema }) => {
       if (jsonSchema.properties) jsonSchema.additionalProperties = false;
+      // A plain string stands for a limit that has only a rate.
+      const items = jsonSchema.items as typeof jsonSchema | undefined;
+      if (items?.properties?.rate) jsonSchema.items = { anyOf: [{ type: 'string' }, items] };
     },
   });
   return { title: 'Weir configuration', ...schema };

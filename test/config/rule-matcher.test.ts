@@ -40,3 +40,42 @@ test('the matcher finds what trying every pattern would', () => {
   });
   fc.assert(property, { seed: 6, numRuns: 1500 });
 });
+
+test('match covers the whole key, and only * is special', () => {
+  const text = (letters, maxLength) => fc.string({ unit: fc.constantFrom(...letters), maxLength });
+  const globs = fc.array(text('aab.:**', 6), { maxLength: 60, size: 'max' });
+  const property = fc.property(globs, fc.array(text('aab.:', 5), { minLength: 10 }), (patterns, keys) => {
+    const matcher = new RuleMatcher(patterns.map((match) => ({ match })));
+    const plain = patterns.map(
+      (glob) => new RegExp(`^${glob.replaceAll('.', '\\.').replaceAll('*', '.*')}$`),
+    );
+    const naive = (key) => plain.flatMap((pattern, place) => (pattern.test(key) ? place : []));
+    expect(keys.map((key) => matcher.match(key))).toEqual(keys.map(naive));
+  });
+  fc.assert(property, { seed: 7, numRuns: 400 });
+});
+
+test.each([
+  ['ip:203.0.113.255', [0, 3]],
+  ['ip:203.0.114.0', [3]],
+  ['login:ip:203.0.113.7', [0, 1, 3]],
+  ['ip:::ffff:203.0.113.7', [0, 3]],
+  ['ip:2001:DB8::1', [0, 4]],
+  ['ip:2001:db8:0:1::/64', [0, 2, 4]],
+  ['ip:2001:db8:0:1::5', [0, 2, 4]],
+  ['ip:2001:db8:0:1::6', [0, 4]],
+  ['ip:2001:db9::/64', [4]],
+  ['203.0.113.7', []],
+  ['ip:203.0.113.7:login', []],
+  ['login:ip:unknown', []],
+])('networks find %s in the rules %j', (key, places) => {
+  const matcher = new RuleMatcher([
+    { networks: ['203.0.113.0/24', '203.0.113.7', '2001:db8::/32'] },
+    { match: 'login:*', networks: ['203.0.113.0/25'] },
+    { networks: ['2001:db8:0:1::5'] },
+    { networks: ['0.0.0.0/0'] },
+    { networks: ['::/0'] },
+    { match: '*', networks: [] },
+  ]);
+  expect(matcher.match(key)).toEqual(places);
+});
