@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
-import type xxhash from 'xxhashjs';
+import { hashText } from './hash.js';
+import { xxh32 } from './xxh32.js';
 
 // These hashes are part of the peer protocol: instances of different versions must agree on them.
 
@@ -12,16 +12,37 @@ export type PlacementDescription =
 
 export type OwnerOf = (name: string) => string;
 
+/** A placement, and those of its members whose names are with stand-ins. At least one member is not away. */
+export interface View {
+  readonly placement: PlacementDescription;
+  readonly away: readonly string[];
+}
+
+const WORKER_SEED = 0x57656972;
+
+let utf8 = Buffer.alloc(0);
+
+/** Writes the text at the start of `utf8`, and returns its length in bytes. */
+function encode(text: string): number {
+  if (utf8.length < text.length * 3) utf8 = Buffer.alloc(text.length * 6);
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code > 0x7f) return utf8.write(text);
+    utf8[at] = code;
+  }
+  return text.length;
+}
+
 function fnv1a(text: string): number {
+  const length = encode(text);
   let hash = 0x811c9dc5;
-  for (const byte of Buffer.from(text)) hash = Math.imul(hash ^ byte, 0x01000193);
+  for (let at = 0; at < length; at++) hash = Math.imul(hash ^ utf8[at], 0x01000193);
   return hash >>> 0;
 }
 
-function loadXxh32(): (text: string) => number {
-  const hasher = (createRequire(import.meta.url)('xxhashjs') as typeof xxhash).h32(0);
-  // `digest` leaves the hasher ready for the next key.
-  return (text) => hasher.update(Buffer.from(text)).digest().toNumber() >>> 0;
+function xxh32Of(text: string): number {
+  const length = encode(text);
+  return xxh32(utf8, length);
 }
 
 function scramble(value: number): number {
@@ -51,6 +72,22 @@ function rendezvous(members: readonly string[]): OwnerOf {
 export function ownersBy(description: PlacementDescription): OwnerOf {
   const { members } = description;
   if (description.kind === 'rendezvous') return rendezvous(members);
-  const hash = description.keyHash === 'fnv1a' ? fnv1a : loadXxh32();
+  const hash = description.keyHash === 'fnv1a' ? fnv1a : xxh32Of;
   return (name) => members[hash(name) % members.length];
+}
+
+/** Who decides each name: its owner or, while that is away, a stand-in chosen by rendezvous hashing over the rest. */
+export function holdersBy({ placement, away }: View): OwnerOf {
+  const ownerOf = ownersBy(placement);
+  if (away.length === 0) return ownerOf;
+  const standInFor = rendezvous(placement.members.filter((member) => !away.includes(member)));
+  return (name) => {
+    const owner = ownerOf(name);
+    return away.includes(owner) ? standInFor(name) : owner;
+  };
+}
+
+/** Which of an instance's `count` workers has a name. */
+export function workerOf(name: string, count: number): number {
+  return count === 1 ? 0 : (hashText(name, WORKER_SEED) >>> 1) % count;
 }

@@ -2,7 +2,7 @@ import type { MessagePort } from 'node:worker_threads';
 import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
 import type { Answers, Recipient } from '../actors/mail/batch.js';
 import { Failure } from '../base/failure.js';
-import { hashText } from '../base/hash.js';
+import { workerOf } from '../base/owners.js';
 import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
 import { type Outage, Outbox } from './outbox.js';
 import { Undelivered } from './undelivered.js';
@@ -12,11 +12,11 @@ const WORKER_DOWN: Outage = {
   failure: new Failure('unavailable', 'A worker is restarting; retry in a moment.'),
 };
 
-const SEED = 0x57656972;
+export { workerOf };
 
-/** Which of `count` workers owns a name. */
-export function workerOf(name: string, count: number): number {
-  return count === 1 ? 0 : (hashText(name, SEED) >>> 1) % count;
+/** A name that an instance with `count` workers hands to the one at `index`. */
+export function nameFor(index: number, count: number): string {
+  for (let name = 0; ; name++) if (workerOf(String(name), count) === index) return String(name);
 }
 
 /** One I/O thread's mailboxes to the workers of this instance. */

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import xxhash from 'xxhashjs';
+import { holdersBy } from '../../src/base/owners.js';
 import { findSelf } from '../../src/routing/placement/find-self.js';
 import { hashMod } from '../../src/routing/placement/hash-mod.js';
 import { workerOf } from '../../src/routing/workers.js';
@@ -28,6 +30,27 @@ test.each(['xxh32', 'fnv1a'])(
     expect(shares.filter((share) => share > 800)).toHaveLength(4);
   },
 );
+
+test('xxh32 agrees with another implementation at every length, in ASCII and beyond', () => {
+  const { ownerOf } = hashMod(members, 'xxh32');
+  for (const letters of ['the quick brown fox', 'ключ/🔑é', 'a\ud800b']) {
+    for (let length = 0; length < 300; length++) {
+      const key = letters.repeat(100).slice(0, length);
+      expect(ownerOf(key)).toBe(String(xxhash.h32(Buffer.from(key), 0).toNumber() % members.length));
+    }
+  }
+});
+
+test('stand-ins share the names of a member that is away, and no other name moves', () => {
+  const { description: placement, ownerOf } = hashMod(members.slice(0, 4), 'xxh32');
+  const [one, two] = [['0'], ['0', '1']].map((away) => holdersBy({ placement, away }));
+  const names = Array.from({ length: 12_000 }, (_, i) => `user-${i}`);
+  const shares = countOf(names.filter((name) => ownerOf(name) === '0').map(one));
+  expect(Object.keys(shares)).toEqual(['1', '2', '3']);
+  for (const share of Object.values(shares)) expect(Math.abs(share - 1000)).toBeLessThan(120);
+  expect(names.filter((name) => ownerOf(name) !== '0' && one(name) !== ownerOf(name))).toEqual([]);
+  expect(names.filter((name) => one(name) !== '1' && two(name) !== one(name))).toEqual([]);
+});
 
 const PODS = [0, 1, 10].map((index) => `http://weir-${index}.weir.svc:8080`);
 

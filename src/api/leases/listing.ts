@@ -1,12 +1,7 @@
 import type { Recipient } from '../../actors/mail/batch.js';
 import type { ResourceSummary } from '../../actors/resources/calls.js';
 import type { Router } from '../../routing/router.js';
-import { workerOf } from '../../routing/workers.js';
-
-/** A name that an instance with `count` workers hands to the one at `index`. */
-function nameFor(index: number, count: number): string {
-  for (let name = 0; ; name++) if (workerOf(String(name), count) === index) return String(name);
-}
+import { nameFor } from '../../routing/workers.js';
 
 /** The first `limit` resources of each worker of an instance, which may be a peer. */
 export async function resourcesOf(instance: Recipient, limit: number): Promise<ResourceSummary[]> {
