@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CYCLE_LENGTHS, cycleAt } from '../../src/limits/calendar.js';
+import { CYCLE_LENGTHS, cycleAt, periodAt } from '../../src/limits/calendar.js';
 import { cycleToJson } from '../../src/quotas/cycle.js';
 import { addUse, usedNow } from '../../src/quotas/named-use.js';
 import { takeFromMinute } from '../../src/quotas/pace.js';
@@ -99,3 +99,43 @@ test.each(['2031-01-31', '2032-02-29', '2031-12-31'])(
     ]);
   },
 );
+
+test('a finish under the old period of a quota adds to the count of the new one', () => {
+  const wall = Date.UTC(2031, 4, 2);
+  const use = addUse(addUse(undefined, 'q', 'year', 1000, wall), 'q', 'second', 1, wall + 5000);
+  expect(use).toMatchObject({ used: 1001, until: Date.UTC(2032, 0, 1) });
+  expect([5000, 9000].map((later) => usedNow(use, 'year', wall + later))).toEqual([1001, 1001]);
+  expect([5000, 9000].map((later) => usedNow(use, 'second', wall + later))).toEqual([1, 0]);
+  expect(addUse(use, 'q', 'second', 1, use.until)).toEqual(addUse(undefined, 'q', 'second', 1, use.until));
+});
+
+test('however two periods alternate, neither forgets what was added since it was first counted in', () => {
+  const period = fc.constantFrom('second', 'minute', 'hour', 'day', 'week', 'month', 'year');
+  const step = fc.tuple(
+    fc.nat(1),
+    fc.constantFrom(0, 400, 4e4, 2e6, 4e7, 4e8, 2e9),
+    fc.integer({ min: 1, max: 9 }),
+  );
+  const start = fc.constantFrom(Date.UTC(2031, 4, 2), Date.UTC(2031, 11, 30, 23, 59));
+  fc.assert(
+    fc.property(
+      fc.tuple(period, period),
+      start,
+      fc.array(step, { maxLength: 12 }),
+      (periods, first, steps) => {
+        let [wall, use] = [first, undefined];
+        const owed = periods.map(() => ({ until: 0, used: 0 }));
+        for (const [which, gap, amount] of steps) {
+          wall += gap;
+          if (owed[which].until <= wall) owed[which] = { until: periodAt(periods[which], wall).end, used: 0 };
+          use = addUse(use, 'q', periods[which], amount, wall);
+          for (const [index, count] of owed.entries()) {
+            count.used = wall < count.until ? count.used + amount : 0;
+            expect(usedNow(use, periods[index], wall)).toBeGreaterThanOrEqual(count.used);
+          }
+        }
+      },
+    ),
+    SEEDED,
+  );
+});
