@@ -20,6 +20,10 @@ const REASONS: Record<string, string> = {
   EACCES: 'permission to read it is denied; check its owner and mode',
 };
 
+export function whyUnreadable(error: unknown): string {
+  return REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
+}
+
 export function fileSource(path: string): Source {
   /** A pipe gives its content once. To open it again would wait for a writer, and keep the process from ending. */
   let piped: Promise<Buffer> | undefined;
@@ -45,8 +49,7 @@ async function readBounded(path: string): Promise<Buffer> {
   try {
     bytes = Buffer.concat(await createReadStream(path, { end: MAX_CONFIG_BYTES }).toArray());
   } catch (error) {
-    const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
-    throw new Failure('invalid_argument', `${path}: ${reason}.`);
+    throw new Failure('invalid_argument', `${path}: ${whyUnreadable(error)}.`);
   }
   if (bytes.length > MAX_CONFIG_BYTES) {
     throw new Failure(
