@@ -1,31 +1,32 @@
 import { type Context, Hono } from 'hono';
 import { Failure, quote } from '../base/failure.js';
 import type { Access, Caller } from './access.js';
-import { readBody } from './body.js';
+import { holdBody, readBody } from './body.js';
 import { callerOf } from './caller.js';
 import { checked, checkedBody, decodeSegment } from './input.js';
+import { sortInput, WARNING_HEADER, warningText } from './misplaced.js';
 import type { RequestLog } from './request-log.js';
-import { failureResponse, jsonResponse } from './responses.js';
+import { failureResponse, jsonResponse, NO_STORE } from './responses.js';
 import type { Env, Route } from './route.js';
 import { targetOf } from './target.js';
 
-async function run(route: Route, c: Context<Env>, caller: Caller): Promise<Response> {
+/** Adds to `warnings` what the request has in the wrong place. */
+async function run(route: Route, c: Context<Env>, caller: Caller, warnings: string[]): Promise<Response> {
+  const { incoming } = c.env;
   const params: Record<string, string> = {};
   for (const [name, raw] of Object.entries<string>(c.req.param())) params[name] = decodeSegment(raw);
-  const given =
-    route.query && Object.fromEntries([...new URLSearchParams(targetOf(c.env.incoming).query)].reverse());
+  const { given, amend } = sortInput(route, targetOf(incoming).query, caller, warnings);
   const query = route.query && checked(route.query, given, 'The query', 'ignore');
-  const body =
-    route.body &&
-    checkedBody(
-      route.body,
-      await readBody(c.env.incoming, caller.header('content-length')),
-      route.unknownFields ?? 'refuse',
-    );
-  const answer = await route.handle({ params, query, body, caller, c });
-  return route.response && !(answer instanceof Response)
-    ? jsonResponse(JSON.stringify(answer), route.status)
-    : (answer as Response);
+  const answer = async (body: unknown): Promise<Response> => {
+    const result = await route.handle({ params, query, body, caller, c });
+    return route.response && !(result instanceof Response)
+      ? jsonResponse(JSON.stringify(result), route.status)
+      : (result as Response);
+  };
+  const { body: schema, unknownFields = 'refuse' } = route;
+  if (schema === undefined) return answer(undefined);
+  const bytes = await readBody(incoming, caller.header('content-length'));
+  return holdBody(bytes, () => checkedBody(schema, bytes, unknownFields, amend).then(answer));
 }
 
 /** The Hono app that serves the routes. */
@@ -38,20 +39,27 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
 
   const serve = async (
     c: Context<Env>,
-    route: Pick<Route, 'access' | 'plainErrors' | 'challenge' | 'unlogged'>,
-    act: (caller: Caller) => Promise<Response>,
+    route: Pick<Route, 'access' | 'path' | 'plainErrors' | 'challenge' | 'unlogged'>,
+    act: (caller: Caller, warnings: string[]) => Promise<Response>,
   ) => {
     const { incoming } = c.env;
     const caller = callerOf(incoming.headers, () => incoming.socket);
+    const warnings: string[] = [];
     let failure: Failure | undefined;
     let response: Response;
     try {
       access.require(route.access, caller);
-      response = await act(caller);
+      response = await act(caller, warnings);
     } catch (error) {
       failure = Failure.from(error);
       const challenge = failure.kind === 'unauthenticated' ? await route.challenge?.(caller) : undefined;
       response = challenge ?? failureResponse(failure, route.plainErrors);
+    }
+    if (!response.headers.has(NO_STORE[0])) response.headers.set(...NO_STORE);
+    if (warnings.length > 0) {
+      const text = warningText(warnings);
+      response.headers.set(WARNING_HEADER, text);
+      requestLog.warn(route.path, text);
     }
     if (requestLog.wants(response.status) && response.status !== route.unlogged) {
       const request = {
@@ -69,7 +77,7 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
 
   for (const route of routes) {
     app.on(route.method, route.path, (c) => {
-      if (!route.selfContained) return serve(c, route, (caller) => run(route, c, caller));
+      if (!route.selfContained) return serve(c, route, (caller, warnings) => run(route, c, caller, warnings));
       const caller = callerOf(c.env.incoming.headers, () => c.env.incoming.socket);
       return route.handle({
         params: c.req.param(),
@@ -81,9 +89,11 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
     });
   }
   app.notFound((c) =>
-    serve(c, { access: 'user' }, async () => noRoute(routes, c.req.method, targetOf(c.env.incoming).path)),
+    serve(c, { access: 'user', path: '' }, async () =>
+      noRoute(routes, c.req.method, targetOf(c.env.incoming).path),
+    ),
   );
-  app.onError((error, c) => serve(c, { access: 'open' }, () => Promise.reject(error)));
+  app.onError((error, c) => serve(c, { access: 'open', path: '' }, () => Promise.reject(error)));
   return app;
 }
 

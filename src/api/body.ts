@@ -1,13 +1,19 @@
 import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Failure } from '../base/failure.js';
 
 export const MAX_BODY_BYTES = 4 * 1024 * 1024;
+/** The most objects and lists in a JSON body. Empty, each takes some twenty times its two bytes. */
+export const MAX_BODY_OBJECTS = 50_000;
 const BODY_MILLIS = 30_000;
-/** All the large bodies that one I/O thread is reading may hold this much between them. */
+/** All the large bodies that one I/O thread is reading or answering may hold this much between them. */
 const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
 /** This much of every body is always let in, so that a flood of large ones does not shut out ordinary calls. */
 export const SMALL_BODY_BYTES = 16 * 1024;
+/** Bodies above this size are parsed one at a time, as each takes several times its size meanwhile. */
+const HUGE_BODY_BYTES = 512 * 1024;
+const SLICE_MILLIS = 2;
 
 const TOO_LARGE = new Failure('too_large', 'The body is larger than 4 MiB; send it in parts.');
 const TOO_SLOW = new Failure(
@@ -15,7 +21,7 @@ const TOO_SLOW = new Failure(
   'The body did not arrive within 30 seconds; send it faster.',
 );
 const CUT_SHORT = new Failure('invalid_argument', 'The request ended before its body did; send it again.');
-const NO_ROOM = new Failure('unavailable', 'Too many large bodies are being read; retry later.');
+const NO_ROOM = new Failure('unavailable', 'Too many large bodies are in progress; retry later.');
 
 let buffered = 0;
 
@@ -55,4 +61,35 @@ export function readBody(
     else if (stream.destroyed) cutShort();
     else if (Number(declaredLength) > maxBytes) finish(TOO_LARGE);
   });
+}
+
+/** Keeps a large body that has been read in the same account until `work` is done with it. */
+export function holdBody<T>({ length }: Uint8Array, work: () => Promise<T>): Promise<T> {
+  if (length <= SMALL_BODY_BYTES) return work();
+  if (buffered + length > MAX_BUFFERED_BYTES) return Promise.reject(NO_ROOM);
+  buffered += length;
+  return (async () => work())().finally(() => {
+    buffered -= length;
+  });
+}
+
+let lastHuge: Promise<unknown> = Promise.resolve();
+
+/** Runs the steps of parsing a body of this size, and lets the thread serve others every few milliseconds. */
+export function inSlices<T>(bytes: number, steps: Generator<void, T>): Promise<T> {
+  const run = async (): Promise<T> => {
+    for (let until = performance.now() + SLICE_MILLIS, paused = false; ; ) {
+      const step = steps.next();
+      if (step.done && !paused) return step.value;
+      if (!step.done && performance.now() < until) continue;
+      await nextTurn();
+      if (step.done) return step.value;
+      until = performance.now() + SLICE_MILLIS;
+      paused = true;
+    }
+  };
+  if (bytes <= HUGE_BODY_BYTES) return run();
+  const result = lastHuge.then(() => nextTurn()).then(run);
+  lastHuge = Promise.allSettled([result]).then(() => undefined);
+  return result;
 }

@@ -30,6 +30,10 @@ export function callerOf(headers: IncomingHttpHeaders, socket: SocketOf): Caller
   return new RequestCaller(headers, socket);
 }
 
+type Incoming = IncomingMessage | Http2ServerRequest;
+
+const gaveUp = new WeakSet<Incoming>();
+
 /** One set of listeners a socket, however many of its pipelined requests are waiting. */
 const watchers = new WeakMap<Socket, Set<() => void>>();
 
@@ -48,23 +52,41 @@ function watchersOf(socket: Socket): Set<() => void> {
 }
 
 /**
- * Calls back if the caller hangs up, and returns the way to stop watching. The end of a request's body is no
- * hang-up, and the request's own abort signal is not reliable over HTTP/2, so this watches the socket or the stream.
+ * Whether the caller has left, for every route and lane: its connection, or its HTTP/2 stream, is closed, so that no
+ * answer can reach it. A route asks this last, and undoes what it took. See `transport/half-close.ts` for how a closed
+ * HTTP/1.1 connection is told from one whose client has only stopped sending.
  */
-export function watchHangUp(incoming: IncomingMessage | Http2ServerRequest, left: () => void): () => void {
-  if (incoming instanceof Http2ServerRequest) {
-    const { stream } = incoming;
-    if (stream.closed) left();
-    stream.once('close', left);
-    return () => stream.off('close', left);
-  }
-  const { socket } = incoming;
-  if (socket.readableEnded || socket.destroyed) left();
-  const all = watchersOf(socket).add(left);
-  return () => all.delete(left);
+export function isGone(incoming: Incoming): boolean {
+  if (incoming instanceof Http2ServerRequest) return incoming.stream.closed;
+  return incoming.socket.destroyed || gaveUp.has(incoming);
 }
 
-/** Whether an answer can no longer reach the caller. */
-export function isGone(incoming: IncomingMessage | Http2ServerRequest): boolean {
-  return incoming instanceof Http2ServerRequest ? incoming.stream.closed : incoming.socket.destroyed;
+/** Calls back once if the caller leaves, and returns the way to stop watching. Hono's abort signal is not reliable. */
+export function watchLeaving(incoming: Incoming, left: () => void): () => void {
+  return watch(incoming, () => isGone(incoming) && left());
+}
+
+/**
+ * `watchLeaving` for a request that waits in a queue. A client that has stopped sending can close later without a
+ * sign, and be granted what nobody uses, so a waiter that stops sending has left from then on.
+ */
+export function watchHangUp(incoming: Incoming, left: () => void): () => void {
+  return watch(incoming, () => {
+    if (gaveUp.has(incoming)) return;
+    gaveUp.add(incoming);
+    left();
+  });
+}
+
+function watch(incoming: Incoming, ended: () => void): () => void {
+  if (incoming instanceof Http2ServerRequest) {
+    const { stream } = incoming;
+    if (stream.closed) ended();
+    stream.once('close', ended);
+    return () => stream.off('close', ended);
+  }
+  const { socket } = incoming;
+  if (socket.readableEnded || socket.destroyed) ended();
+  const all = watchersOf(socket).add(ended);
+  return () => all.delete(ended);
 }

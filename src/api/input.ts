@@ -1,7 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 import type { z } from 'zod';
-import { Failure, messageOf, quote } from '../base/failure.js';
-import { describePath, validate } from '../config/validate.js';
+import { Failure, quote } from '../base/failure.js';
+import {
+  describePath,
+  type Findings,
+  type Steps,
+  type Validated,
+  validate,
+  validateInSteps,
+} from '../config/validate.js';
+import { inSlices } from './body.js';
+import { readJson } from './json.js';
 import { escapeHighBytes } from './target.js';
 
 /** A path segment as text. */
@@ -14,14 +23,6 @@ export function decodeSegment(raw: string): string {
       'invalid_argument',
       `${quote(raw)} is not percent-encoded UTF-8; write a literal % as %25.`,
     );
-  }
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return text === '' ? {} : JSON.parse(text);
-  } catch (error) {
-    throw new Failure('invalid_argument', `The body is not JSON: ${messageOf(error).toWellFormed()}.`);
   }
 }
 
@@ -39,28 +40,62 @@ export function withShortcut<S extends z.ZodType>(
   return schema;
 }
 
-/** Reads a body as JSON, whatever its content type says, and checks it. An empty one is `{}`. */
+/** Changes a body's value before it is checked. */
+export type Amend = (value: unknown) => unknown;
+
+/**
+ * Reads a body as JSON, whatever its content type says, and checks it. An empty one is `{}`. A large one is read in
+ * slices, and no further than its first fault.
+ */
 export function checkedBody<S extends z.ZodType>(
   schema: S,
   bytes: Buffer,
   unknown: UnknownFields,
-): z.output<S> {
+  amend?: Amend,
+): Promise<z.output<S>> {
+  return inSlices(bytes.length, bodyInSteps(schema, bytes, unknown, amend));
+}
+
+function* bodyInSteps<S extends z.ZodType>(
+  schema: S,
+  bytes: Buffer,
+  unknown: UnknownFields,
+  amend: Amend | undefined,
+): Steps<z.output<S>> {
   if (!isUtf8(bytes))
     throw new Failure('invalid_argument', 'The body is not UTF-8 text; send uncompressed JSON in UTF-8.');
   const text = bytes.toString().trim();
-  return (
-    (shortcuts.get(schema)?.(text) as z.output<S>) ?? checked(schema, parseJson(text), 'The body', unknown)
-  );
+  const usual = amend ? undefined : shortcuts.get(schema)?.(text);
+  if (usual !== undefined) return usual as z.output<S>;
+  yield;
+  const value = readJson(text);
+  yield;
+  return yield* checkedInSteps(schema, amend ? amend(value) : value, 'The body', unknown);
 }
 
-/** Checks a body or a query, and throws a sentence about the first fault. */
+/** `checked` for input that may be large, to be run by `inSlices`. */
+export function* checkedInSteps<S extends z.ZodType>(
+  schema: S,
+  input: unknown,
+  whole: string,
+  unknown: UnknownFields,
+): Steps<z.output<S>> {
+  const isFaulty = ({ errors, warnings }: Findings): boolean =>
+    errors.length > 0 || (unknown === 'refuse' && warnings.length > 0);
+  return valueOrFault(yield* validateInSteps(schema, input, isFaulty), whole, unknown);
+}
+
+/** Checks a query or a value, and throws a sentence about the first fault. */
 export function checked<S extends z.ZodType>(
   schema: S,
   input: unknown,
   whole: string,
   unknown: UnknownFields,
 ): z.output<S> {
-  const result = validate(schema, input);
+  return valueOrFault(validate(schema, input), whole, unknown);
+}
+
+function valueOrFault<T>(result: Validated<T>, whole: string, unknown: UnknownFields): T {
   const [problem] = [...(unknown === 'refuse' ? result.warnings : []), ...(result.errors ?? [])];
   if (problem === undefined && result.errors === undefined) return result.value;
   const message = `${describePath(problem.path) || whole} ${problem.message}`;

@@ -9,6 +9,7 @@ export interface RequestLogSettings {
 /** The status logged for a caller who left before the answer. */
 export const CLIENT_LEFT = 499;
 const MAX_LOGGED_LENGTH = 1100;
+const WARNING_GAP_MILLIS = 60_000;
 
 export interface LoggedRequest {
   readonly method: string;
@@ -20,6 +21,8 @@ export interface LoggedRequest {
 export class RequestLog {
   private readonly log: Log;
   private readonly settings: RequestLogSettings;
+  /** When each route last had a warning logged. */
+  private readonly warnedAt = new Map<string, number>();
 
   constructor(log: Log, settings: RequestLogSettings) {
     this.log = log;
@@ -29,6 +32,14 @@ export class RequestLog {
   wants(status: number): boolean {
     const { settings } = this;
     return status < 400 ? settings.log2xx : status < 500 ? settings.log4xx : settings.log5xx;
+  }
+
+  /** Logs what a request had in the wrong place, once a minute for each route at most. */
+  warn(route: string, warning: string): void {
+    const now = performance.now();
+    if (now - (this.warnedAt.get(route) ?? -Infinity) < WARNING_GAP_MILLIS) return;
+    this.warnedAt.set(route, now);
+    this.log.warn('A request has input that its route does not expect', { route, warning });
   }
 
   write({ method, path, correlationId }: LoggedRequest, status: number, fields?: LogFields): void {

@@ -1,7 +1,8 @@
 import type { Failure } from '../base/failure.js';
 import { failureContent, failureHeaders, HTTP_STATUS } from './failures.js';
 
-const JSON_TYPE = { 'Content-Type': 'application/json' };
+/** An answer decides or reports state, so a cache that kept it would be wrong at once. */
+export const NO_STORE = ['Cache-Control', 'no-store'] as const;
 
 /** A response from headers given as name, value, name, value. */
 export function respondWith(status: number, headers: readonly string[], body: string): Response {
@@ -13,14 +14,14 @@ export function respondWith(status: number, headers: readonly string[], body: st
 }
 
 export function jsonResponse(json: string, status = 200): Response {
-  return new Response(json, { status, headers: { ...JSON_TYPE } });
+  return respondWith(status, ['Content-Type', 'application/json', ...NO_STORE], json);
 }
 
 export function failureResponse(failure: Failure, plain = false, extraHeaders: string[] = []): Response {
   const { type, body } = failureContent(failure, plain);
   return respondWith(
     HTTP_STATUS[failure.kind],
-    ['Content-Type', type, ...failureHeaders(failure), ...extraHeaders],
+    ['Content-Type', type, ...NO_STORE, ...failureHeaders(failure), ...extraHeaders],
     body,
   );
 }

@@ -17,6 +17,17 @@ export interface RouteRequest<Query, Body> {
   readonly c: Context<Env>;
 }
 
+export interface DescribedAnswer {
+  readonly description: string;
+  /** Its JSON, or null if it has no body. Unless said, a status from 400 on has the body of a failure. */
+  readonly schema?: z.ZodType | null;
+}
+
+export interface DescribedHeader {
+  readonly description: string;
+  readonly required?: boolean;
+}
+
 /** A route as data, so that access, validation and the API's description all come from one place. */
 export interface Route<
   Q extends z.ZodType = z.ZodType,
@@ -31,8 +42,10 @@ export interface Route<
   readonly query?: Q;
   /** A JSON body. */
   readonly body?: B;
-  /** For the body; `refuse` unless said. Unknown query parameters are always ignored. */
+  /** For the body; `refuse` unless said. */
   readonly unknownFields?: UnknownFields;
+  /** Refuses a query parameter or a body that it does not read. Other routes warn of them. */
+  readonly strict?: boolean;
   /** The JSON of a success. Without it, the handler makes its own `Response`. */
   readonly response?: R;
   /** Of a success; 200 unless said. */
@@ -44,9 +57,11 @@ export interface Route<
   /** A status that reports a state and no fault, and so gets no line in the log. */
   readonly unlogged?: number;
   /** For the API's description: what a status means, by status. Failures need no mention. */
-  readonly answers?: Readonly<Record<number, string>>;
+  readonly answers?: Readonly<Record<number, string | DescribedAnswer>>;
   /** For the API's description: the request headers that it reads, with their meanings. */
-  readonly headers?: Readonly<Record<string, string>>;
+  readonly headers?: Readonly<Record<string, string | DescribedHeader>>;
+  /** For the API's description: the headers of its success and of its 429, with their meanings. */
+  readonly responseHeaders?: Readonly<Record<string, string>>;
   /** For the API's description: the type of a success that is not JSON; `text/plain` unless said. */
   readonly contentType?: string;
   /** Left out of the API's description. */

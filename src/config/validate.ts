@@ -1,14 +1,26 @@
-import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { quote } from '../base/failure.js';
-import { describeRange, parseBoolean } from '../base/text.js';
-import type { Path } from './document.js';
+import { describeRange } from '../base/text.js';
+import {
+  asWritten,
+  CHECKED,
+  conform,
+  definitionOf,
+  fieldNamed,
+  GIVEN_TWICE,
+  isObject,
+  MAX_PROBLEMS,
+  type Path,
+  type Problem,
+  type Schema,
+  warnOfUnknown,
+} from './conform.js';
+import { asLarge, type Large, preview } from './large-values.js';
 
-export interface Problem {
-  /** Field names as the user spelled them. */
-  readonly path: Path;
-  readonly message: string;
-}
+export { GIVEN_TWICE, MAX_PROBLEMS, type Problem } from './conform.js';
+
+/** How deep lists and objects may be nested in a body or a file. */
+export const MAX_DEPTH = 64;
 
 export type Validated<T> = { warnings: Problem[] } & (
   | { value: T; errors?: undefined }
@@ -32,22 +44,224 @@ export function describePath(path: Path): string {
     .replace(/^\./, '');
 }
 
+/** The schema of the values of each `byName`, by the first half of its pipe, which `refine` and `describe` keep. */
+const valuesByName = new WeakMap<Schema, Schema>();
+
+/** An object whose field names are users' text, as pairs. Zod's records drop a field named `__proto__`. */
+export function byName<S extends z.ZodType>(values: S) {
+  const escaped = (input: unknown): unknown =>
+    isObject(input)
+      ? Object.fromEntries(
+          Object.entries(input).map(([name, value]) => [name.replace(/^ *__proto__$/, ' $&'), value]),
+        )
+      : input;
+  const record = z.preprocess(escaped, z.record(z.string(), values));
+  valuesByName.set(record, values);
+  return record.transform((read) =>
+    Object.entries(read).map(([name, value]) => [name.trim(), value] as const),
+  );
+}
+
 /**
  * Checks what people write against a strict schema. Field names and enum values match in any case, snake or
- * camel; numbers and booleans may be in quotes; null is absent; an unknown field is a warning.
+ * camel; numbers and booleans may be in quotes; null is absent; an unknown field is a warning. It takes time in
+ * proportion to the input, and stops at `MAX_PROBLEMS` errors.
  */
 export function validate<S extends z.ZodType>(schema: S, input: unknown): Validated<z.output<S>> {
-  const warnings: Problem[] = [];
-  const conformed = conform(schema, input, [], warnings);
+  const steps = validateInSteps(schema, input);
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** `validate` in short steps, between which a thread may do other work. It ends early once it has found `enough`. */
+export function* validateInSteps<S extends z.ZodType>(
+  schema: S,
+  input: unknown,
+  enough = ({ errors }: Findings): boolean => errors.length >= MAX_PROBLEMS,
+): Steps<Validated<z.output<S>>> {
+  const found: Findings = { errors: [], warnings: [], enough };
+  const value = (yield* check(schema, input, [], found)) as z.output<S>;
+  const { errors, warnings } = found;
+  return value === FAILED ? { errors, warnings } : { value, warnings };
+}
+
+export type Steps<T> = Generator<void, T>;
+
+export interface Findings {
+  readonly errors: Problem[];
+  readonly warnings: Problem[];
+  enough(found: Findings): boolean;
+}
+
+const FAILED = Symbol('failed');
+
+function* check(schema: Schema, value: unknown, path: Path, found: Findings): Steps<unknown> {
+  const large = asLarge(value);
+  return large ? yield* checkLarge(schema, large, path, found) : checkWhole(schema, value, path, found);
+}
+
+function checkWhole(schema: Schema, value: unknown, path: Path, found: Findings): unknown {
+  return parse(schema, conform(schema, value, path, found.warnings), value, path, found);
+}
+
+function parse(schema: Schema, value: unknown, written: unknown, path: Path, { errors }: Findings): unknown {
   // Zod is several times slower when given options, so the wording is asked for only once there is a fault.
-  let result = schema.safeParse(conformed);
-  if (!result.success) result = schema.safeParse(conformed, { error: describeIssue });
-  if (result.success) return { value: result.data, warnings };
-  const errors = result.error.issues.map(({ path, message }) => ({
-    path: asWritten(input, path as Path),
-    message,
-  }));
-  return { errors, warnings };
+  let result = z.safeParse(schema, value);
+  if (!result.success) result = z.safeParse(schema, value, { error: describeIssue });
+  if (result.success) return result.data;
+  for (const issue of result.error.issues.slice(0, MAX_PROBLEMS - errors.length))
+    errors.push({ path: [...path, ...asWritten(written, issue.path as Path)], message: issue.message });
+  return FAILED;
+}
+
+const SCALARS = new Set(['string', 'number', 'boolean', 'enum', 'literal', 'null']);
+
+/** A copy of a schema with some of its definition replaced. Its refinements stay. */
+const changed = (schema: Schema, changes: object): Schema =>
+  z.core.clone(schema, z.core.util.mergeDefs(schema._zod.def, changes));
+
+/** The list or object inside a schema's wrappers, and the way to put the same wrappers around another. */
+interface Unwrapped {
+  readonly core: Schema;
+  wrap(core: Schema): Schema;
+}
+
+/** Undefined if the schema takes no list, or no object. */
+function unwrap(schema: Schema, isList: boolean): Unwrapped | undefined {
+  const definition = definitionOf(schema);
+  const through = (field: string, inner: Schema): Unwrapped | undefined => {
+    const found = unwrap(inner, isList);
+    return found && { core: found.core, wrap: (core) => changed(schema, { [field]: found.wrap(core) }) };
+  };
+  const itself: Unwrapped = { core: schema, wrap: (core) => core };
+  switch (definition.type) {
+    case 'optional':
+    case 'nullable':
+    case 'default':
+    case 'prefault':
+      return through('innerType', definition.innerType);
+    case 'pipe':
+      if (valuesByName.has(definition.in)) return isList ? undefined : itself;
+      return through('in', definition.in);
+    case 'union': {
+      const fitting = definition.options.flatMap((option) => unwrap(option, isList) ?? []);
+      if (fitting.length !== 1) return fitting.length > 1 ? itself : undefined;
+      const [{ core, wrap }] = fitting;
+      return { core, wrap: (inner) => changed(schema, { options: [wrap(inner)] }) };
+    }
+    case 'array':
+      return isList ? itself : undefined;
+    case 'object':
+    case 'record':
+      return isList ? undefined : itself;
+    default:
+      return SCALARS.has(definition.type) ? undefined : itself;
+  }
+}
+
+/** Checks the parts one by one, and then gives Zod the results, with a schema that does not look into them again. */
+function* checkLarge(schema: Schema, large: Large, path: Path, found: Findings): Steps<unknown> {
+  const unwrapped = unwrap(schema, large.isList);
+  if (unwrapped === undefined) return checkWhole(schema, preview(large), path, found);
+  const { core, wrap } = unwrapped;
+  const definition = definitionOf(core);
+  const finish = (shallow: Schema, parts: unknown): unknown =>
+    parts === FAILED ? FAILED : parse(wrap(shallow), parts, undefined, path, found);
+
+  if (definition.type === 'object')
+    return yield* checkFields(unwrapped, definition.shape, large, path, found);
+  if (definition.type === 'array') {
+    const items = yield* checkEach(
+      definition.element,
+      large,
+      path,
+      found,
+      (_, item) => item,
+      maxLengthOf(core),
+    );
+    return finish(changed(core, { element: CHECKED }), items);
+  }
+  if (definition.type === 'record') {
+    const pairs = yield* checkEach(definition.valueType, large, path, found, (name, item) => [name, item]);
+    return finish(
+      changed(core, { valueType: CHECKED }),
+      pairs === FAILED ? pairs : Object.fromEntries(pairs),
+    );
+  }
+  const values = definition.type === 'pipe' ? valuesByName.get(definition.in) : undefined;
+  if (values === undefined) return checkWhole(schema, large.whole(), path, found);
+  const pairs = yield* checkEach(values, large, path, found, (name, item) => [String(name).trim(), item]);
+  return finish(changed(core, { in: CHECKED, out: CHECKED }), pairs);
+}
+
+function maxLengthOf(list: Schema): number {
+  const checks = (list._zod.def.checks ?? []).map((each) => (each as z.core.$ZodChecks)._zod.def);
+  return Math.min(...checks.map((each) => (each.check === 'max_length' ? each.maximum : Infinity)));
+}
+
+/** Reads no further than one past `most`, which is enough for the schema to refuse. */
+function* checkEach<T>(
+  schema: Schema,
+  large: Large,
+  path: Path,
+  found: Findings,
+  keep: (name: string | number, item: unknown) => T,
+  most = Infinity,
+): Steps<T[] | typeof FAILED> {
+  const kept: T[] = [];
+  let failed = false;
+  let count = 0;
+  for (const [name, value] of large.entries()) {
+    const item = yield* check(schema, value, [...path, name], found);
+    if (found.enough(found)) return FAILED;
+    failed ||= item === FAILED;
+    if (!failed) kept.push(keep(name, item));
+    if (++count > most) break;
+    if (count % 16 === 0) yield;
+  }
+  yield;
+  return failed ? FAILED : kept;
+}
+
+function* checkFields(
+  { core, wrap }: Unwrapped,
+  known: z.core.$ZodShape,
+  large: Large,
+  path: Path,
+  found: Findings,
+): Steps<unknown> {
+  const fields = Object.keys(known);
+  const shape = { ...known };
+  /** By field, for the last name that spells it. */
+  const given = new Map<string, [string, unknown]>();
+  for (const [key, value] of large.entries()) {
+    const name = String(key);
+    const field = fieldNamed(name, fields);
+    if (field === undefined) warnOfUnknown(name, fields, path, found.warnings);
+    else {
+      if ((given.get(field)?.[0] ?? name) !== name && found.warnings.length < MAX_PROBLEMS)
+        found.warnings.push({ path: [...path, name], message: GIVEN_TWICE });
+      given.set(field, [name, value]);
+    }
+    if (found.enough(found)) return FAILED;
+    yield;
+  }
+  for (const [field, entry] of given) {
+    const part = asLarge(entry[1]);
+    if (part === undefined) continue;
+    entry[1] = yield* checkLarge(known[field], part, [...path, entry[0]], found);
+    if (found.enough(found)) return FAILED;
+    shape[field] = CHECKED;
+  }
+  const written = Object.fromEntries(given.values());
+  const conformed = conform(z.object(shape), written, path, found.warnings);
+  if (!Object.values(written).includes(FAILED))
+    return parse(wrap(changed(core, { shape })), conformed, written, path, found);
+  // The other fields may have faults of their own. Refinements cannot run without the part that failed.
+  parse(z.object(shape), conformed, written, path, found);
+  return FAILED;
 }
 
 const TYPE_NAMES: Record<string, string> = {
@@ -68,101 +282,4 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   return issue.input === undefined
     ? `is missing; give ${wanted}`
     : `must be ${wanted}, not ${quote(issue.input)}`;
-}
-
-const fold = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
-
-const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
-function asWritten(input: unknown, path: Path): Path {
-  let value = input;
-  return path.map((part) => {
-    const names = isObject(value) && !Object.hasOwn(value, part) ? Object.keys(value) : [];
-    const written = names.findLast((name) => fold(name) === fold(String(part))) ?? part;
-    value = (value as Record<string, unknown> | undefined)?.[written];
-    return written;
-  });
-}
-
-function conform(schema: z.core.$ZodType, value: unknown, path: Path, warnings: Problem[]): unknown {
-  if (schema instanceof z.ZodNullable)
-    return value === null ? null : conform(schema.unwrap(), value, path, warnings);
-  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault) {
-    return conform(schema.unwrap(), value, path, warnings);
-  }
-  if (schema instanceof z.ZodPipe) {
-    return conform(schema.in instanceof z.ZodTransform ? schema.out : schema.in, value, path, warnings);
-  }
-  if (value === null || value === undefined) return undefined;
-  if (schema instanceof z.ZodString)
-    return typeof value === 'number' && Number.isSafeInteger(value) ? String(value) : value;
-  if (schema instanceof z.ZodUnion) {
-    const readings = schema.options.map((option) => conform(option, value, path, warnings));
-    return readings.find((reading, index) => z.safeParse(schema.options[index], reading).success) ?? value;
-  }
-  if (typeof value === 'string') return conformText(schema, value.trim());
-  if (schema instanceof z.ZodArray && Array.isArray(value)) {
-    return value.map((item, index) => conform(schema.element, item, [...path, index], warnings));
-  }
-  if (schema instanceof z.ZodRecord && isObject(value)) {
-    const entries = Object.entries(value);
-    return Object.fromEntries(
-      entries.map(([name, item]) => [name, conform(schema.valueType, item, [...path, name], warnings)]),
-    );
-  }
-  if (schema instanceof z.ZodObject && isObject(value)) return conformObject(schema, value, path, warnings);
-  return value;
-}
-
-function conformText(schema: z.core.$ZodType, text: string): unknown {
-  if (/^(|~|null)$/i.test(text)) return undefined;
-  if (schema instanceof z.ZodEnum)
-    return schema.options.find((option) => fold(String(option)) === fold(text)) ?? text;
-  if (schema instanceof z.ZodBoolean) {
-    return /^(yes|on|no|off)$/i.test(text)
-      ? /^(yes|on)$/i.test(text)
-      : (parseBoolean(text.toLowerCase()) ?? text);
-  }
-  if (!(schema instanceof z.ZodNumber)) return text;
-  // To some, 10.000 is ten thousand.
-  if (schema.isInt && /^\d{1,3}\.\d{3}$/.test(text)) return text;
-  return /^[+-]?(\d+(_\d+)*(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text)
-    ? Number(text.replaceAll('_', ''))
-    : text;
-}
-
-function conformObject(
-  schema: z.ZodObject,
-  value: Record<string, unknown>,
-  path: Path,
-  warnings: Problem[],
-): unknown {
-  const fields = Object.keys(schema.shape);
-  const result: Record<string, unknown> = {};
-  for (const [name, item] of Object.entries(value)) {
-    const at = [...path, name];
-    const field = fields.includes(name) ? name : fields.find((known) => fold(known) === fold(name));
-    if (field === undefined) {
-      warnings.push({ path: at, message: `is not a known field${suggestion(name, fields)}` });
-      continue;
-    }
-    if (Object.hasOwn(result, field)) warnings.push({ path: at, message: GIVEN_TWICE });
-    result[field] = conform(schema.shape[field], item, at, warnings);
-  }
-  return result;
-}
-
-export const GIVEN_TWICE = 'is given twice; the last one counts';
-
-function suggestion(name: string, fields: string[]): string {
-  const start = name.slice(0, 64).toLowerCase();
-  const longer = fields.filter((field) => field.startsWith(start));
-  if (longer.length > 1) return `; did you mean ${longer.join(' or ')}?`;
-  const related = fields.filter(
-    (field) => field.startsWith(start) || distance(start, field) <= field.length / 2,
-  );
-  return related.length > 0
-    ? `; did you mean ${closest(start, related)}?`
-    : `; the fields here are ${fields.join(', ')}`;
 }

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Exchange, HttpAnswer, RateHandler } from '../api/rate/handler.js';
 import type { Ticket } from '../limits/verdict.js';
+import { probeHalfClosed } from './half-close.js';
 import { inStep } from './in-step.js';
 import { type Fields, MAX_HEAD_LENGTH, mayBegin, REQUEST, readFields } from './recognise.js';
 import { serialise } from './serialise.js';
@@ -47,7 +48,7 @@ class FastExchange implements Exchange {
   }
 
   isGone(): boolean {
-    return this.gone;
+    return this.gone || this.lane.closed;
   }
 
   respond(answer: HttpAnswer): void {
@@ -97,6 +98,10 @@ export class FastLane {
       .on('close', this.onClose)
       .on('drain', this.flush)
       .resume();
+  }
+
+  get closed(): boolean {
+    return this.socket.destroyed;
   }
 
   /** Called every `timeouts.tick`. */
@@ -221,11 +226,12 @@ export class FastLane {
     socket.emit('end');
   }
 
-  /** A client that has only stopped sending still gets its answers, but a waiter cannot be told from one that left. */
+  /** A client that has only stopped sending still gets its answers, unless it waits: see `api/caller.ts`. */
   private ended(): void {
     this.readArrived();
     if (this.state === 'left') return;
     this.state = this.unread === '' ? 'ended' : 'leaving';
+    if (this.unwritten > 0) probeHalfClosed(this.socket, true);
     this.hangUp((exchange) => exchange.ticket !== undefined);
     this.settle();
   }

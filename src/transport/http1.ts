@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import type { HttpAnswer } from '../api/rate/handler.js';
+import { probeHalfClosed } from './half-close.js';
 import { NO_HOST, UNKNOWN_EXPECTATION, unreadable } from './refusals.js';
 import { serialise } from './serialise.js';
 import { MAX_HEADER_BYTES, type Timeouts } from './timeouts.js';
@@ -69,8 +70,11 @@ export function createHttp1Server(
 }
 
 /** The socket is paused, with its unread bytes put back. */
-export function giveSocket(server: Server, socket: Socket): void {
+export function giveSocket(server: Server, socket: Socket & { _httpMessage?: ServerResponse | null }): void {
   server.emit('connection', socket);
+  socket.once('end', () => {
+    if (socket._httpMessage) probeHalfClosed(socket, !socket._httpMessage.headersSent);
+  });
   // TLS goes on delivering what it has decrypted while the parser is paused, which the parser takes for an error.
   // A `data` listener makes the server read through the stream, which holds those bytes back.
   if (socket instanceof TLSSocket) socket.on('data', () => {});

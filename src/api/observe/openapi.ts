@@ -44,7 +44,12 @@ function parametersOf({ path, query, headers = {} }: Route): object[] {
 function responsesOf({ status = 200, response, contentType, answers = {}, plainErrors }: Route): object {
   const content = response ? json(jsonSchemaOf(response)) : text(contentType);
   return {
-    ...Object.fromEntries(Object.entries(answers).map(([code, description]) => [code, { description }])),
+    ...Object.fromEntries(
+      Object.entries(answers).map(([code, description]) => [
+        code,
+        typeof description === 'string' ? { description } : { description: description.description },
+      ]),
+    ),
     [status]: { description: answers[status] ?? 'Success.', content: status === 204 ? undefined : content },
     default: { $ref: `#/components/responses/${plainErrors ? 'PlainFailure' : 'Failure'}` },
   };

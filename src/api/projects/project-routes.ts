@@ -1,11 +1,10 @@
 import { z } from 'zod';
 import type { ProjectDefinition } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
-import { whole } from '../../config/validate.js';
+import { byName, whole } from '../../config/validate.js';
 import { CYCLE_LENGTHS } from '../../limits/calendar.js';
 import { MAX_UNITS } from '../../limits/limit.js';
 import { timeToJson } from '../../quotas/cycle.js';
-import { byName } from '../named/by-name.js';
 import { type Route, route } from '../route.js';
 import type { Projects } from './projects.js';
 import {

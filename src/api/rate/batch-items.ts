@@ -2,6 +2,8 @@ import { z } from 'zod';
 import { whole } from '../../config/validate.js';
 import { withShortcut } from '../input.js';
 
+export const MAX_BATCH_ITEMS = 10_000;
+
 const schema = z.array(
   z.object({
     key: z.string(),
@@ -24,7 +26,7 @@ export function scanItems(text: string): Items | undefined {
   const items: Items = [];
   for (ITEM.lastIndex = 1; ITEM.lastIndex < text.length; ) {
     const match = ITEM.exec(text);
-    if (match === null) return undefined;
+    if (match === null || items.length > MAX_BATCH_ITEMS) return undefined;
     items.push({ key: match[1], cost: match[2] === undefined ? undefined : Number(match[2]) });
   }
   return items;

@@ -8,9 +8,7 @@ import { isGone } from '../caller.js';
 import { errorBody, errorSchema, failureOf } from '../failures.js';
 import { jsonResponse } from '../responses.js';
 import { type Route, route } from '../route.js';
-import { type Items, itemsSchema } from './batch-items.js';
-
-const MAX_BATCH_ITEMS = 10_000;
+import { type Items, itemsSchema, MAX_BATCH_ITEMS } from './batch-items.js';
 
 const answersSchema = z.array(
   z.object({

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Caller } from '../../api/access.js';
-import { readBody, SMALL_BODY_BYTES } from '../../api/body.js';
-import { isGone, watchHangUp } from '../../api/caller.js';
+import { holdBody, readBody } from '../../api/body.js';
+import { watchLeaving } from '../../api/caller.js';
 import { answerWith, type GrpcMethod, type GrpcService, type GrpcServices } from '../../api/grpc.js';
 import { failureResponse } from '../../api/responses.js';
 import type { Route } from '../../api/route.js';
@@ -10,16 +10,10 @@ import { Failure } from '../../base/failure.js';
 import type { PortCaller } from '../../base/port-calls.js';
 import type { Relay, RouteOutline, Sender } from './relay.js';
 
-/** This thread reads large bodies faster than the main one can use them, and a port queues without a bound. */
-const MAX_RELAYED_BYTES = 64 * 1024 * 1024;
-
-const NO_ROOM = new Failure('unavailable', 'Too many large bodies await an answer; retry later.');
-
 /** An extra I/O thread's end of a `Relay`. */
 export class Relayer {
   private readonly relay: PortCaller<Relay>;
   private nextId = 0;
-  private largeBytes = 0;
 
   constructor(relay: PortCaller<Relay>) {
     this.relay = relay;
@@ -37,7 +31,7 @@ export class Relayer {
           const { body, ...head } = await this.send(caller, received, (sender, sent) => {
             const request = { ...sender, method: c.req.method, target: targetOf(incoming), body: sent };
             const answer = this.relay.call('fetch', request);
-            unwatch = watchHangUp(incoming, () => isGone(incoming) && this.relay.call('leave', sender.id));
+            unwatch = watchLeaving(incoming, () => this.relay.call('leave', sender.id));
             return answer;
           });
           return new Response(body.byteLength > 0 ? new Uint8Array(body) : null, head);
@@ -73,20 +67,16 @@ export class Relayer {
     };
   }
 
-  private async send<T>(
+  /** A port queues without a bound, so a large body stays in this thread's account until it is answered. */
+  private send<T>(
     { address, headers }: Caller,
     body: Uint8Array,
     call: (sender: Sender, body: Uint8Array) => Promise<T>,
   ): Promise<T> {
-    const weight = body.length > SMALL_BODY_BYTES ? body.length : 0;
-    if (this.largeBytes + weight > MAX_RELAYED_BYTES) throw NO_ROOM;
-    this.largeBytes += weight;
-    try {
-      const plainHeaders = Object.fromEntries(Object.entries(headers)) as IncomingHttpHeaders;
-      // A copy, as a small buffer would take its whole pool along.
-      return await call({ id: this.nextId++, address, headers: plainHeaders }, new Uint8Array(body));
-    } finally {
-      this.largeBytes -= weight;
-    }
+    const plainHeaders = Object.fromEntries(Object.entries(headers)) as IncomingHttpHeaders;
+    // A copy, as a small buffer would take its whole pool along.
+    return holdBody(body, () =>
+      call({ id: this.nextId++, address, headers: plainHeaders }, new Uint8Array(body)),
+    );
   }
 }

@@ -1,0 +1,124 @@
+import { Failure, invalidArgument, messageOf } from '../base/failure.js';
+import { type Entry, Large } from '../config/large-values.js';
+import { MAX_DEPTH } from '../config/validate.js';
+import { MAX_BODY_OBJECTS, SMALL_BODY_BYTES } from './body.js';
+
+// `JSON.parse` cannot be paused, and takes up to half a second and forty times the size for a body of 4 MiB. So it is
+// given a large list or object a run of entries at a time. This file only finds where entries end.
+
+const TOO_DEEP = invalidArgument(
+  `The body is nested more than ${MAX_DEPTH} deep; send it as the route describes.`,
+);
+const TOO_MANY = new Failure(
+  'too_large',
+  `The body has more than ${MAX_BODY_OBJECTS} objects and lists; send it in parts.`,
+);
+
+const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\,[]{}');
+
+const notJson = (cause: string): Failure => invalidArgument(`The body is not JSON: ${cause.toWellFormed()}.`);
+
+/** `offset` is where the text stands in the body. */
+function parse(text: string, offset: number): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw notJson(
+      messageOf(error).replace(/(?<=at position )(\d+).*/, (_, at) => String(offset + Number(at))),
+    );
+  }
+}
+
+/** Where the string that opens at `start` closes. */
+function endOfString(text: string, start: number): number {
+  let at = start + 1;
+  for (; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) break;
+    if (code === BACKSLASH) at++;
+  }
+  return at;
+}
+
+/** Checks the bounds in one pass, and returns where each large list or object closes, by where it opens. */
+function measure(text: string): Map<number, number> {
+  const large = new Map<number, number>();
+  const open: number[] = [];
+  let objects = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) at = endOfString(text, at);
+    else if (code === OPEN_LIST || code === OPEN_OBJECT) {
+      if (open.push(at) > MAX_DEPTH) throw TOO_DEEP;
+      if (++objects > MAX_BODY_OBJECTS) throw TOO_MANY;
+    } else if (code === CLOSE_LIST || code === CLOSE_OBJECT) {
+      const start = open.pop();
+      // Each closing bracket's code is two above its opening one's.
+      if (start === undefined || text.charCodeAt(start) + 2 !== code)
+        throw notJson(`Unexpected ${text[at]} at position ${at}`);
+      if (at - start > SMALL_BODY_BYTES) large.set(start, at);
+    }
+  }
+  if (open.length > 0) throw notJson('Unexpected end of JSON input');
+  return large;
+}
+
+/** Where the run of entries that begins at `from` ends. An entry with a large value, at `inner`, is a run of its own. */
+function runAt(
+  text: string,
+  from: number,
+  end: number,
+  large: ReadonlyMap<number, number>,
+): { to: number; inner?: number } {
+  let inner: number | undefined;
+  let comma: number | undefined;
+  for (let at = from, depth = 0; at < end; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) at = endOfString(text, at);
+    else if (code === CLOSE_LIST || code === CLOSE_OBJECT) depth--;
+    else if (code === COMMA && depth === 0) {
+      if (inner !== undefined || at - from > SMALL_BODY_BYTES) return { to: at, inner };
+      comma = at;
+    } else if (code === OPEN_LIST || code === OPEN_OBJECT) {
+      if (!large.has(at)) depth++;
+      else if (comma !== undefined) return { to: comma };
+      else if (inner !== undefined) throw notJson(`Expected a comma before position ${at}`);
+      else [inner, at] = [at, large.get(at) as number];
+    }
+  }
+  return { to: end, inner };
+}
+
+function largeAt(text: string, start: number, large: ReadonlyMap<number, number>): Large {
+  const end = large.get(start) as number;
+  const isList = text[start] === '[';
+
+  function* entries(): Iterable<Entry> {
+    let index = 0;
+    for (let from = start + 1; from <= end; ) {
+      const { to, inner } = runAt(text, from, end, large);
+      // A large value is left out of its run, and `null` holds its place.
+      const run =
+        inner === undefined
+          ? text.slice(from, to)
+          : `${text.slice(from, inner)}null${text.slice((large.get(inner) as number) + 1, to)}`;
+      const parsed = parse(text[start] + run + text[end], from - 1);
+      if (run.trim() === '' && to - from < end - start - 1)
+        throw notJson(`Expected a value at position ${to}`);
+      for (const [name, value] of isList ? (parsed as unknown[]).entries() : Object.entries(parsed as object))
+        yield [isList ? index++ : name, inner === undefined ? value : largeAt(text, inner, large)];
+      from = to + 1;
+    }
+  }
+  return new Large(isList, entries, () => parse(text.slice(start, end + 1), start));
+}
+
+/** The value of a trimmed body, within the bounds on nesting and on objects. A large list or object is a `Large`. */
+export function readJson(text: string): unknown {
+  if (text === '') return {};
+  const large = measure(text);
+  const end = large.get(0);
+  if (end === undefined) return parse(text, 0);
+  if (end < text.length - 1) throw notJson(`Unexpected text after position ${end}`);
+  return largeAt(text, 0, large);
+}

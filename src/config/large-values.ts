@@ -1,0 +1,53 @@
+/** A list or an object with no more values than this, at all depths, is checked in one step. */
+const SMALL_VALUES = 256;
+/** More than a message quotes of a value. */
+const PREVIEW_VALUES = 80;
+
+export type Entry = readonly [name: string | number, value: unknown];
+
+/** A list or an object that is too large to check in one step. Its entries may be parsed only as they are asked for. */
+export class Large {
+  readonly isList: boolean;
+  readonly entries: () => Iterable<Entry>;
+  /** All of it at once, for a schema that cannot take it in parts. */
+  readonly whole: () => unknown;
+
+  constructor(isList: boolean, entries: () => Iterable<Entry>, whole: () => unknown) {
+    this.isList = isList;
+    this.entries = entries;
+    this.whole = whole;
+  }
+}
+
+/** What is left of `room` after a value's parts. It stops counting below 0, so a cycle ends it too. */
+function roomAfter(value: unknown, room: number): number {
+  if (typeof value !== 'object' || value === null) return room;
+  const parts = Array.isArray(value) ? value : Object.values(value);
+  let left = room - parts.length;
+  for (let i = 0; i < parts.length && left >= 0; i++) left = roomAfter(parts[i], left);
+  return left;
+}
+
+function* fieldsOf(object: Record<string, unknown>): Iterable<Entry> {
+  for (const name of Object.keys(object)) yield [name, object[name]];
+}
+
+/** The value as a `Large`, unless it is small. */
+export function asLarge(value: unknown): Large | undefined {
+  if (value instanceof Large) return value;
+  if (roomAfter(value, SMALL_VALUES) >= 0) return undefined;
+  const entries = () => (Array.isArray(value) ? value.entries() : fieldsOf(value as Record<string, unknown>));
+  return new Large(Array.isArray(value), entries, () => value);
+}
+
+/** The start of a value: enough to quote, however long or deep the rest is. */
+export function preview(value: unknown, room = { left: PREVIEW_VALUES }): unknown {
+  const large = asLarge(value);
+  if (large === undefined) return value;
+  const entries: Entry[] = [];
+  for (const [name, item] of large.entries()) {
+    if (room.left-- <= 0) break;
+    entries.push([name, preview(item, room)]);
+  }
+  return large.isList ? entries.map(([, item]) => item) : Object.fromEntries(entries);
+}
