@@ -38,8 +38,12 @@ export function unknownParameter(name: string, known: readonly string[]): string
   return sentence.endsWith('?') ? sentence : `${sentence}.`;
 }
 
-export function hasBody(caller: Pick<Caller, 'header'>): boolean {
-  return Number(caller.header('content-length')) >= MIN_BODY_BYTES;
+/** For a route that reads no body. */
+export function hasUnreadBody(caller: Pick<Caller, 'header'>): boolean {
+  return (
+    Number(caller.header('content-length')) >= MIN_BODY_BYTES ||
+    caller.header('transfer-encoding') !== undefined
+  );
 }
 
 /** Puts the body's fields that came in the query into the body, unless it has them itself or they are not valid. */
@@ -73,8 +77,10 @@ export function sortInput(
     if (route.strict) throw invalidArgument(sentence);
     warnings.push(sentence);
   };
-  if (route.body === undefined && hasBody(caller)) complain(UNREAD_BODY);
   const given: Record<string, string> = {};
+  // A health check has no input to misplace, and probes add parameters of their own.
+  if (route.access === 'open' && route.query === undefined) return { given };
+  if (route.body === undefined && hasUnreadBody(caller)) complain(UNREAD_BODY);
   if (query === '') return { given };
 
   const parameters = Object.keys(shapeOf(route.query));

@@ -7,8 +7,10 @@ import type { Router } from '../../routing/router.js';
 import type { Access } from '../access.js';
 import { failureHeaders, failureOf, HTTP_STATUS } from '../failures.js';
 import { decodeSegment } from '../input.js';
+import { UNREAD_BODY, WARNING_HEADER, warningText } from '../misplaced.js';
 import { CLIENT_LEFT, type RequestLog } from '../request-log.js';
-import { NO_OPTIONS, parseQuery, type QuerySettings, type TakeOptions } from './query.js';
+import { NO_STORE } from '../responses.js';
+import { NO_OPTIONS, parseQuery, type QuerySettings, queryWarning, type TakeOptions } from './query.js';
 
 export interface RateSettings extends QuerySettings {
   readonly rateHeaders: RateHeaderStyle;
@@ -31,7 +33,11 @@ export interface Exchange {
   readonly rawQuery: string;
   readonly authorization: string | undefined;
   readonly correlationId: string | undefined;
-  /** Whether the caller has hung up. */
+  /** Whether it came as `/v1/gate`. */
+  readonly viaGate?: boolean;
+  /** Whether it came with a body, which means nothing here. */
+  readonly unreadBody?: boolean;
+  /** Whether the caller has left. */
   isGone(): boolean;
   /** Called exactly once. */
   respond(answer: HttpAnswer): void;
@@ -39,7 +45,7 @@ export interface Exchange {
 
 const TEXT = 'text/plain; charset=utf-8';
 const LEFT: HttpAnswer = { status: CLIENT_LEFT, headers: [], body: '' };
-export const HEALTHY: HttpAnswer = { status: 200, headers: ['Content-Type', TEXT], body: 'OK' };
+export const HEALTHY: HttpAnswer = { status: 200, headers: ['Content-Type', TEXT, ...NO_STORE], body: 'OK' };
 
 /** The one handler of `/rate/:key`. The fast lane, the HTTP/2 lane and the Hono route all call it. */
 export class RateHandler {
@@ -79,7 +85,7 @@ export class RateHandler {
   /** Refuses a request. Lack of a token comes before any other fault. */
   fail(exchange: Exchange, cause: Failure): void {
     const failure = this.access.userRefusal(exchange.authorization) ?? cause;
-    const headers = ['Content-Type', TEXT, ...failureHeaders(failure)];
+    const headers = ['Content-Type', TEXT, ...NO_STORE, ...failureHeaders(failure)];
     if (failure.kind === 'method_not_allowed') headers.push('Allow', 'GET, POST');
     this.respond(exchange, {
       status: HTTP_STATUS[failure.kind],
@@ -107,14 +113,18 @@ export class RateHandler {
       this.router.giveBack(key, verdict);
       this.respond(exchange, LEFT);
     } else if (isAllowed(outcome)) {
-      const headers = addRateHeaders(['Content-Type', TEXT], verdict, this.settings.rateHeaders);
+      const headers = addRateHeaders(
+        ['Content-Type', TEXT, NO_STORE[0], NO_STORE[1]],
+        verdict,
+        this.settings.rateHeaders,
+      );
       if (verdict.holdMillis > 0) headers.push('X-Hold-Millis', String(verdict.holdMillis));
       if (outcome === Outcome.shadowed) headers.push('X-RateLimit-Shadow', 'refused');
       this.respond(exchange, { status: 200, headers, body: requestId(verdict) });
     } else if (isDecided(outcome)) {
       this.respond(exchange, {
         status: 429,
-        headers: addRateHeaders([], verdict, this.settings.rateHeaders),
+        headers: addRateHeaders([NO_STORE[0], NO_STORE[1]], verdict, this.settings.rateHeaders),
         body: '',
       });
     } else this.fail(exchange, failureOf(outcome));
@@ -127,6 +137,18 @@ export class RateHandler {
         error: answer.failure?.message,
       });
     }
-    exchange.respond(answer);
+    exchange.respond(
+      exchange.rawQuery === '' && !exchange.unreadBody ? answer : this.warned(exchange, answer),
+    );
+  }
+
+  /** The answer, with a warning if some of the request was not read. */
+  private warned({ rawQuery, viaGate = false, unreadBody }: Exchange, answer: HttpAnswer): HttpAnswer {
+    // The body at the gate is the end user's.
+    const warning = unreadBody && !viaGate ? UNREAD_BODY : queryWarning(rawQuery, viaGate);
+    if (warning === undefined || answer.failure !== undefined) return answer;
+    const text = warningText([warning]);
+    this.requestLog.warn(viaGate ? '/v1/gate' : '/rate/:key', text);
+    return { ...answer, headers: [...answer.headers, WARNING_HEADER, text] };
   }
 }

@@ -3,6 +3,7 @@ import { Failure, quote } from '../../base/failure.js';
 import { describeRange, parseBoolean, parseWhole } from '../../base/text.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
 import { plainTake, type Take, UNSET } from '../../limits/verdict.js';
+import { unknownParameter } from '../misplaced.js';
 
 export interface QuerySettings {
   readonly requestsCanSetRate: boolean;
@@ -34,6 +35,20 @@ export const rateQuerySchema = z.object({
     ]),
   ),
 });
+
+const NAMES = Object.keys(rateQuerySchema.shape);
+const ONLY_KNOWN = new RegExp(`^(?:(?:${NAMES.join('|')})=[^&]+(?:&|$))*$`);
+
+/** A sentence about the first parameter that is not read. The gate also reads `deny`. */
+export function queryWarning(query: string, viaGate: boolean): string | undefined {
+  if (ONLY_KNOWN.test(query)) return undefined;
+  const known = viaGate ? [...NAMES, 'deny'] : NAMES;
+  for (const [name, text] of new URLSearchParams(query)) {
+    if (!known.includes(name)) return unknownParameter(name, known);
+    if (text.trim() === '') return `${name} has no value, so it was ignored; give it one.`;
+  }
+  return undefined;
+}
 
 export const NO_OPTIONS: TakeOptions = plainTake('');
 

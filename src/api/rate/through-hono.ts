@@ -1,6 +1,7 @@
 import { Failure } from '../../base/failure.js';
 import { readBody } from '../body.js';
 import { isGone, watchHangUp } from '../caller.js';
+import { hasUnreadBody } from '../misplaced.js';
 import type { RouteRequest } from '../route.js';
 import { targetOf } from '../target.js';
 import type { Exchange, HttpAnswer, RateHandler } from './handler.js';
@@ -22,7 +23,6 @@ export async function askThroughHono(
   const failure = (await inTurn(incoming, reading)) ?? refusal;
 
   return new Promise((resolve) => {
-    let left = false;
     let unwatch: (() => void) | undefined;
     const exchange: Exchange = {
       method: c.req.method,
@@ -30,7 +30,9 @@ export async function askThroughHono(
       rawQuery: targetOf(incoming).query,
       authorization: caller.header('authorization'),
       correlationId: caller.header('x-correlation-id'),
-      isGone: () => left || isGone(incoming),
+      viaGate: targetOf(incoming).path === '/v1/gate',
+      unreadBody: hasUnreadBody(caller),
+      isGone: () => isGone(incoming),
       respond(answer) {
         unwatch?.();
         resolve(answer);
@@ -39,10 +41,7 @@ export async function askThroughHono(
     if (failure !== undefined) return rate.fail(exchange, failure);
     const ticket = rate.ask(exchange);
     if (ticket === undefined) return;
-    unwatch = watchHangUp(incoming, () => {
-      left = true;
-      ticket.cancel();
-    });
+    unwatch = watchHangUp(incoming, () => ticket.cancel());
   });
 }
 
