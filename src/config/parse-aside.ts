@@ -7,6 +7,10 @@ const ENTRY = new URL('./parse-worker.js', import.meta.url);
 /** Parsing takes up to a millisecond for each KiB. */
 const MAX_INLINE_BYTES = 16 * 1024;
 
+/** YAML's anchors, and counted repeats in an expression, can make a small file a lot of work. */
+const isQuick = (bytes: Buffer): boolean =>
+  bytes.length <= MAX_INLINE_BYTES && !/&|\{\0*\d/.test(bytes.toString('latin1'));
+
 export const PARSERS = { parseConfig, parseDefaultLimits };
 type Parsers = typeof PARSERS;
 
@@ -21,7 +25,7 @@ export type ParseReply<T> = Parsed<T> | { readonly failure: FailureData };
 /** The same parser, but a large file gets a thread of its own, so that requests and heartbeats do not wait for it. */
 export function aside<N extends keyof Parsers>(parser: N): Parsers[N] {
   const parse: Parser<unknown> = async (bytes, name) => {
-    if (bytes.length <= MAX_INLINE_BYTES) return PARSERS[parser](bytes, name);
+    if (isQuick(bytes)) return PARSERS[parser](bytes, name);
     const workerData: ParseOrder = { parser, bytes, name };
     const [reply]: ParseReply<unknown>[] = await once(new Worker(ENTRY, { workerData }), 'message');
     if ('failure' in reply) throw Failure.fromData(reply.failure);

@@ -1,0 +1,166 @@
+import { Failure } from '../base/failure.js';
+
+export type Path = readonly (string | number)[];
+
+/** A parsed file that remembers where things stood. */
+export interface Document {
+  readonly value: unknown;
+  /** Fields that an object gives twice. */
+  readonly repeated: readonly Path[];
+  /** The line of the path or, where it is missing, of the nearest thing around it. */
+  lineOf(path: Path): number;
+}
+
+/** A value, and how large it is with every alias in it written out. */
+export interface Built {
+  readonly value: unknown;
+  readonly size: number;
+  readonly depth: number;
+}
+
+/** More than any valid file of 4 MiB has. */
+export const MAX_WRITTEN_VALUES = 400_000;
+const MAX_EXPANDED_VALUES = 1_000_000;
+export const MAX_NESTING = 64;
+/** A text counts as one more value for each this many characters. */
+const CHARACTERS_A_VALUE = 64;
+const MAX_REPEATS = 100;
+
+interface Open {
+  readonly value: unknown[] | Record<string, unknown>;
+  /** Its number among all values, in file order. */
+  readonly node: number;
+  readonly sizeBefore: number;
+  depth: number;
+  /** The field whose value comes next; `MERGE` for YAML's `<<`. */
+  field: string | typeof MERGE;
+  merges?: unknown[];
+}
+
+export const MERGE = Symbol('merge');
+
+export function lineAt(text: string, offset: number): number {
+  let line = 1;
+  for (let at = text.indexOf('\n'); at >= 0 && at < offset; at = text.indexOf('\n', at + 1)) line++;
+  return line;
+}
+
+function setField(object: object, name: string, value: unknown): void {
+  if (name !== '__proto__') (object as Record<string, unknown>)[name] = value;
+  else Object.defineProperty(object, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+/**
+ * Makes a document from a parser's events, within bounds. It keeps three numbers for each value instead of a syntax
+ * tree, which takes a hundred times the size of the file.
+ */
+export class DocumentBuilder {
+  private readonly text: string;
+  private readonly file: string;
+  private readonly stack: Open[] = [];
+  private readonly repeated: Path[] = [];
+  /** For each value in file order: its field or index, its offset, and the number of the first value after it. */
+  private readonly steps: (string | number)[] = [];
+  private readonly offsets: number[] = [];
+  private readonly ends: number[] = [];
+  private size = 0;
+  private fieldOffset = 0;
+  private root: unknown;
+
+  constructor(text: string, file: string) {
+    this.text = text;
+    this.file = file;
+  }
+
+  fault(offset: number, message: string): Failure {
+    return new Failure('invalid_argument', `${this.file}:${lineAt(this.text, offset)}: ${message}.`);
+  }
+
+  field(name: string | typeof MERGE, offset: number): void {
+    this.stack[this.stack.length - 1].field = name;
+    this.fieldOffset = offset;
+  }
+
+  scalar(value: unknown, offset: number, length: number): Built {
+    const built = { value, size: 1 + Math.floor(length / CHARACTERS_A_VALUE), depth: 0 };
+    this.add(built, offset);
+    return built;
+  }
+
+  /** Adds a finished value, which may be one that was built earlier. */
+  add({ value, size, depth }: Built, offset: number): void {
+    this.begin(offset, size, depth);
+    this.attach(value, depth);
+  }
+
+  open(value: Open['value'], offset: number): void {
+    const sizeBefore = this.size;
+    this.stack.push({ value, node: this.begin(offset, 1, 1), sizeBefore, depth: 1, field: '' });
+  }
+
+  close(): Built {
+    const { value, node, sizeBefore, depth, merges = [] } = this.stack.pop() as Open;
+    for (const source of merges.flat()) {
+      if (Object.getPrototypeOf(source ?? 0) !== Object.prototype)
+        throw this.fault(this.offsets[node], '<< takes an alias of an object, as in <<: *gold');
+      for (const [name, item] of Object.entries(source as object))
+        if (!Object.hasOwn(value, name)) setField(value, name, item);
+    }
+    this.ends[node] = this.steps.length;
+    this.attach(value, depth);
+    return { value, size: this.size - sizeBefore, depth };
+  }
+
+  finish(): Document {
+    return { value: this.root, repeated: this.repeated, lineOf: (path) => this.lineOf(path) };
+  }
+
+  private begin(offset: number, size: number, depth: number): number {
+    this.size += size;
+    if (this.stack.length + depth > MAX_NESTING)
+      throw this.fault(offset, `lists and objects are nested more than ${MAX_NESTING} deep here`);
+    if (this.steps.length >= MAX_WRITTEN_VALUES)
+      throw this.fault(offset, `the file holds more than ${MAX_WRITTEN_VALUES} values; use fewer rules`);
+    if (this.size > MAX_EXPANDED_VALUES)
+      throw this.fault(offset, `the aliases stand for more than ${MAX_EXPANDED_VALUES} values; use fewer`);
+    const parent = this.stack.at(-1);
+    const inObject = parent !== undefined && !Array.isArray(parent.value);
+    const field = parent?.field === MERGE ? '<<' : parent?.field;
+    this.steps.push(inObject ? (field as string) : ((parent?.value.length as number | undefined) ?? 0));
+    this.offsets.push(inObject ? this.fieldOffset : offset);
+    return this.ends.push(this.steps.length) - 1;
+  }
+
+  private attach(value: unknown, depth: number): void {
+    const parent = this.stack.at(-1);
+    if (parent === undefined) {
+      this.root = value;
+      return;
+    }
+    parent.depth = Math.max(parent.depth, depth + 1);
+    if (Array.isArray(parent.value)) parent.value.push(value);
+    else if (parent.field !== MERGE) this.setField(parent.value, parent.field, value);
+    else {
+      parent.merges ??= [];
+      parent.merges.push(value);
+    }
+  }
+
+  private setField(object: object, name: string, value: unknown): void {
+    if (Object.hasOwn(object, name) && this.repeated.length < MAX_REPEATS)
+      this.repeated.push([...this.stack.slice(1).map(({ node }) => this.steps[node]), name]);
+    setField(object, name, value);
+  }
+
+  private lineOf(path: Path): number {
+    let node = 0;
+    for (const step of path) {
+      let found: number | undefined;
+      for (let child = node + 1; child < this.ends[node]; child = this.ends[child])
+        if (this.steps[child] === step) found = child;
+      if (found === undefined) break;
+      node = found;
+    }
+    return lineAt(this.text, this.offsets[node] ?? 0);
+  }
+}
