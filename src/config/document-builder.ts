@@ -19,7 +19,7 @@ export interface Built {
 }
 
 /** More than any valid file of 4 MiB has. */
-export const MAX_WRITTEN_VALUES = 400_000;
+const MAX_WRITTEN_VALUES = 400_000;
 const MAX_EXPANDED_VALUES = 1_000_000;
 export const MAX_NESTING = 64;
 /** A text counts as one more value for each this many characters. */

@@ -7,6 +7,7 @@ import type { Document } from './document-builder.js';
 import { definitionsSchema } from './limit-definitions.js';
 import { doubtsAboutTemplates } from './resource-templates.js';
 import { doubtsAbout } from './rule-doubts.js';
+import { excessOf, shareLimits } from './rule-size.js';
 import { type Config, configSchema } from './schema.js';
 import { describePath, GIVEN_TWICE, type Problem, validate } from './validate.js';
 
@@ -52,24 +53,13 @@ function read<S extends z.ZodType>(
   return { value: result.value, warnings: report(problems, document, name) };
 }
 
-/** Rules that say the same share one list, so that what an alias stands for is copied to each thread only once. */
-function shareLists({ keys }: Config): void {
-  const lists = new Map<string, unknown>();
-  const shared = <T>(list: T): T => {
-    const text = JSON.stringify(list);
-    if (!lists.has(text)) lists.set(text, list);
-    return lists.get(text) as T;
-  };
-  for (const rule of keys) if (rule.limits) rule.limits = shared(rule.limits);
-}
-
 export function readConfig(document: Document, name: string): Parsed<Config> {
-  const parsed = read(document, name, configSchema, (config) => [
-    ...doubtsAbout(config.keys),
-    ...doubtsAboutTemplates(config.resources),
-  ]);
-  shareLists(parsed.value);
-  return parsed;
+  return read(document, name, configSchema, (config) => {
+    shareLimits(config.keys);
+    const excess = excessOf(config.keys);
+    if (excess) throw new Failure('invalid_argument', report([excess], document, name)[0]);
+    return [...doubtsAbout(config.keys), ...doubtsAboutTemplates(config.resources)];
+  });
 }
 
 /** The bare list of `--default-limits-file`. */

@@ -15,14 +15,14 @@ import {
   DocumentBuilder,
   lineAt,
   MAX_NESTING,
-  MAX_WRITTEN_VALUES,
   MERGE,
 } from './document-builder.js';
 
 /** What an unquoted value becomes. By default it stays text, so `007` and `no` wait until a field's type is known. */
 export type PlainReader = (text: string) => unknown;
 
-/** Each mark that can begin a value. The parser keeps every event, so they are counted before it runs. */
+const MAX_MARKS = 600_000;
+/** Each mark that can begin a name or a value. The parser keeps every event, so they are counted before it runs. */
 const VALUE_MARK = /[,[{]|[:?-]\s/g;
 
 /**
@@ -35,8 +35,8 @@ const unpad = (block: string): string => block.replace(/^ ( *[\]}])/gm, '$1');
 function eventsOf(text: string, builder: DocumentBuilder): Event[] {
   let marks = 0;
   for (const { index } of text.matchAll(VALUE_MARK)) {
-    if (++marks > MAX_WRITTEN_VALUES)
-      throw builder.fault(index, `the file holds more than ${MAX_WRITTEN_VALUES} values; use fewer rules`);
+    if (++marks > MAX_MARKS)
+      throw builder.fault(index, `the file holds more than ${MAX_MARKS} names and values; use fewer rules`);
   }
   try {
     return parseEvents(text, { maxDepth: 2 * MAX_NESTING });

@@ -50,10 +50,23 @@ test.each(
     ['c.yaml', 'a: 1\n---\nb: 2', 'c.yaml:3: a second YAML document'],
     ['c.yaml', 'a: {{ .Values.x }}', "c.yaml:1: a field's name must be text"],
     ['c.yaml', '['.repeat(100_000), 'c.yaml:1: not valid YAML'],
-    ['c.yaml', `[${'0,'.repeat(2_000_000)}]`, 'holds more than 400000 values'],
+    ['c.yaml', `[${'0,'.repeat(2_000_000)}]`, 'holds more than 600000 names and values'],
     ['c.json', `[${'0,'.repeat(2_000_000)}]`, 'holds more than 400000 values'],
     ['c.json', '['.repeat(100_000), 'nested more than 64 deep'],
   ].map(([name, text, message]) => ({ name, text, message })),
 )('$name: $message', async ({ name, text, message }) => {
   await expect(parseDocument(text, name)).rejects.toThrow(message);
+});
+
+test.each([
+  [
+    'different limits',
+    (n) => ({ match: 'a', limits: [1, 2, 3, 4, 5, 6, 7, 8].map((w) => `${n + 1}/${w}s`) }),
+  ],
+  ['networks', () => ({ networks: Array(8).fill('10.0.0.0/8') })],
+])('a file holds a bounded number of %s', async (what, rule) => {
+  const text = JSON.stringify({ keys: Array.from({ length: 3800 }, (_, n) => rule(n)) });
+  await expect(parseConfig(Buffer.from(text), 'c.json')).rejects.toThrow(
+    new RegExp(`more than \\d+ ${what}`),
+  );
 });
