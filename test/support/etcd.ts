@@ -9,7 +9,7 @@ import { need } from './services.js';
 import { freePort, startWeir } from './weir.js';
 
 /** A real etcd on loopback. With a `certificate` it serves TLS and requires that same certificate of its clients. */
-export async function startEtcd(context, { certificate } = {}) {
+export async function startEtcd(context, { certificate, flags: more } = {}) {
   const program = need(context, 'etcd');
   const [port, peerPort] = await times(2, freePort);
   const url = `${certificate ? 'https' : 'http'}://127.0.0.1:${port}`;
@@ -30,6 +30,7 @@ export async function startEtcd(context, { certificate } = {}) {
       'trusted-ca-file': certificate.cert,
       'client-cert-auth': true,
     }),
+    ...more,
   };
   let child;
   const call = (path, fields) =>

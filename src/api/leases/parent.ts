@@ -1,12 +1,9 @@
-import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
-import { unescape as percentDecoded } from 'node:querystring';
+import { type ClientHttp2Session, connect } from 'node:http2';
 import {
-  create,
   type DescMessage,
-  fromBinary,
+  type DescMethodUnary,
   type MessageInitShape,
   type MessageShape,
-  toBinary,
   toJson,
 } from '@bufbuild/protobuf';
 import type { Granted, ParentAsk } from '../../actors/resources/calls.js';
@@ -15,14 +12,12 @@ import type { Log } from '../../base/log.js';
 import { algorithmSchema } from '../../config/resource-templates.js';
 import { AlgorithmSchema, Capacity } from '../../generated/doorman/doorman_pb.js';
 import { MAX_AMOUNT } from '../../leases/algorithm.js';
-import { readBody } from '../body.js';
-import { frame, PREFIX_BYTES } from '../grpc-framing.js';
 import { checked } from '../input.js';
+import { Status, StatusError, unaryCall } from '../unary-call.js';
 import { leaseIn, leaseMessage } from './messages.js';
 
 /** Longer than a parent that is a cluster takes to give up on a silent owner. */
 const TIMEOUT_MILLIS = 3000;
-const NOT_FOUND = '5';
 
 export interface ParentOptions {
   /** Origins, tried in turn. */
@@ -55,7 +50,8 @@ export class Parent {
       this.failing = false;
       return granted;
     } catch (error) {
-      if (error instanceof Failure && error.kind === 'not_found') throw error;
+      if (error instanceof StatusError && error.status === Status.notFound)
+        throw new Failure('not_found', `At the parent: ${error.message}`);
       if (!this.failing) log.warn('The parent gives no lease', { parent, reason: messageOf(error) });
       this.failing = true;
       // One that answers, but is draining or cut off from the rest, must not keep its turn. Calls in progress finish.
@@ -103,34 +99,12 @@ export class Parent {
 
   private async call<In extends DescMessage, Out extends DescMessage>(
     session: ClientHttp2Session,
-    method: { name: string; input: In; output: Out },
+    method: DescMethodUnary<In, Out>,
     request: MessageInitShape<In>,
   ): Promise<MessageShape<Out>> {
     const { token } = this.options;
-    const message = toBinary(method.input, create(method.input, request));
-    const stream = session.request({
-      ':method': 'POST',
-      ':path': `/${Capacity.typeName}/${method.name}`,
-      'content-type': 'application/grpc',
-      te: 'trailers',
-      ...(token && { authorization: `Bearer ${token}` }),
-    });
-    const fields: IncomingHttpHeaders = {};
-    let broken: Error | undefined;
-    for (const event of ['response', 'trailers']) stream.on(event, (more) => Object.assign(fields, more));
-    stream.on('error', (error) => (broken = error)).end(frame(message));
-    const timer = setTimeout(() => session.destroy(new Error('it does not answer')), TIMEOUT_MILLIS);
-    const body = await readBody(stream, undefined).catch(() => undefined);
-    clearTimeout(timer);
-    const status = fields['grpc-status'];
-    if (status === '0' && body) return fromBinary(method.output, body.subarray(PREFIX_BYTES));
-    if (status === undefined) {
-      session.destroy();
-      throw broken ?? new Error('it did not answer in gRPC; check --parent');
-    }
-    // Unlike decodeURIComponent, it takes a stray percent sign, as gRPC demands.
-    const reason = percentDecoded(String(fields['grpc-message'] ?? `gRPC status ${status}`));
-    throw status === NOT_FOUND ? new Failure('not_found', `At the parent: ${reason}`) : new Error(reason);
+    const headers = token ? { authorization: `Bearer ${token}` } : {};
+    return unaryCall(session, method, request, { headers, timeoutMillis: TIMEOUT_MILLIS });
   }
 
   /** After a connection has ended, the next address gets its turn. */

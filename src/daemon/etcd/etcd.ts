@@ -1,134 +1,119 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Etcd3, type IKeyValue, type IOptions, Range } from 'etcd3';
-import { Failure, invalidArgument, messageOf } from '../../base/failure.js';
-import { fileSource } from '../../config/source.js';
+import { Failure, messageOf } from '../../base/failure.js';
+import { KV, Lease } from '../../generated/etcd/etcd_pb.js';
 import type { Settings } from '../settings.js';
+import { EtcdConnection } from './connection.js';
 
 /** At start, etcd gets this long to answer. */
 const START_MILLIS = 5000;
 const START_RETRY_MILLIS = 200;
-const LONGEST_CALL_MILLIS = 2000;
 
-async function credentialsOf(settings: Settings): Promise<IOptions['credentials']> {
-  const { etcdEndpoints, etcdCaFile, etcdCertFile, etcdKeyFile } = settings;
-  const files = [etcdCaFile, etcdCertFile, etcdKeyFile];
-  if (files.every((file) => file === undefined)) return undefined;
-  if (!etcdCertFile !== !etcdKeyFile)
-    throw invalidArgument(
-      'A client certificate needs both --etcd-cert-file and --etcd-key-file; set the other too.',
-    );
-  if (!etcdEndpoints.every((endpoint) => endpoint.startsWith('https:')))
-    throw invalidArgument('Certificates for etcd are set, so write --etcd-endpoints with https://.');
-  const [rootCertificate, certChain, privateKey] = await Promise.all(
-    files.map((file) => (file === undefined ? undefined : fileSource(file).read())),
-  );
-  return { rootCertificate: rootCertificate as Buffer, certChain, privateKey };
+export interface EtcdEntry {
+  readonly key: Buffer;
+  readonly value: Buffer;
+  readonly lease: string;
+  readonly createRevision: number;
 }
 
-/**
- * The few calls that Weir makes on etcd. Each has a deadline, and after a failure the next goes to the next
- * endpoint on a new connection, so that neither a silent network nor a library's backoff delays recovery.
- */
-export class Etcd {
-  private readonly endpoints: readonly string[];
-  private readonly credentials: IOptions['credentials'];
-  private readonly callMillis: number;
-  private client: Etcd3 | undefined;
-  private turn = 0;
+/** `lasting` if waiting would not mend it. */
+function diagnose(error: unknown, endpoints: readonly string[]): { message: string; lasting: boolean } {
+  // OpenSSL's message is a dump, and its `reason` the readable part.
+  const reason = (error as { reason?: string }).reason ?? messageOf(error).trim();
+  const where = `${endpoints.join(', ')} (${reason})`;
+  if (!/certificate|unknown ca/i.test(reason))
+    return {
+      message: `etcd does not answer at ${where}; start it, or check --etcd-endpoints.`,
+      lasting: false,
+    };
+  const message = /alert/.test(reason)
+    ? `etcd refused the TLS connection at ${where}; check --etcd-cert-file and --etcd-key-file.`
+    : `etcd's certificate is not trusted at ${where}; check --etcd-ca-file, and the names in the certificate.`;
+  return { message, lasting: true };
+}
 
-  private constructor({ etcdEndpoints, masterDelay }: Settings, credentials: IOptions['credentials']) {
-    this.endpoints = etcdEndpoints;
-    this.credentials = credentials;
-    this.callMillis = Math.min(LONGEST_CALL_MILLIS, (masterDelay * 1000) / 3);
+/** The few calls that Weir makes on etcd. */
+export class Etcd {
+  private readonly connection: EtcdConnection;
+  private readonly prefix: string;
+
+  private constructor(connection: EtcdConnection, prefix: string) {
+    this.connection = connection;
+    this.prefix = prefix;
   }
 
-  /** Resolves once etcd has answered. */
+  /** Resolves once etcd has answered. It asks for the members, as its role may allow nothing else. */
   static async open(settings: Settings): Promise<Etcd> {
-    const etcd = new Etcd(settings, await credentialsOf(settings));
+    const connection = await EtcdConnection.create(settings);
+    const etcd = new Etcd(connection, settings.masterElectionLock.replace(/\/*$/, '/'));
     const deadline = performance.now() + START_MILLIS;
     for (;;) {
       try {
-        await etcd.version(settings.masterElectionLock);
+        await etcd.list(etcd.prefix);
         return etcd;
       } catch (error) {
-        if (performance.now() > deadline && etcd.turn >= etcd.endpoints.length) {
-          const reason = `etcd does not answer at ${etcd.endpoints.join(', ')} (${messageOf(error).trim()})`;
-          throw new Failure('unavailable', `${reason}; start it, or check --etcd-endpoints.`);
-        }
+        if (error instanceof Failure) throw error;
+        const { message, lasting } = diagnose(error, settings.etcdEndpoints);
+        if ((lasting || performance.now() > deadline) && connection.turn >= settings.etcdEndpoints.length)
+          throw new Failure('unavailable', message);
         await sleep(START_RETRY_MILLIS);
       }
     }
   }
 
   async get(key: string): Promise<Buffer | undefined> {
-    const { kvs } = await this.use(({ kv }, options) => kv.range({ key: Buffer.from(key) }, options));
-    return kvs[0]?.value;
+    const { kvs } = await this.connection.call(KV.method.range, { key: Buffer.from(key) }, `read on ${key}`);
+    return kvs[0] && Buffer.from(kvs[0].value);
   }
 
   /** Changes whenever the key does. */
   async version(key: string): Promise<string | undefined> {
-    const request = { key: Buffer.from(key), keys_only: true };
-    return (await this.use(({ kv }, options) => kv.range(request, options))).kvs[0]?.mod_revision;
+    const request = { key: Buffer.from(key), keysOnly: true };
+    const { kvs } = await this.connection.call(KV.method.range, request, `read on ${key}`);
+    return kvs[0]?.modRevision.toString();
   }
 
   /** A linearizable read: it shows every write that was finished before it began. */
-  async list(prefix: string): Promise<{ revision: number; entries: IKeyValue[] }> {
-    const { start, end } = Range.prefix(prefix);
-    const { header, kvs } = await this.use(({ kv }, options) =>
-      kv.range({ key: start, range_end: end }, options),
-    );
-    return { revision: Number(header.revision), entries: kvs };
+  async list(prefix: string): Promise<{ revision: number; entries: EtcdEntry[] }> {
+    const rangeEnd = Buffer.from(prefix);
+    // No byte of UTF-8 is 255, so this cannot overflow.
+    rangeEnd[rangeEnd.length - 1]++;
+    const request = { key: Buffer.from(prefix), rangeEnd };
+    const { header, kvs } = await this.connection.call(KV.method.range, request, this.need);
+    const entries = kvs.map(({ key, value, lease, createRevision }) => ({
+      key: Buffer.from(key),
+      value: Buffer.from(value),
+      lease: String(lease),
+      createRevision: Number(createRevision),
+    }));
+    return { revision: Number(header?.revision), entries };
   }
 
   async put(key: string, value: string, lease: string): Promise<void> {
-    await this.use(({ kv }, options) =>
-      kv.put({ key: Buffer.from(key), value: Buffer.from(value), lease }, options),
-    );
+    const request = { key: Buffer.from(key), value: Buffer.from(value), lease: BigInt(lease) };
+    await this.connection.call(KV.method.put, request, this.need);
   }
 
   async grantLease(seconds: number): Promise<string> {
-    return (await this.use(({ leaseClient }, options) => leaseClient.leaseGrant({ TTL: seconds }, options)))
-      .ID;
+    const { id } = await this.connection.call(Lease.method.leaseGrant, { ttl: BigInt(seconds) }, this.need);
+    return String(id);
   }
 
   /** Returns false if the lease is gone. */
-  renewLease(lease: string): Promise<boolean> {
-    return this.use(async ({ leaseClient }, options) => {
-      const stream = await leaseClient.leaseKeepAlive(options);
-      return new Promise<boolean>((resolve, reject) => {
-        stream.on('data', ({ TTL }) => resolve(Number(TTL) > 0));
-        stream.on('error', reject);
-        stream.on('end', () => setImmediate(reject, new Error('etcd did not answer a renewal')));
-        stream.write({ ID: lease });
-        stream.end();
-      });
-    });
+  async renewLease(lease: string): Promise<boolean> {
+    const { ttl } = await this.connection.call(Lease.method.leaseKeepAlive, { id: BigInt(lease) }, this.need);
+    return ttl > 0;
   }
 
   async revokeLease(lease: string): Promise<void> {
-    await this.use(({ leaseClient }, options) => leaseClient.leaseRevoke({ ID: lease }, options));
+    await this.connection.call(Lease.method.leaseRevoke, { id: BigInt(lease) }, this.need);
   }
 
   close(): void {
-    this.client?.close();
-    this.client = undefined;
+    this.connection.close();
   }
 
-  private async use<T>(call: (client: Etcd3, options: { deadline: number }) => Promise<T>): Promise<T> {
-    this.client ??= new Etcd3({
-      hosts: this.endpoints[this.turn % this.endpoints.length],
-      credentials: this.credentials,
-      grpcOptions: { 'grpc.enable_http_proxy': 0, 'grpc.use_local_subchannel_pool': 1 },
-    });
-    const { client } = this;
-    try {
-      return await call(client, { deadline: Date.now() + this.callMillis });
-    } catch (error) {
-      if (client === this.client) {
-        this.close();
-        this.turn++;
-      }
-      throw error;
-    }
+  /** The permission that a member's calls need. */
+  private get need(): string {
+    return `readwrite on the prefix ${this.prefix}`;
   }
 }

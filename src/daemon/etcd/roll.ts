@@ -1,6 +1,6 @@
-import type { IKeyValue } from 'etcd3';
 import { z } from 'zod';
 import { instanceUrl } from '../../routing/placement/instance-url.js';
+import type { EtcdEntry } from './etcd.js';
 
 const valueSchema = z.object({ url: z.string().transform(instanceUrl), seen: z.number() });
 
@@ -15,11 +15,11 @@ export interface Registration {
 }
 
 /** Leaves out whatever else is kept under the prefix, such as a cluster with a longer one. */
-export function registrationsIn(entries: readonly IKeyValue[], prefix: string): Registration[] {
-  return entries.flatMap(({ key, value, lease, create_revision }) => {
+export function registrationsIn(entries: readonly EtcdEntry[], prefix: string): Registration[] {
+  return entries.flatMap(({ key, value, lease, createRevision }) => {
     if (key.toString() !== prefix + lease) return [];
     try {
-      return { ...valueSchema.parse(JSON.parse(value.toString())), lease, joined: Number(create_revision) };
+      return { ...valueSchema.parse(JSON.parse(value.toString())), lease, joined: createRevision };
     } catch {
       return [];
     }

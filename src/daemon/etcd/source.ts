@@ -11,6 +11,7 @@ export function etcdSource(etcd: Etcd, name: string, key: string): Source {
     name,
     async read() {
       const value = await etcd.get(key).catch((error) => {
+        if (error instanceof Failure) throw error;
         throw new Failure('unavailable', `${name}: etcd does not answer (${messageOf(error).trim()}).`);
       });
       if (value !== undefined) return value;

@@ -30,6 +30,8 @@ export const CLUSTER_FLAGS = {
   ),
   masterElectionLock,
   masterDelay,
+  etcdUser: textFlag('the user to log in to etcd as'),
+  etcdPassword: textFlag("that user's password", { secret: true }),
   etcdCaFile: textFlag('the PEM authorities that https:// etcd endpoints are verified against', {
     fallbackHelp: "Node's own",
   }),
