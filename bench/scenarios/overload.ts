@@ -13,8 +13,9 @@ import {
 import type { Row, Scenario } from '../support/scenario.js';
 import { ROOMY, startWeir } from '../support/servers.js';
 
-/** The limit in deploy/kubernetes. In a container, Node gives each thread's heap half of the limit. */
+/** The limit in deploy/kubernetes. */
 const CONTAINER_MIB = 4096;
+const SMALL_CONTAINER_MIB = 512;
 
 /** Asks for one key, with pauses, until `work` is done. Each ask must be granted, from one unbroken count. */
 async function longestWaitDuring({ url }: Server, work: Promise<unknown>): Promise<number> {
@@ -39,10 +40,12 @@ async function longestWaitDuring({ url }: Server, work: Promise<unknown>): Promi
   return longest;
 }
 
-function startCapped(): Promise<Server> {
+/** Tells the daemon that it is in a container. Nothing enforces the limit, so the peak is measured against it. */
+function startCapped(mib: number): Promise<Server> {
+  const preload = scratchFile('limit.cjs', `process.constrainedMemory = () => ${mib * 2 ** 20};`);
   const config = scratchFile('floods.json', JSON.stringify(FLOOD_CONFIG));
   return startWeir({
-    node: [process.execPath, `--max-old-space-size=${CONTAINER_MIB / 2}`],
+    node: [process.execPath, '--require', preload],
     flags: ['-c', config, '--workers', 1, '--data-dir', scratchPath('data'), '--log5xx=false'],
     cores: CORES.both,
   });
@@ -57,12 +60,30 @@ async function overfill(weir: Server, name: string): Promise<number> {
   return max;
 }
 
+async function allAtOnce(mib: number): Promise<Row[]> {
+  const weir = await startCapped(mib);
+  const overfillAll = async (): Promise<void> => {
+    for (const name of Object.keys(FLOODS)) await overfill(weir, name);
+  };
+  const longest = await longestWaitDuring(weir, overfillAll());
+  const peak = peakResidentBytes(weir) / 2 ** 20;
+  return [
+    {
+      work: `Peak resident memory in ${mib} MiB, all at their bounds`,
+      value: peak,
+      unit: 'MiB',
+      atMost: mib,
+    },
+    { work: 'Longest stall while they fill', value: longest, unit: 'ms' },
+  ];
+}
+
 /** Fills each large default bound on an instance of its own, and then all on one. It runs once, whatever the plan. */
 export const overload: Scenario = async ({ progress }) => {
   const rows: Row[] = [];
   for (const [name, { thing }] of Object.entries(FLOODS)) {
     progress(name);
-    const weir = await startCapped();
+    const weir = await startCapped(CONTAINER_MIB);
     const before = residentBytes(weir);
     const count = await overfill(weir, name);
     const value = (residentBytes(weir) - before) / count;
@@ -70,15 +91,8 @@ export const overload: Scenario = async ({ progress }) => {
     await stopServers();
   }
   progress('all at once');
-  const weir = await startCapped();
-  const overfillAll = async (): Promise<void> => {
-    for (const name of Object.keys(FLOODS)) await overfill(weir, name);
-  };
-  const longest = await longestWaitDuring(weir, overfillAll());
-  const peak = peakResidentBytes(weir) / 2 ** 20;
-  return [
-    ...rows,
-    { work: 'Peak resident memory, all at their bounds', value: peak, unit: 'MiB', atMost: CONTAINER_MIB },
-    { work: 'Longest stall while they fill', value: longest, unit: 'ms' },
-  ];
+  return [...rows, ...(await allAtOnce(CONTAINER_MIB))];
 };
+
+/** The same in a small container, where the default bounds are lower. */
+export const smallContainer: Scenario = () => allAtOnce(SMALL_CONTAINER_MIB);

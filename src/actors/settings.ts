@@ -1,4 +1,5 @@
 import { Budget } from '../base/budget.js';
+import { fitted } from '../base/memory.js';
 import type { RateDefaults } from '../config/rule-book.js';
 import type { ProjectSettings } from './projects/settings.js';
 import { type ResourceSettings, resourceBounds } from './resources/settings.js';
@@ -15,7 +16,7 @@ export interface EngineSettings extends RateDefaults, ProjectSettings, ResourceS
 }
 
 const MIN_KEY_TEXT = 100_000;
-const MAX_REMEMBERED_RELEASES = 1_000_000;
+const MAX_REMEMBERED_RELEASES = fitted(1_000_000);
 
 function boundsOf(settings: EngineSettings) {
   const { maxKeys, maxWaiters, maxHolds } = settings;

@@ -1,3 +1,4 @@
+import { MEMORY, shareOfBounds } from '../base/memory.js';
 import { startDaemon } from '../daemon/daemon.js';
 import type { Settings } from '../daemon/settings.js';
 import { tuneGarbageCollector } from '../daemon/tune.js';
@@ -7,6 +8,16 @@ import { createLogger } from '../observe/logger.js';
 export async function serve(settings: Settings): Promise<void> {
   tuneGarbageCollector();
   const log = createLogger(settings);
+  if (shareOfBounds() < 1) {
+    log.info('The default bounds are lowered to fit the memory; see docs/bounds.md', {
+      memory_mib: MEMORY.allowedMib,
+      heap_flag_mib: MEMORY.heapFlagMib,
+      max_keys: settings.maxKeys,
+      max_waiters: settings.maxWaiters,
+      max_holds: settings.maxHolds,
+      max_leases: settings.maxLeases,
+    });
+  }
   let opening = false;
   const starting = startDaemon(settings, log, {
     onOpening: () => {

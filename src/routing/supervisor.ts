@@ -8,6 +8,7 @@ import {
 } from '../actors/settings.js';
 import type { Notice, Order, WorkerData } from '../actors/worker-protocol.js';
 import type { Log } from '../base/log.js';
+import { workerHeapMib } from '../base/memory.js';
 
 const ENTRY = new URL('../actors/worker.js', import.meta.url);
 /** A worker is started at most this often, so that one that cannot live does not spin. */
@@ -93,7 +94,7 @@ export class Supervisor {
     const thread = new Worker(ENTRY, {
       workerData,
       transferList: [storePort],
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES },
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES, maxOldGenerationSizeMb: workerHeapMib() },
       name: `weir-worker-${index}`,
     });
     const began = performance.now();

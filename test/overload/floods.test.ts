@@ -46,7 +46,7 @@ test('long keys, which meet their bound sooner and leave room for short ones', a
 
 test('holds', async () => {
   const keys = [{ key_pattern: '^key', key_pattern_is_regex: true, max_concurrent: 1 }];
-  const weir = await startCapped({ maxHolds: 10_000 }, { config: { keys } });
+  const weir = await startCapped({ maxHolds: 10_000, maxKeys: 200_000 }, { config: { keys } });
   expect(await whileServed(weir, () => batches(weir, 100_000, 10_000, (i) => `key-${i}`))).toEqual({
     true: 10_000,
     too_many_holds: 90_000,

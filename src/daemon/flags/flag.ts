@@ -1,3 +1,4 @@
+import { fitted } from '../../base/memory.js';
 import { describeRange, parseBoolean, parseWhole } from '../../base/text.js';
 
 /** A setting. Its flag and its variable follow from its name: `maxKeys` is `--max-keys` and `MAX_KEYS`. */
@@ -35,6 +36,11 @@ export function wholeFlag(
     parse: (text) => parseWhole(text, min, max),
     ...extras,
   };
+}
+
+/** A bound on a table. Its default is `full` where there is memory for all such bounds at once. */
+export function boundFlag(help: string, full: number, min: number, max: number): Flag<number> {
+  return wholeFlag(help, fitted(full), min, max, { fallbackHelp: `${full}, or less to fit the memory` });
 }
 
 export function switchFlag(help: string, fallback: boolean, extras?: Extras): Flag<boolean> {

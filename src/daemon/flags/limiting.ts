@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
 import { RATE_HEADER_STYLES } from '../../limits/rate-headers.js';
-import { choiceFlag, type Flag, switchFlag, textFlag, wholeFlag } from './flag.js';
+import { boundFlag, choiceFlag, type Flag, switchFlag, textFlag, wholeFlag } from './flag.js';
 
 /** One I/O thread cannot keep more than a few workers busy. */
 const DEFAULT_WORKERS = Math.min(4, Math.max(1, availableParallelism() - 1));
@@ -35,7 +35,7 @@ export const ENGINE_FLAGS = {
   workers: wholeFlag('threads that decide', DEFAULT_WORKERS, 1, 64, {
     fallbackHelp: 'one less than the cores, from 1 to 4',
   }),
-  maxKeys: wholeFlag('live keys; at the bound new keys get 503', 2_000_000, 1, MAX_UNITS),
-  maxWaiters: wholeFlag('waiting requests over all keys', 100_000, 0, 10_000_000),
-  maxHolds: wholeFlag('held slots over all keys, and likewise unfinished checks', 500_000, 1, 10_000_000),
+  maxKeys: boundFlag('live keys; at the bound new keys get 503', 2_000_000, 1, MAX_UNITS),
+  maxWaiters: boundFlag('waiting requests over all keys', 100_000, 0, 10_000_000),
+  maxHolds: boundFlag('held slots over all keys, and likewise unfinished checks', 500_000, 1, 10_000_000),
 };
