@@ -15,24 +15,31 @@ function wordsOf(command: Command): string {
   ].join(' ');
 }
 
-/** Shell lines that set `offers` from `$previous`, the word before the cursor, and `$first`, the first argument. */
-function chooseOffers(program: Command): string {
-  const choices = optionsOf(program)
+/** The commands whose arguments are files. */
+const FILE_COMMANDS = ['check', 'replay'];
+
+/** Shell lines that set `offers` for one command. With none, the shell offers files. */
+function offersFor(command: Command): string[] {
+  const values = optionsOf(command)
     .filter(({ required }) => required)
     .map(
       ({ short, long, argChoices = [] }) =>
-        `    ${short ? `${short}|` : ''}${long}) offers='${argChoices.join(' ')}' ;;`,
+        `  ${short ? `${short}|` : ''}${long}) offers='${argChoices.join(' ')}' ;;`,
     );
-  const commands = program.commands.map(
-    (command) => `    ${command.name()}) offers='${wordsOf(command)}' ;;`,
-  );
+  const only = FILE_COMMANDS.includes(command.name()) ? '[[ "$current" = -* ]] && ' : '';
+  return ['case "$previous" in', ...values, `  *) ${only}offers='${wordsOf(command)}' ;;`, 'esac ;;'];
+}
+
+/** Shell lines that set `offers` from `$current`, `$previous`, the word before it, and `$first`, the first argument. */
+function chooseOffers(program: Command): string {
+  const branch = (pattern: string, command: Command): string[] => [
+    `    ${pattern})`,
+    ...offersFor(command).map((line) => `      ${line}`),
+  ];
   return [
     '  case "$first" in',
-    ...commands,
-    `    *) offers='${wordsOf(program)}' ;;`,
-    '  esac',
-    '  case "$previous" in',
-    ...choices,
+    ...program.commands.flatMap((command) => branch(command.name(), command)),
+    ...branch('*', program),
     '  esac',
   ].join('\n');
 }
@@ -54,19 +61,17 @@ function fishLines(command: Command, condition: string): string[] {
 
 const SCRIPTS: Record<Shell, (program: Command) => string> = {
   bash: (program) => `_weir() {
-  local offers first="\${COMP_WORDS[1]}" previous="\${COMP_WORDS[COMP_CWORD-1]}"
+  local offers= current="\${COMP_WORDS[COMP_CWORD]}" first="\${COMP_WORDS[1]}" previous="\${COMP_WORDS[COMP_CWORD-1]}"
   [ "$COMP_CWORD" = 1 ] && first=
 ${chooseOffers(program)}
-  [ "$first" = check ] && [[ "\${COMP_WORDS[COMP_CWORD]}" != -* ]] && offers=
-  COMPREPLY=($(compgen -W "$offers" -- "\${COMP_WORDS[COMP_CWORD]}"))
+  COMPREPLY=($(compgen -W "$offers" -- "$current"))
 }
 complete -o default -F _weir weir`,
   zsh: (program) => `#compdef weir
 _weir() {
-  local offers first="\${words[2]}" previous="\${words[CURRENT-1]}"
+  local offers= current="\${words[CURRENT]}" first="\${words[2]}" previous="\${words[CURRENT-1]}"
   (( CURRENT == 2 )) && first=
 ${chooseOffers(program)}
-  [[ "$first" = check && "\${words[CURRENT]}" != -* ]] && offers=
   compadd -- \${=offers} || _files
 }
 if [ "\${funcstack[1]}" = _weir ]; then _weir "$@"; else compdef _weir weir; fi`,

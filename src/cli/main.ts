@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '../base/failure.js';
+import { printableLines } from '../base/terminal.js';
 import { FLAGS } from '../daemon/settings.js';
 import { withGoForms } from './options.js';
 import { createProgram } from './program.js';
@@ -14,8 +15,8 @@ const outputs = [process.stdout, process.stderr].map((stream) => stream.on('erro
 try {
   await createProgram(process.env).parseAsync(withGoForms(process.argv.slice(2), FLAGS), { from: 'user' });
 } catch (error) {
-  console.error(error instanceof Failure ? error.message.replace(/^/gm, 'weir: ') : error);
-  process.exitCode = 1;
+  console.error(error instanceof Failure ? printableLines(error.message).replace(/^/gm, 'weir: ') : error);
+  process.exitCode ??= 1;
 }
 // A start that failed half way leaves threads and watchers behind, so the process is ended rather than left to run dry.
 const flushed = outputs.map((stream) => new Promise((resolve) => stream.write('', resolve)));

@@ -8,6 +8,9 @@ export const flagName = (name: string): string =>
   `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 export const variableName = (name: string): string => name.replace(/[A-Z]|\dxx/g, '_$&').toUpperCase();
 
+/** Collects the values of an option that may be given several times. */
+export const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+
 function defaultOf({ fallback, fallbackHelp }: Flag<unknown>): string {
   return fallbackHelp ?? (String(fallback ?? '') || 'none');
 }

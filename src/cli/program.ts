@@ -1,12 +1,29 @@
 import { Argument, Command } from 'commander';
 import { Failure, quote } from '../base/failure.js';
+import { printable } from '../base/terminal.js';
 import { VERSION } from '../base/version.js';
-import { DEFAULT_LIMIT_FLAGS } from '../daemon/flags/limiting.js';
+import { CLUSTER_FLAGS } from '../daemon/flags/cluster.js';
+import { LEASE_FLAGS } from '../daemon/flags/leases.js';
+import { DEFAULT_LIMIT_FLAGS, ENGINE_FLAGS, LIMITING_FLAGS } from '../daemon/flags/limiting.js';
+import { ACCESS_FLAGS, LOG_FLAGS, SERVING_FLAGS } from '../daemon/flags/serving.js';
+import { STORE_FLAGS } from '../daemon/flags/store.js';
 import { FLAGS } from '../daemon/settings.js';
 import { BENCHMARK_FLAGS } from './benchmark-flags.js';
 import { completionScript, SHELLS, type Shell } from './completion.js';
 import { LEASE_COMMAND_FLAGS } from './lease-flags.js';
-import { addFlags, readFlags } from './options.js';
+import { addFlags, type Flags, readFlags } from './options.js';
+
+/** The headings under which help lists the daemon's flags. */
+const SUBJECTS: Record<string, Flags> = {
+  Limits: LIMITING_FLAGS,
+  Serving: SERVING_FLAGS,
+  'Threads and bounds': ENGINE_FLAGS,
+  Logging: LOG_FLAGS,
+  'Tokens and TLS': ACCESS_FLAGS,
+  Cluster: CLUSTER_FLAGS,
+  'Storage and billing': STORE_FLAGS,
+  'Capacity leases': LEASE_FLAGS,
+};
 
 /** The commands. Each loads its code only when it runs. */
 export function createProgram(env: NodeJS.ProcessEnv): Command {
@@ -14,17 +31,19 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
     .description('A rate limiter daemon. With no command, it serves.')
     .version(VERSION, '-v, --version')
     .enablePositionalOptions()
-    .helpCommand(true)
     .configureOutput({
       outputError: (text, write) =>
         write(
-          `weir: ${text
-            .replace(/^error: /, '')
-            .trim()
-            .replace('\n', ' ')}\n`,
+          `weir: ${printable(
+            text
+              .replace(/^error: /, '')
+              .trim()
+              .replace('\n', ' '),
+          )}\n`,
         ),
     });
 
+  program.commandsGroup('Before you change a limit:');
   addFlags(program.command('check'), DEFAULT_LIMIT_FLAGS)
     .description('validate a config file; exit 1 on any fault or warning')
     .argument('<file>')
@@ -34,6 +53,7 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
       await (await import('./check.js')).check(file, key, defaults);
     });
 
+  program.commandsGroup('Other commands:');
   addFlags(program.command('lease'), LEASE_COMMAND_FLAGS)
     .description('hold a capacity lease and print each change')
     .argument('<resource>')
@@ -55,16 +75,20 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
     .addArgument(new Argument('<shell>').choices(SHELLS))
     .action((shell: Shell) => console.log(completionScript(program, shell)));
 
-  return addFlags(program, FLAGS)
-    .allowExcessArguments()
-    .action(async (given) => {
-      if (program.args.length > 0) {
-        throw new Failure(
-          'invalid_argument',
-          `There is no command ${quote(program.args[0])}; see weir --help.`,
-        );
-      }
-      const settings = readFlags(FLAGS, given, env);
-      await (await import('./serve.js')).serve(settings);
-    });
+  program.helpCommand('help [command]', 'show the help of a command');
+
+  for (const [name, flag] of Object.entries(FLAGS)) {
+    const subject = Object.keys(SUBJECTS).find((heading) => name in SUBJECTS[heading]) ?? 'Other settings';
+    addFlags(program.optionsGroup(`${subject}:`), { [name]: flag });
+  }
+  return program.allowExcessArguments().action(async (given) => {
+    if (program.args.length > 0) {
+      throw new Failure(
+        'invalid_argument',
+        `There is no command ${quote(program.args[0])}; see weir --help.`,
+      );
+    }
+    const settings = readFlags(FLAGS, given, env);
+    await (await import('./serve.js')).serve(settings);
+  });
 }
