@@ -92,7 +92,7 @@ test('the chart, the pages of projects and the pause answer to their controls', 
   await times(7, (index) => weir.put(`/v1/projects/p${index}`, { limits: { default: { free_max: 1 } } }));
   const { page, faults, text } = await openPage(context, weir);
   await page.click('text=5 min');
-  await expect.poll(() => text('#legend')).toMatch(/^Granted ?7 .*Refused ?2 .*Totals for 5 min$/);
+  await expect.poll(() => text('#legend')).toMatch(/^Granted ?7 .*Refused ?2 .*Totals for 5m$/);
   await page.hover('#plot');
   expect(await text('#legend')).toMatch(/^Granted ?0\/s .*At \d\d:\d\d:\d\d$/);
   await page.click('text=Next');

@@ -4,7 +4,7 @@ const COMPACT = new Intl.NumberFormat('en', { notation: 'compact', maximumSignif
 const TIME_UNITS = [
   ['d', 86_400_000],
   ['h', 3_600_000],
-  ['min', 60_000],
+  ['m', 60_000],
   ['s', 1000],
 ] as const;
 
@@ -20,9 +20,18 @@ export function percent(part: number, whole: number): string {
   return share > 99 && share < 100 ? '>99%' : `${Math.round(share)}%`;
 }
 
+/** In two units at the most, rounded up: `400ms`, `59m12s`, `2d3h`. */
 export function duration(millis: number): string {
-  const [unit, size] = TIME_UNITS.find(([, size]) => millis >= size) ?? ['ms', 1];
-  return `${EXACT.format(millis / size)} ${unit}`;
+  const place = TIME_UNITS.findIndex(([, size]) => millis >= size);
+  if (place < 0) return `${Math.ceil(millis)}ms`;
+  const [, smallest] = TIME_UNITS[place + 1] ?? TIME_UNITS[place];
+  let left = Math.ceil(millis / smallest) * smallest;
+  const parts = TIME_UNITS.map(([unit, size]) => {
+    const count = Math.floor(left / size);
+    left %= size;
+    return count > 0 ? `${count}${unit}` : '';
+  });
+  return parts.join('');
 }
 
 export const timeOfDay = (epochMillis: number): string => new Date(epochMillis).toLocaleTimeString('en-GB');

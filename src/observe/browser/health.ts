@@ -1,13 +1,11 @@
+import type { ClusterStatus } from '../../api/observe/cluster-schemas.js';
 import type { Status } from '../../api/observe/schemas.js';
 import { type Child, h, show } from './dom.js';
-import { counted, duration, figure, percent, sum, words } from './format.js';
+import { counted, duration, figure, words } from './format.js';
 import { badge, clipped, meter, note, spread, type Tone } from './parts.js';
 import { Poller } from './poller.js';
 
-export interface Cluster {
-  members: { url: string; self: boolean; reachable: boolean; agrees: boolean | null; error?: string }[];
-  lists_agree: boolean;
-}
+type Member = ClusterStatus['instances'][number];
 
 /** The share of a bound at which the page warns. */
 const NEARLY_FULL = 0.9;
@@ -23,31 +21,29 @@ export function problem(headline: string, detail = ''): HTMLElement {
 
 export const showState = (tone: Tone, text: string): void => show('state', badge(tone, text));
 
-function problemsOf(
-  { config, workers, budgets, history, store_up }: Status,
-  cluster: Cluster,
-): HTMLElement[] {
-  const down = cluster.members.filter(({ reachable }) => !reachable).map(({ url }) => url);
-  const failed = sum(history.failed.slice(-60));
-  return [
-    config.error !== null &&
-      problem('The last reload failed; the config before it stays in force.', config.error),
-    down.length > 0 && problem(`${counted(down.length, 'instance')} cannot be reached.`, down.join(', ')),
-    !cluster.lists_agree && problem('The instances have different lists, so a key may have two owners.'),
-    workers.answering < workers.count && problem('A worker does not answer.'),
-    !store_up && problem('The store is failing; durable calls get 503.'),
-    failed > 0 && problem(`${counted(failed, 'request')} got no decision in the last minute.`),
-    ...budgets
-      .filter(isNearlyFull)
-      .map(({ name, used, max }) => problem(`The bound on ${words(name)} is ${percent(used, max)} used.`)),
-  ].filter((found) => found !== false);
+function memberBadge({ self, reachable, agrees, figures }: Member): HTMLElement {
+  if (!reachable) return badge('refused', 'unreachable');
+  if (agrees === false) return badge('waited', 'list differs');
+  if (!figures?.ready) return badge('waited', figures ? 'not ready' : 'no figures');
+  return badge('good', self ? 'this instance' : 'up');
 }
 
-function memberLine({ url, self, reachable, agrees, error }: Cluster['members'][number]): HTMLElement {
-  const standing =
-    agrees === false ? badge('waited', 'list differs') : badge('good', self ? 'this instance' : 'up');
-  const line = spread([clipped(url)], [reachable ? standing : badge('refused', 'unreachable')]);
-  return h('div', 'item', line, !reachable && error && note(error));
+function memberLine(member: Member): HTMLElement {
+  const { url, error, figures } = member;
+  const detail = figures
+    ? [
+        `${figure(figures.requests_per_second)}/s`,
+        counted(figures.keys, 'key'),
+        `v${figures.version}`,
+        `up ${duration(figures.uptime_seconds * 1000)}`,
+      ].join(' · ')
+    : error;
+  return h(
+    'div',
+    'item',
+    spread([clipped(url ?? location.origin)], [memberBadge(member)]),
+    detail && note(detail),
+  );
 }
 
 function budgetLine(budget: Status['budgets'][number]): HTMLElement {
@@ -61,26 +57,21 @@ function budgetLine(budget: Status['budgets'][number]): HTMLElement {
   );
 }
 
-export function showHealth(status: Status, cluster: Cluster): void {
-  const { version, ready, uptime_seconds, workers, budgets } = status;
-  const problems = problemsOf(status, cluster);
-  show('problems', ...problems);
+export function showHealth(status: ClusterStatus): void {
+  const { version, ready, uptime_seconds, workers, budgets, instances, problems } = status;
+  show('problems', ...problems.map(({ summary, detail }) => problem(summary, detail)));
   if (Poller.paused) showState('plain', 'Paused');
   else if (!ready) showState('waited', 'Not ready');
   else if (problems.length > 0) showState('refused', counted(problems.length, 'problem'));
   else showState('good', 'Healthy');
-  show('about', `${location.host} · v${version} · up ${duration(uptime_seconds * 1000)}`);
+  const alone = instances.length === 1;
+  const about = alone ? `up ${duration(uptime_seconds * 1000)}` : `a cluster of ${instances.length}`;
+  show('about', `${location.host} · v${version} · ${about}`);
 
   show('workers', `${counted(workers.count, 'worker')}, ${counted(workers.restarts, 'restart')}`);
   show(
     'bounds',
     ...budgets.filter(({ name, used }) => used > 0 || MAIN_BUDGETS.includes(name)).map(budgetLine),
   );
-  const alone = { url: location.origin, self: true, reachable: true, agrees: true };
-  show(
-    'cluster',
-    ...(cluster.members.length > 0
-      ? cluster.members.map(memberLine)
-      : [memberLine(alone), note('A single instance, which owns every key.')]),
-  );
+  show('cluster', ...instances.map(memberLine), alone && note('A single instance, which owns every key.'));
 }

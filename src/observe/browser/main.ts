@@ -1,10 +1,11 @@
 // The status page's script. `../page/script.ts` joins these modules into one, so their top-level names must differ.
 
+import type { ClusterStatus } from '../../api/observe/cluster-schemas.js';
 import type { ConfigInForce, Explanation, Status } from '../../api/observe/schemas.js';
 import { CallFailed, get, hasToken, useToken } from './api.js';
 import { showConfig } from './config.js';
 import { byId, type Child, show } from './dom.js';
-import { type Cluster, problem, showHealth, showState } from './health.js';
+import { problem, showHealth, showState } from './health.js';
 import { showExplanation, showRankings, showRecent } from './keys.js';
 import { actionButton, emptyNote, note } from './parts.js';
 import { Poller } from './poller.js';
@@ -32,15 +33,15 @@ function showTraffic(): void {
 }
 
 async function loadStatus() {
-  const [status, cluster] = await Promise.all([get<Status>('v1/status'), get<Cluster>('v1/cluster')]);
+  const status = await get<ClusterStatus>('v1/cluster/status');
   const config = status.config.loaded_at === configShown ? undefined : await get<ConfigInForce>('v1/config');
-  return { status, cluster, config };
+  return { status, config };
 }
 
 const statusPoller = new Poller(
   1000,
   loadStatus,
-  ({ status, cluster, config }) => {
+  ({ status, config }) => {
     latest = status;
     if (byId('board').hidden) {
       byId('sign-in').hidden = true;
@@ -49,7 +50,7 @@ const statusPoller = new Poller(
     }
     byId('sign-out').hidden = !hasToken();
     byId('board').classList.remove('stale');
-    showHealth(status, cluster);
+    showHealth(status);
     showTiles(status);
     showOtherAnswers(status);
     showRankings(status);

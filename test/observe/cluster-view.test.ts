@@ -1,0 +1,36 @@
+import { writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { HOUR, keyOwnedBy, startCluster } from '../support/weir.js';
+
+const headers = { Authorization: 'Bearer t' };
+const sum = (counts) => counts.reduce((total, count) => total + count, 0);
+
+test('any instance shows the traffic, keys and problems of all, and says whose are missing', async () => {
+  const env = { AUTH_ENABLED: 'true', AUTH_TOKENS: 't', CLUSTER_SECRET: 's' };
+  const cluster = await startCluster(3, `-m 2 -w ${HOUR}`, { env, config: { keys: [] } });
+  const [asked, second, third] = cluster;
+  const keys = await Promise.all(cluster.map((owner) => keyOwnedBy(owner, asked, { headers })));
+  const takes = keys.flatMap((key, place) => Array(place + 2).fill({ key }));
+  await asked.post('/v1/batch', takes, { headers });
+  const status = async () => (await asked.get('/v1/cluster/status', { headers })).json;
+
+  const answers = ({ history }) => [sum(history.granted), sum(history.refused)];
+  await expect.poll(async () => answers(await status())).toEqual([6, 3]);
+  expect(await status()).toMatchObject({
+    problems: [],
+    workers: { count: 3 },
+    requests: { total: 9, top: [4, 3, 2].map((count) => ({ key: keys[count - 2], count })) },
+    refusals: { top: [{ key: keys[2] }, { key: keys[1] }] },
+    instances: cluster.map(({ url }) => ({ url, self: url === asked.url, figures: { keys: 1 } })),
+  });
+
+  writeFileSync(second.configFile, '{"keys": 5}');
+  await third.stop();
+  await expect
+    .poll(async () => (await status()).problems.map(({ summary }) => summary))
+    .toEqual([
+      '1 instance cannot be reached.',
+      expect.stringContaining(`${second.url}: The last reload failed`),
+    ]);
+  expect(answers(await status())).toEqual([4, 1]);
+});
