@@ -9,7 +9,7 @@ import { checkedKey, describeRange } from '../base/text.js';
  */
 export class WeirError extends Error {
   override readonly name = 'WeirError';
-  /** The daemon's error code, or `invalid_argument`, `unreachable`, `disconnected`, `timeout`, `overloaded`, `bad_answer` or `closed`. */
+  /** The daemon's error code, or `invalid_argument`, `unreachable`, `disconnected`, `timeout`, `overloaded`, `bad_answer`, `unsupported` or `closed`. */
   readonly code: string;
   /** True when the limiter could not decide; false when the call itself is at fault and would fail again. */
   readonly outage: boolean;

@@ -14,4 +14,5 @@ export type {
 } from './limiter.js';
 export { WeirClient, type WeirClientOptions } from './remote/client.js';
 export type { Check, LimitState, LimitsByKey } from './remote/named.js';
+export type { OverrideOptions } from './remote/override.js';
 export type { Spend, SpendOptions, VerifyOptions } from './remote/spend.js';

@@ -34,7 +34,7 @@ const OTHER_NAMES: Readonly<Record<string, string>> = {
   trustedProxies: 'trustproxy trustproxies proxies',
   limiter: 'client store limit limits max window timewindow points duration onfailure',
   client: 'limiter weir',
-  cost: 'weight points amount tokens units count',
+  cost: 'weight points amount count',
   units: 'tokens',
   maxWaitMillis: 'timeout wait canwait',
   signal: 'abortsignal',
@@ -61,6 +61,8 @@ function adviceFor(name: string, known: readonly string[]): string {
   if (meant === 'limiter' && !['client', 'store'].includes(given))
     return `Set it on the limiter, as in new LocalLimiter({ limit, windowMillis }) or new WeirClient({ url, onFailure }).`;
   if (meant !== undefined) return `Use ${meant}.`;
+  if (['maxwait', 'canwait', 'wait', 'signal'].includes(given) && known.includes('priority'))
+    return 'Only wait(key, { maxWaitMillis, signal }) waits.';
   return `Its options are ${known.join(', ')}.`;
 }
 

@@ -137,8 +137,8 @@ describe('failures', () => {
   });
 
   test('a wait may outlast the timeout, but not its own bound as well', async () => {
-    const slow = await standIn((response, { url }) => {
-      if (!url.includes('maxWaitMillis')) setTimeout(() => response.end('id'), 700);
+    const slow = await standIn((response, { items }) => {
+      if (items.wait_millis > 10) setTimeout(() => response.end('{"allowed": true, "id": "id"}'), 700);
     });
     const client = clientOf(slow, { timeoutMillis: 400 });
     expect(await client.wait('k')).toMatchObject({ allowed: true, id: 'id' });

@@ -49,7 +49,7 @@ const EXPORTS = {
   './client': {
     values: 'AdaptiveLimiter InFlightLimiter LeaseClient PacedLimiter WeirClient WeirError',
     types: `AdaptiveLimiterOptions Check Decision LeaseClientOptions LeaseLimiterOptions LeasedResource
-      LeasedResourceOptions LimitState Limiter LimitsByKey Spend SpendOptions TakeOptions VerifyOptions
+      LeasedResourceOptions LimitState Limiter LimitsByKey OverrideOptions Spend SpendOptions TakeOptions VerifyOptions
       WaitOptions WeirClientOptions ${SHARED}`,
   },
   './local': {
@@ -58,9 +58,9 @@ const EXPORTS = {
       SlidingWindowOptions TakeOptions WaitOptions ${SHARED}`,
   },
   './middleware': {
-    values: 'honoQuota honoRateLimit quota rateLimit spendOf',
+    values: 'WeirStore fastifyQuota fastifyRateLimit honoQuota honoRateLimit quota rateLimit spendOf',
     types: `HonoContext HonoMiddleware Identity NodeMiddleware NodeRequest NodeResponse Priced QuotaOptions
-      RateLimitOptions`,
+      RateLimitOptions FastifyPlugin FastifyRequestLike WeirStoreOptions`,
   },
   './store': { values: '', types: 'Commit Entry OpenStore Range Store Write' },
 };

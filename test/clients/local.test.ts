@@ -126,6 +126,16 @@ describe.for([
     expect((await limiter.check('k')).rate).toBe(40);
   });
 
+  test('a reset forgets one key', async (context) => {
+    const [limiter] = await start(context, 1);
+    await Promise.all([limiter.take('a'), limiter.take('b')]);
+    await limiter.reset('a');
+    expect([await limiter.take('a'), await limiter.take('b')]).toMatchObject([
+      { allowed: true },
+      { reason: 'limit' },
+    ]);
+  });
+
   test('racing takes never pass the limit, and racing increments all count', async (context) => {
     const [limiter, store] = await start(context, 50);
     const other = new SlidingWindowLimiter({ limit: 50, windowMillis: MINUTE, store });
@@ -164,6 +174,12 @@ test('Redis keys expire, and a failure of Redis is an outage', async (context) =
   expect(await client.pttl('app:60000:taken')).toBeGreaterThan(MINUTE);
   client.disconnect();
   await expect(limiter.take('k')).rejects.toMatchObject({ code: 'unavailable', outage: true });
+});
+
+test('a store without reset says so', async () => {
+  const store = { get: async () => undefined, add: async () => true };
+  const limiter = new SlidingWindowLimiter({ limit: 1, windowMillis: MINUTE, store });
+  await expect(limiter.reset('k')).rejects.toMatchObject({ code: 'unsupported' });
 });
 
 test('a store that never adds is reported, not asked for ever', async () => {

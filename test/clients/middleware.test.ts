@@ -1,13 +1,16 @@
+import { createHash } from 'node:crypto';
 import net from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import Fastify from 'fastify';
 import { Hono } from 'hono';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { LocalLimiter, SlidingWindowLimiter } from '../../src/client/local/index.js';
 import { addressReader } from '../../src/client/middleware/address.js';
-import { honoRateLimit, rateLimit } from '../../src/client/middleware/index.js';
+import { fastifyRateLimit, honoQuota, honoRateLimit, rateLimit } from '../../src/client/middleware/index.js';
 import { defer } from '../support/cleanup.js';
 import { HOUR, startWeir } from '../support/weir.js';
 import { FRAMEWORKS } from './frameworks.js';
-import { clientOf, statusesOf } from './support.js';
+import { clientOf, serveApp, statusesOf } from './support.js';
 
 let weir;
 let gone;
@@ -45,6 +48,19 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
       expect(served).toBe(2);
     });
 
+    test('takes first, and gives back for a response that does not count', async () => {
+      const [limiter, key] = [make(), `count-${name}`];
+      const enders = [];
+      const held = () => new Promise((end) => enders.push(end));
+      const app = await limited({ limiter, key: () => key, count: (status) => status === 401 }, held);
+      const inside = [app.get('/'), app.get('/', { headers: { status: 401 } })];
+      await expect.poll(() => enders.length).toBe(2);
+      expect((await app.get('/')).status).toBe(429);
+      for (const end of enders) end('done');
+      expect((await Promise.all(inside)).map(({ status }) => status)).toEqual([200, 401]);
+      await expect.poll(() => limiter.peek(key)).toMatchObject({ remaining: 1 });
+    });
+
     test('holds a slot until the body has ended or the caller has left', async () => {
       const limiter = make({ limit: 10, maxConcurrent: 1 });
       const key = `slot-${name}`;
@@ -70,7 +86,9 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
     const leave = new AbortController();
     const key = (request) =>
       new Promise((resolve) => {
-        (request.env?.incoming ?? request).socket.once('close', () => setImmediate(resolve, 'k'));
+        (request.env?.incoming ?? request.raw ?? request).socket.once('close', () =>
+          setImmediate(resolve, 'k'),
+        );
         leave.abort();
       });
     let served = 0;
@@ -82,15 +100,15 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
 
   test('a request may wait, and leaves the queue with its caller', async () => {
     const limiter = clientOf(weir);
-    const key = `slot-wait-${name.length}`;
+    const key = `slot-wait-${name}`;
     const app = await limited({ limiter, key: () => key, maxWaitMillis: 20_000 });
     const { id } = await limiter.take(key);
     const leave = new AbortController();
     app.get('/', { signal: leave.signal }).catch(() => {});
     const staying = app.get('/');
-    await expect.poll(() => weir.waiting(key)).toBe(2);
+    await expect.poll(() => weir.waiting(encodeURIComponent(key))).toBe(2);
     leave.abort();
-    await expect.poll(() => weir.waiting(key)).toBe(1);
+    await expect.poll(() => weir.waiting(encodeURIComponent(key))).toBe(1);
     await limiter.release(key, id);
     expect((await staying).status).toBe(200);
     await expect.poll(() => limiter.peek(key)).toMatchObject({ allowed: true, remaining: 8 });
@@ -102,6 +120,61 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
     for (const value of ['ann', 'ip:127.0.0.1', `${long}a`, `${long}b`, ''])
       expect(await statusesOf(app, 3, '/', { headers: { 'X-Api-Key': value } })).toEqual([200, 200, 429]);
     expect((await app.get('/')).status).toBe(429);
+  });
+
+  test('a hashed header never becomes a key', async () => {
+    const limiter = local();
+    const app = await limited({ limiter, key: { header: 'X-Api-Key', hash: true } });
+    expect(await statusesOf(app, 3, '/', { headers: { 'X-Api-Key': 'secret' } })).toEqual([200, 200, 429]);
+    const key = `x-api-key:${createHash('sha256').update('secret').digest('hex')}`;
+    expect([limiter.size, (await limiter.peek(key)).remaining]).toEqual([1, 0]);
+  });
+
+  test('a skipped request is not counted', async () => {
+    const app = await limited({ skip: async (request) => headerOf(request, 'probe') === 'yes' });
+    expect(await statusesOf(app, 3, '/', { headers: { probe: 'yes' } })).toEqual([200, 200, 200]);
+    expect(await statusesOf(app, 3)).toEqual([200, 200, 429]);
+  });
+
+  test('a caller who hangs up before the response stays counted', async () => {
+    const limiter = local({ maxConcurrent: 1 });
+    const leave = new AbortController();
+    const key = (request) =>
+      new Promise((resolve) => {
+        (request.env?.incoming ?? request.raw ?? request).socket.once('close', () =>
+          setImmediate(resolve, 'k'),
+        );
+        leave.abort();
+      });
+    const app = await limited({ limiter, key, count: (status) => status === 401 });
+    await app.get('/', { signal: leave.signal }).catch(() => {});
+    await expect.poll(() => limiter.peek('k')).toMatchObject({ allowed: true, remaining: 1 });
+  });
+
+  test.each([
+    [[3, 100], 'x'],
+    [[100, 3], 'x'],
+    [[100, 3, 50], 'ietf'],
+  ])('with the limits %j stacked, the %s headers are those of the tightest', async (limits, headers) => {
+    const app = await serve({
+      '/': limits.map((limit) => rateLimit({ limiter: local({ limit }), headers })),
+    });
+    const seen = [];
+    while (seen.length < 4) {
+      const answer = await app.get('/');
+      seen.push(
+        `${answer.status} ${answer.headers['x-ratelimit-remaining'] ?? /r=(\d+)/.exec(answer.headers.ratelimit)[1]}`,
+      );
+    }
+    expect(seen).toEqual(['200 2', '200 1', '200 0', '429 0']);
+  });
+
+  test('reports a forwarded address that it cannot read', async () => {
+    const errors = [];
+    const app = await limited({ trustedProxies: ['127.0.0.1'], onError: (error) => errors.push(error) });
+    await app.get('/');
+    await app.get('/', { headers: { 'X-Forwarded-For': 'unknown' } });
+    expect(errors).toMatchObject([{ code: 'bad_address', message: expect.stringContaining('"unknown"') }]);
   });
 
   test('believes a trusted proxy', async () => {
@@ -157,6 +230,41 @@ test.each(FRAMEWORKS)(
   },
 );
 
+test.each([
+  [429, () => honoRateLimit({ limiter: local(), cost: 3 })],
+  [503, () => honoRateLimit({ limiter: clientOf(gone), onError() {} })],
+  [401, () => honoQuota({ client: clientOf(gone) })],
+])('in Hono, a %i keeps the headers that were set before it', async (status, make) => {
+  const app = new Hono()
+    .use((c, next) => {
+      c.header('X-Request-Id', '7');
+      c.header('Content-Type', 'text/html');
+      for (const cookie of ['a=1', 'b=2']) c.header('Set-Cookie', cookie, { append: true });
+      return next();
+    })
+    .use(make());
+  const answer = await (await serveApp(getRequestListener(app.fetch))).get('/');
+  expect(answer).toMatchObject({
+    status,
+    headers: { 'x-request-id': '7', 'set-cookie': ['a=1', 'b=2'], 'content-type': 'application/json' },
+  });
+});
+
+test('in Fastify, a route may have other options or none, and a key may come from the body', async () => {
+  const app = Fastify();
+  await app.register(fastifyRateLimit, { limiter: local(), hook: 'preHandler' });
+  app.get('/', () => 'ok');
+  app.get('/health', { config: { rateLimit: false } }, () => 'ok');
+  const rateLimit = { limiter: local({ limit: 1 }), key: ({ body }) => body.user };
+  app.post('/login', { config: { rateLimit } }, () => 'ok');
+  expect(() => app.get('/bad', { config: { rateLimit: { cost: -1 } } }, () => 'ok')).toThrow('cost must be');
+  const statuses = [];
+  const logins = ['ann', 'ann', 'bob'].map((user) => ({ method: 'POST', url: '/login', body: { user } }));
+  for (const request of [...logins, '/', '/', '/', '/health'])
+    statuses.push((await app.inject(request)).statusCode);
+  expect(statuses).toEqual([200, 429, 200, 200, 200, 429, 200]);
+});
+
 test('without onError, an outage is logged once a second', async () => {
   const logged = vi.spyOn(console, 'error').mockImplementation(() => {});
   defer(() => logged.mockRestore());
@@ -192,6 +300,18 @@ test.each([
   ['10.0.0.1', 'for=198.51.100.1;host="a,for=203.0.113.9"', '198.51.100.1', 'Forwarded'],
   ['10.0.0.1', 'host="a\\";for=203.0.113.9;";for=198.51.100.1', '198.51.100.1', 'Forwarded'],
   ['10.0.0.1', 'for=203.0.113.9;host=", for=198.51.100.1, for="10.0.0.2"', '198.51.100.1', 'Forwarded'],
+  ['64:ff9b::192.0.2.7', undefined, '192.0.2.7'],
+  ['10.0.0.1', '64:ff9b::198.51.100.9', '198.51.100.9'],
+  ['64:ff9b:1::c000:207', undefined, '192.0.2.7'],
+  ['64:ff9b:1:c000:2:700::', undefined, '64:ff9b:1:c000:2:700::'],
+  ['64:ff9b::10.0.0.1', '198.51.100.1', '10.0.0.1'],
+  ['2002:c000:207:5::1', undefined, '192.0.2.7'],
+  ['2001:0:cb00:7101:8000:63bf:3fff:fdf8', undefined, '192.0.2.7'],
+  ['::192.0.2.7', undefined, '192.0.2.7'],
+  ['::ffff:0:192.0.2.7', undefined, '192.0.2.7'],
+  ['10.0.0.1', '2001:db8:1:2:3:4:5:6:50123', '2001:db8:1:2::/64'],
+  ['10.0.0.1', '2001:db8::6:50123', '2001:db8::/64'],
+  ['10.0.0.1', '::ffff:192.0.2.7:443', '192.0.2.7'],
   [undefined, '198.51.100.1', 'unknown'],
 ])(
   'the caller at %s with the header %s is %s',
@@ -208,6 +328,8 @@ test.each([
   [{ trustedProxies: ['proxy.local'] }, 'trustedProxies takes'],
   [{ trustedProxies: ['10.0.0.0/33'] }, 'trustedProxies takes'],
   [{ key: 'X-Api-Key' }, 'key must be'],
+  [{ trustedProxies: true }, 'trustedProxies takes'],
+  [{ limiter: new SlidingWindowLimiter({ limit: 1, windowMillis: 10 }), count: () => true }, 'give back'],
   [{ cost: -1 }, 'cost must be'],
   [{ limiter: new SlidingWindowLimiter({ limit: 1, windowMillis: 10 }), maxWaitMillis: 1 }, 'with a queue'],
 ])('refuses bad options at the start: %#', (options, message) => {

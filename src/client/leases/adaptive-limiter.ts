@@ -1,4 +1,5 @@
 import { validWhole } from '../errors.js';
+import { optionCheck } from '../warnings.js';
 import { validAmount } from './holding.js';
 import { PacedLimiter } from './paced-limiter.js';
 import type { LeasedResource } from './resource.js';
@@ -14,6 +15,12 @@ export interface AdaptiveLimiterOptions extends LeaseLimiterOptions {
   readonly minWants?: number;
 }
 
+const checkOptions = optionCheck<AdaptiveLimiterOptions>('AdaptiveLimiter', {
+  windowSeconds: true,
+  minWants: true,
+  maxWaiters: true,
+});
+
 /**
  * A `PacedLimiter` that sets the resource's wants, once a second, from a moving average of the calls to `wait`.
  *
@@ -25,7 +32,8 @@ export class AdaptiveLimiter extends PacedLimiter {
   private calls = 0;
 
   constructor(resource: LeasedResource, options: AdaptiveLimiterOptions = {}) {
-    super(resource, options);
+    super(resource, { maxWaiters: options.maxWaiters });
+    checkOptions(options);
     const windowSeconds = validWhole('windowSeconds', options.windowSeconds ?? 10, 1, 3600);
     const minWants = validAmount('minWants', options.minWants ?? 1);
     const rates: number[] = [];

@@ -5,6 +5,7 @@ import { quote } from '../../base/failure.js';
 import { invalid, outage, validKey, validWhole, WeirError } from '../errors.js';
 import { jsonOf } from '../remote/answers.js';
 import { Instances } from '../remote/instances.js';
+import { optionCheck } from '../warnings.js';
 import { type Holder, Holding, type WireResponse } from './holding.js';
 import type { LeasedResource, LeasedResourceOptions } from './resource.js';
 
@@ -25,6 +26,20 @@ export interface LeaseClientOptions {
   /** PEM certificates to trust for `https://` addresses, in place of the system's. */
   readonly ca?: string | Uint8Array;
 }
+
+const checkOptions = optionCheck<LeaseClientOptions>('LeaseClient', {
+  url: true,
+  clientId: true,
+  token: true,
+  timeoutMillis: true,
+  onError: true,
+  ca: true,
+});
+const checkResource = optionCheck<LeasedResourceOptions>('resource', {
+  wants: true,
+  priority: true,
+  initialCapacity: true,
+});
 
 interface WireAnswer {
   readonly response?: readonly WireResponse[];
@@ -71,7 +86,9 @@ export class LeaseClient {
     release: (id) => this.release([id]),
   };
 
-  constructor({ url, clientId, token, timeoutMillis = 3000, onError, ca }: LeaseClientOptions) {
+  constructor(options: LeaseClientOptions) {
+    checkOptions(options);
+    const { url, clientId, token, timeoutMillis = 3000, onError, ca } = options;
     validWhole('timeoutMillis', timeoutMillis, 1, MAX_TIMER_MILLIS);
     this.clientId = validKey(clientId ?? `${hostname()}:${process.pid}:${randomBytes(4).toString('hex')}`);
     this.instances = new Instances([url].flat(), timeoutMillis, token, ca);
@@ -80,6 +97,7 @@ export class LeaseClient {
 
   /** Begins to hold a lease on a resource. Until it arrives, the capacity is `initialCapacity`. */
   resource(id: string, options: LeasedResourceOptions): LeasedResource {
+    checkResource(options);
     const name = validKey(id);
     if (this.closing) throw new WeirError('closed', 'The client is closed; make a new one.');
     if (this.holdings.has(name)) throw invalid(`This client already has ${quote(name)}; share that object.`);

@@ -1,5 +1,6 @@
 import { type Linked, Queue } from '../../base/queue.js';
 import { outage, validWhole } from '../errors.js';
+import { optionCheck } from '../warnings.js';
 import { releasedError } from './holding.js';
 import type { LeasedResource } from './resource.js';
 
@@ -7,6 +8,8 @@ export interface LeaseLimiterOptions {
   /** How many calls may wait at once; 10,000 by default. One more is rejected with the code `overloaded`. */
   readonly maxWaiters?: number;
 }
+
+const checkOptions = optionCheck<LeaseLimiterOptions>('A lease limiter', { maxWaiters: true });
 
 interface Place extends Linked<Place> {
   leave(error?: { reason: unknown }): void;
@@ -19,7 +22,9 @@ export class WaitQueue {
   private readonly maxWaiters: number;
   private readonly serve: () => void;
 
-  constructor(resource: LeasedResource, { maxWaiters = 10_000 }: LeaseLimiterOptions, serve: () => void) {
+  constructor(resource: LeasedResource, options: LeaseLimiterOptions, serve: () => void) {
+    checkOptions(options);
+    const { maxWaiters = 10_000 } = options;
     this.resource = resource;
     this.maxWaiters = validWhole('maxWaiters', maxWaiters, 1);
     this.serve = serve;

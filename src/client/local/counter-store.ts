@@ -27,4 +27,6 @@ export interface CounterStore {
    *    counts for at least two windows, and answer true. Otherwise store nothing, and answer false.
    */
   add(key: string, addition: Addition): Promise<boolean>;
+  /** Forgets a key's counts. Without it, the limiter's `reset` fails. */
+  reset?(key: string): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import { optionCheck } from '../warnings.js';
 import type { Addition, CounterStore, Counts } from './counter-store.js';
 import { DEFAULT_MAX_KEYS, SweptMap } from './swept-map.js';
 
@@ -6,8 +7,10 @@ interface Entry {
   expires: number;
 }
 
+const checkOptions = optionCheck<{ maxKeys: number }>('MemoryCounterStore', { maxKeys: true });
+
 /**
- * Counts in this process. A key is dropped once its counts no longer weigh.
+ * Counts in this process. A key is kept for two windows.
  *
  * @example
  * const store = new MemoryCounterStore({ maxKeys: 10_000 });
@@ -15,7 +18,9 @@ interface Entry {
 export class MemoryCounterStore implements CounterStore {
   private readonly entries: SweptMap<Entry>;
 
-  constructor({ maxKeys = DEFAULT_MAX_KEYS }: { readonly maxKeys?: number } = {}) {
+  constructor(options: { readonly maxKeys?: number } = {}) {
+    checkOptions(options);
+    const { maxKeys = DEFAULT_MAX_KEYS } = options;
     this.entries = new SweptMap(maxKeys, ({ expires }) => expires <= Date.now());
   }
 
@@ -44,5 +49,9 @@ export class MemoryCounterStore implements CounterStore {
     if (entry) Object.assign(entry, next);
     else this.entries.add(key, () => next);
     return true;
+  }
+
+  async reset(key: string): Promise<void> {
+    this.entries.delete(key);
   }
 }

@@ -1,11 +1,16 @@
 import { messageOf } from '../../base/failure.js';
 import { outage } from '../errors.js';
+import { optionCheck } from '../warnings.js';
 import type { Addition, CounterStore, Counts } from './counter-store.js';
 
 /** The one command that the store needs. An ioredis `Redis` or `Cluster` has it; another client needs a one-line adapter. */
 export interface RedisClient {
   eval(script: string, keyCount: number, ...keysAndArguments: string[]): Promise<unknown>;
 }
+
+const checkOptions = optionCheck<{ prefix: string }>('RedisCounterStore', { prefix: true });
+
+const RESET = `return redis.call('DEL', KEYS[1])`;
 
 const GET = `return redis.call('HMGET', KEYS[1], 'start', 'current', 'previous')`;
 
@@ -30,9 +35,10 @@ export class RedisCounterStore implements CounterStore {
   private readonly prefix: string;
 
   /** The client stays yours, to configure and to close. `prefix` is `weir:counts:` by default. */
-  constructor(client: RedisClient, { prefix = 'weir:counts:' }: { readonly prefix?: string } = {}) {
+  constructor(client: RedisClient, options: { readonly prefix?: string } = {}) {
+    checkOptions(options);
     this.client = client;
-    this.prefix = prefix;
+    this.prefix = options.prefix ?? 'weir:counts:';
   }
 
   async get(key: string): Promise<Counts | undefined> {
@@ -45,6 +51,10 @@ export class RedisCounterStore implements CounterStore {
     { start, windowMillis, amount, maxCurrent, maxPrevious }: Addition,
   ): Promise<boolean> {
     return Number(await this.run(ADD, key, [start, windowMillis, amount, maxCurrent, maxPrevious])) === 1;
+  }
+
+  async reset(key: string): Promise<void> {
+    await this.run(RESET, key, []);
   }
 
   private async run(script: string, key: string, numbers: number[]): Promise<unknown> {

@@ -1,8 +1,9 @@
 import type { Instant } from '../../base/clock.js';
 import { MAX_UNITS } from '../../limits/limit.js';
 import { SlidingWindow } from '../../limits/sliding-window.js';
-import { outage, validKey, validWhole } from '../errors.js';
+import { outage, validKey, validWhole, WeirError } from '../errors.js';
 import { costOf, type Decision, type Limiter, type TakeOptions } from '../limiter.js';
+import { optionCheck } from '../warnings.js';
 import type { CounterStore } from './counter-store.js';
 import { MemoryCounterStore } from './memory-store.js';
 import { validLimit, validWindow } from './options.js';
@@ -24,6 +25,13 @@ export interface RateStatus {
   readonly rate: number;
 }
 
+const checkOptions = optionCheck<SlidingWindowOptions>('SlidingWindowLimiter', {
+  limit: true,
+  windowMillis: true,
+  store: true,
+});
+const checkCall = optionCheck<Pick<TakeOptions, 'cost'>>('A call to SlidingWindowLimiter', { cost: true });
+
 /** An addition is declined only when the window has moved or filled, so a sound store needs two or three. */
 const MAX_TRIES = 10;
 const ANY = { maxCurrent: Number.MAX_SAFE_INTEGER, maxPrevious: Number.MAX_SAFE_INTEGER };
@@ -41,7 +49,9 @@ export class SlidingWindowLimiter implements Limiter {
   private readonly windowMillis: number;
   private readonly store: CounterStore;
 
-  constructor({ limit, windowMillis, store = new MemoryCounterStore() }: SlidingWindowOptions) {
+  constructor(options: SlidingWindowOptions) {
+    checkOptions(options);
+    const { limit, windowMillis, store = new MemoryCounterStore() } = options;
     this.limit = validLimit(limit);
     this.windowMillis = validWindow(windowMillis);
     this.store = store;
@@ -49,6 +59,7 @@ export class SlidingWindowLimiter implements Limiter {
 
   /** Looks, and counts nothing. */
   async check(key: string, options?: TakeOptions): Promise<RateStatus> {
+    checkCall(options);
     const cost = costOf(options);
     const [window, time] = await this.read(this.nameOf(key));
     const retryAfterMillis = this.millisUntil(cost, window, time);
@@ -62,7 +73,15 @@ export class SlidingWindowLimiter implements Limiter {
 
   /** Counts units if they fit. However many callers race, together they never pass the limit. */
   async take(key: string, options?: TakeOptions): Promise<Decision> {
+    checkCall(options);
     return this.count(key, costOf(options), true);
+  }
+
+  /** Forgets a key's counts, as after a successful login. */
+  async reset(key: string): Promise<void> {
+    if (!this.store.reset)
+      throw new WeirError('unsupported', 'The counter store has no reset method; add one.');
+    await this.store.reset(this.nameOf(key));
   }
 
   private async count(key: string, amount: number, mustFit: boolean): Promise<Decision> {
@@ -80,7 +99,16 @@ export class SlidingWindowLimiter implements Limiter {
         window.take(amount);
       }
       const [remaining, resetMillis] = [window.remaining(time), window.millisToReset(time)];
-      return { allowed, limit, remaining, retryAfterMillis, resetMillis, windowMillis, holdMillis: 0 };
+      const decision = {
+        allowed,
+        limit,
+        remaining,
+        retryAfterMillis,
+        resetMillis,
+        windowMillis,
+        holdMillis: 0,
+      };
+      return allowed ? decision : { ...decision, reason: amount > limit ? 'never_fits' : 'limit' };
     }
     throw outage('unavailable', `The counter store declined ${MAX_TRIES} additions that fit its own counts.`);
   }

@@ -38,6 +38,10 @@ export class SweptMap<V> {
     return value;
   }
 
+  delete(key: string): void {
+    this.entries.delete(key);
+  }
+
   private planRound(): void {
     this.sweeping = this.entries.size > 0;
     if (this.sweeping) setTimeout(() => this.sweep(this.entries.entries()), SWEEP_EVERY_MILLIS).unref();

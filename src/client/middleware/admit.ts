@@ -1,13 +1,9 @@
-import { createHash } from 'node:crypto';
-import { MAX_KEY_BYTES } from '../../base/text.js';
 import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.js';
 import { NEVER, Outcome } from '../../limits/verdict.js';
-import { isOutage } from '../errors.js';
-import type { Decision, Limiter } from '../limiter.js';
+import { invalid, isOutage } from '../errors.js';
+import type { Decision, FullLimiter, Limiter } from '../limiter.js';
 import type { Incoming, Ruling } from './incoming.js';
-
-/** Of a key that is too long, this much is kept in front of its hash, so that rules still match it. */
-const KEPT_CHARACTERS = 256;
+import { fitted } from './keys.js';
 
 export const UNAVAILABLE: Ruling = {
   headers: ['Retry-After', '1'],
@@ -20,18 +16,33 @@ export const UNAVAILABLE: Ruling = {
 
 const LIMITED = { status: 429, code: 'rate_limited', message: 'Too many requests; retry later.' };
 const NEVER_FITS = { ...LIMITED, message: 'The request costs more than the whole limit; ask for less.' };
+const DENIED = { ...LIMITED, message: 'Requests from this caller are denied.' };
 
 export interface Settings {
   readonly style: RateHeaderStyle;
   readonly maxWaitMillis: number;
+  /** Whether a response with this status counts. Unset if all do. */
+  readonly count: ((status: number) => boolean) | undefined;
   onError(error: unknown): void;
 }
 
-/** Callers choose parts of keys, and must not be able to choose one that fails. */
-function fitted(text: string): string {
-  const key = text.toWellFormed();
-  if (Buffer.byteLength(key) <= MAX_KEY_BYTES) return key;
-  return `${key.slice(0, KEPT_CHARACTERS).toWellFormed()}#${createHash('sha256').update(key).digest('base64url')}`;
+/** Whether a limiter takes lists of keys and settles, as a user's own need not. */
+export const isFull = (limiter: Limiter): limiter is FullLimiter =>
+  typeof (limiter as FullLimiter).settle === 'function';
+
+/** For each request, the tightest of the limits that it has passed so far, by style of headers. */
+const tightestSoFar = new WeakMap<object, Partial<Record<RateHeaderStyle, Decision>>>();
+
+/** Where limits are stacked on a route, the headers are those of the one that will refuse first. */
+function tightest(request: object, decision: Decision, style: RateHeaderStyle): Decision {
+  if (!decision.allowed || decision.limit === 0) return decision;
+  const byStyle = tightestSoFar.get(request) ?? {};
+  const earlier = byStyle[style];
+  if (earlier && (earlier.remaining - decision.remaining || decision.resetMillis - earlier.resetMillis) < 0)
+    return earlier;
+  byStyle[style] = decision;
+  tightestSoFar.set(request, byStyle);
+  return decision;
 }
 
 function rulingOf(decision: Decision, style: RateHeaderStyle): Ruling {
@@ -44,7 +55,8 @@ function rulingOf(decision: Decision, style: RateHeaderStyle): Ruling {
     { ...decision, outcome, retryMillis: never ? NEVER : retryAfterMillis },
     style,
   );
-  return allowed ? { headers } : { headers, refusal: never ? NEVER_FITS : LIMITED };
+  if (allowed) return { headers };
+  return { headers, refusal: decision.reason === 'denied' ? DENIED : never ? NEVER_FITS : LIMITED };
 }
 
 /** Answers 503 for a limiter that could not decide, and throws any other error on. */
@@ -54,26 +66,68 @@ export function rulingOnError(error: unknown, { onError }: Pick<Settings, 'onErr
   return UNAVAILABLE;
 }
 
-/** Asks a limiter about a request. A slot is freed when the response ends; a plain grant stays spent. */
-export async function admit(
-  incoming: Incoming<unknown>,
+function ask(
   limiter: Limiter,
-  name: string,
+  keys: string[],
+  cost: number,
+  maxWaitMillis: number,
+  signal: AbortSignal | undefined,
+): Promise<Decision> {
+  if (keys.length === 1)
+    return signal && limiter.wait
+      ? limiter.wait(keys[0], { cost, maxWaitMillis, signal })
+      : limiter.take(keys[0], { cost });
+  if (signal) throw invalid('maxWaitMillis needs one key, not a list; give that key several limits.');
+  if (!isFull(limiter)) throw invalid('A list of keys needs a WeirClient or a LocalLimiter.');
+  return limiter.take(keys, { cost });
+}
+
+/** Frees a grant's slots, and gives back its cost if the response does not count. */
+async function finish(
+  limiter: Limiter,
+  keys: string[],
+  { id, holdMillis }: Decision,
+  counts: boolean,
+): Promise<void> {
+  if (id === undefined || (counts && holdMillis === 0)) return;
+  // A release does one of the two for one key, and every limiter and daemon with ids has it.
+  const releaseWillDo = keys.length === 1 && (counts || holdMillis === 0);
+  if (releaseWillDo || !isFull(limiter)) await limiter.release?.(keys[0], id);
+  else await limiter.settle({ id, keys }, counts ? {} : { cost: 0 });
+}
+
+/** A request that got no response counts, or a guesser could hang up to keep their guesses. */
+async function countsAgainst(status: number | undefined, { count, onError }: Settings): Promise<boolean> {
+  try {
+    return count === undefined || status === undefined || Boolean(await count(status));
+  } catch (error) {
+    onError(error);
+    return true;
+  }
+}
+
+/** Asks a limiter about a request, and squares the grant when the response ends. */
+export async function admit(
+  incoming: Incoming<object>,
+  limiter: Limiter,
+  names: readonly string[],
   cost: number,
   settings: Settings,
 ): Promise<Ruling> {
-  const key = fitted(name);
-  const { maxWaitMillis } = settings;
+  const keys = [...new Set(names.map(fitted))];
+  const { maxWaitMillis, style } = settings;
   const left = maxWaitMillis > 0 ? new AbortController() : undefined;
   if (left) incoming.onEnd(() => left.abort());
   try {
-    const decision = await (left && limiter.wait
-      ? limiter.wait(key, { cost, maxWaitMillis, signal: left.signal })
-      : limiter.take(key, { cost }));
-    const { id, holdMillis } = decision;
-    if (id !== undefined && holdMillis > 0)
-      incoming.onEnd(() => limiter.release?.(key, id).catch(settings.onError));
-    return rulingOf(decision, settings.style);
+    const decision = await ask(limiter, keys, cost, maxWaitMillis, left?.signal);
+    if (decision.holdMillis > 0 || settings.count) {
+      incoming.onEnd(() =>
+        countsAgainst(incoming.status(), settings)
+          .then((counts) => finish(limiter, keys, decision, counts))
+          .catch(settings.onError),
+      );
+    }
+    return rulingOf(tightest(incoming.request, decision, style), style);
   } catch (error) {
     return left?.signal.aborted ? UNAVAILABLE : rulingOnError(error, settings);
   }

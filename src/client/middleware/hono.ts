@@ -1,7 +1,8 @@
-import { bodyOf, Ending, type Judge } from './incoming.js';
-import { endingOf, type NodeRequest, type NodeResponse } from './node.js';
+import { bodyOf, Ending, type Incoming, type Judge } from './incoming.js';
+import { endingOf, type NodeRequest, type NodeResponse, statusOf } from './node.js';
+import { settingsOf } from './options.js';
 import { type Priced, priced, type QuotaOptions } from './quota.js';
-import { type RateLimitOptions, rateJudge, settingsOf } from './rate.js';
+import { type RateLimitOptions, rateJudge } from './rate.js';
 
 /** What is used of Hono's `Context`. */
 export interface HonoContext {
@@ -29,20 +30,27 @@ function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
   return async (c, next) => {
     const { incoming, outgoing } = (c.env ?? {}) as Bindings;
     const ending = incoming && outgoing ? endingOf(incoming, outgoing) : new Ending();
-    const header = (name: string): string | undefined => c.req.header(name);
+    let handled = false;
+    const request: Incoming<C> = {
+      request: c,
+      peer: incoming?.socket.remoteAddress,
+      header: (name) => c.req.header(name),
+      status: () => (outgoing ? statusOf(outgoing) : handled ? c.res.status : undefined),
+      onEnd: ending.listen,
+    };
     try {
-      const request = { request: c, peer: incoming?.socket.remoteAddress, header, onEnd: ending.listen };
       const ruling = ending.over ? undefined : await judge(request);
       if (ruling === undefined || ending.over) return new Response(null, { status: CLIENT_LEFT });
       const { headers, refusal } = ruling;
       if (refusal !== undefined) {
-        const answer = new Response(bodyOf(refusal), { status: refusal.status });
-        answer.headers.set('Content-Type', 'application/json');
-        for (let i = 0; i < headers.length; i += 2) answer.headers.set(headers[i], headers[i + 1]);
-        return answer;
+        // `c.res` has the headers that were set earlier, such as those of CORS.
+        c.header('Content-Type', 'application/json');
+        for (let i = 0; i < headers.length; i += 2) c.header(headers[i], headers[i + 1]);
+        return new Response(bodyOf(refusal), { status: refusal.status, headers: new Headers(c.res.headers) });
       }
       await next();
-      // Headers set any earlier are lost if the handler makes its own Response. Those of an inner limit stay.
+      handled = true;
+      // Headers set any earlier are lost if the handler makes its own Response. An inner limit has weighed ours.
       for (let i = 0; i < headers.length; i += 2) {
         if (!c.res.headers.has(headers[i])) c.header(headers[i], headers[i + 1]);
       }
@@ -62,7 +70,7 @@ function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
 export function honoRateLimit<C extends HonoContext = HonoContext>(
   options: RateLimitOptions<C>,
 ): HonoMiddleware<C> {
-  return adapt(rateJudge(options, settingsOf(options, options.maxWaitMillis)));
+  return adapt(rateJudge(options, settingsOf(options, options)));
 }
 
 /**

@@ -1,3 +1,7 @@
+/** A function of the request: Hono's context, or the request of Express, Fastify or `node:http`. */
+// Declared as a method, so that it may name a narrower type of request where that cannot be inferred.
+export type FromRequest<R, T> = { read(request: R): T | Promise<T> }['read'];
+
 /** A request, whatever framework it came through. */
 export interface Incoming<R> {
   /** The framework's own object, for the user's functions. */
@@ -6,6 +10,8 @@ export interface Incoming<R> {
   readonly peer: string | undefined;
   /** `name` is in lower case. */
   header(name: string): string | undefined;
+  /** The status of the response, once one has been sent. */
+  status(): number | undefined;
   /** Calls back once the response has ended or the caller has left: at once, if that has happened. */
   onEnd(act: () => void): void;
 }

@@ -1,8 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { Settings } from './admit.js';
-import { bodyOf, Ending, type Judge, type Ruling } from './incoming.js';
+import { bodyOf, Ending, type Incoming, type Judge, type Ruling } from './incoming.js';
+import { settingsOf } from './options.js';
 import { type Priced, priced, type QuotaOptions } from './quota.js';
-import { type RateLimitOptions, rateJudge, settingsOf } from './rate.js';
+import { type RateLimitOptions, rateJudge } from './rate.js';
 
 /** What is used of a request of Express or `node:http`. */
 export interface NodeRequest {
@@ -55,6 +56,24 @@ export function endingOf({ socket }: NodeRequest, response: NodeResponse): Endin
   return ending;
 }
 
+export const statusOf = (response: NodeResponse): number | undefined =>
+  response.headersSent ? response.statusCode : undefined;
+
+export function incomingOf<R>(
+  request: R,
+  raw: NodeRequest,
+  response: NodeResponse,
+  ending: Ending,
+): Incoming<R> {
+  return {
+    request,
+    peer: raw.socket.remoteAddress,
+    header: (name) => raw.headers[name]?.toString(),
+    status: () => statusOf(response),
+    onEnd: ending.listen,
+  };
+}
+
 function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Settings): NodeMiddleware<R> {
   return (request, response, next) => {
     const ending = endingOf(request, response);
@@ -77,8 +96,7 @@ function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Settings): N
         follow(INTERNAL);
       }
     };
-    const header = (name: string): string | undefined => request.headers[name]?.toString();
-    judge({ request, peer: request.socket.remoteAddress, header, onEnd: ending.listen }).then(follow, fail);
+    judge(incomingOf(request, request, response, ending)).then(follow, fail);
   };
 }
 
@@ -91,7 +109,7 @@ function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Settings): N
 export function rateLimit<R extends NodeRequest = NodeRequest>(
   options: RateLimitOptions<R>,
 ): NodeMiddleware<R> {
-  const settings = settingsOf(options, options.maxWaitMillis);
+  const settings = settingsOf(options, options);
   return adapt(rateJudge(options, settings), settings);
 }
 

@@ -2,10 +2,11 @@ import { invalid, validChoice } from '../errors.js';
 import type { Limiter } from '../limiter.js';
 import { SlidingWindowLimiter } from '../local/sliding-window-limiter.js';
 import type { Spend, SpendOptions } from '../remote/spend.js';
+import { optionCheck, warn } from '../warnings.js';
 import { addressReader } from './address.js';
 import { admit, rulingOnError, type Settings, UNAVAILABLE } from './admit.js';
-import type { Judge, Ruling } from './incoming.js';
-import { type CommonOptions, costReader, type FromRequest } from './rate.js';
+import type { FromRequest, Judge, Ruling } from './incoming.js';
+import { COMMON_OPTIONS, type CommonOptions, costReader } from './options.js';
 
 const CLASSES = ['public', 'user', 'service'] as const;
 
@@ -28,6 +29,14 @@ export interface QuotaOptions<R> extends CommonOptions<R> {
   /** Recognises a caller with no access key. One it does not know is `public`, and is counted by address. */
   readonly identify?: FromRequest<R, Identity | undefined>;
 }
+
+const checkOptions = optionCheck<QuotaOptions<object>>('The quota middleware', {
+  client: true,
+  service: true,
+  rates: true,
+  identify: true,
+  ...COMMON_OPTIONS,
+});
 
 const NO_KEY: Ruling = {
   headers: [],
@@ -58,22 +67,25 @@ function rulingOfSpend({ allowed, error, refusal, quota, retryAfterMillis }: Spe
 }
 
 /** Makes judges for any number of costs. They share the counts of callers without a key. */
-function quotaJudges<R extends object>(
+export function quotaJudges<R extends object>(
   options: QuotaOptions<R>,
   settings: Settings,
 ): (cost: QuotaOptions<R>['cost']) => Judge<R> {
+  checkOptions(options);
   const { client, service, identify, prefix = '' } = options;
   if (typeof client?.spend !== 'function') throw invalid('client is missing; give a WeirClient.');
-  const addressOf = addressReader(options);
+  const addressOf = addressReader(options, settings.onError);
   const limiters = new Map(
     Object.entries(options.rates ?? {}).map(([name, rate]) => [
       validChoice<string>('A class in rates', name, CLASSES),
       typeof rate === 'number' ? new SlidingWindowLimiter({ limit: rate, windowMillis: 60_000 }) : rate,
     ]),
   );
+  if (identify && !limiters.has('user') && !limiters.has('service'))
+    warn('The quota middleware answers 401 to all whom identify knows. Give rates for user or service.');
 
   return (price) => {
-    const costOf = costReader(price);
+    const costOf = costReader(price, options.skip);
     return async (incoming) => {
       const cost = await costOf(incoming.request);
       if (cost === 0) return { headers: [] };
@@ -82,7 +94,7 @@ function quotaJudges<R extends object>(
         const caller = (await identify?.(incoming.request)) ?? { class: 'public', id: addressOf(incoming) };
         const limiter = limiters.get(caller.class);
         return limiter
-          ? admit(incoming, limiter, `${prefix}${caller.class}:${caller.id}`, cost, settings)
+          ? admit(incoming, limiter, [`${prefix}${caller.class}:${caller.id}`], cost, settings)
           : NO_KEY;
       }
       try {

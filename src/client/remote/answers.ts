@@ -1,7 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { quote } from '../../base/failure.js';
 import { outage, WeirError } from '../errors.js';
-import type { Decision } from '../limiter.js';
 import type { Answer } from './exchange.js';
 
 /** For the routes whose errors are a plain sentence. */
@@ -23,7 +22,7 @@ function parse(text: string): unknown {
   }
 }
 
-function unexpected({ status, text }: Answer): WeirError {
+export function unexpected({ status, text }: Answer): WeirError {
   return outage('bad_answer', `The answer ${status} ${quote(text)} is not Weir's; check the url.`);
 }
 
@@ -38,11 +37,17 @@ export function errorOf(answer: Answer): WeirError {
   return new WeirError(code, message, { outage: status >= 500 || status === 408 });
 }
 
+/** The error of a batch item that got no decision. */
+export function errorOfItem({ code, message }: { code: string; message: string }): WeirError {
+  return new WeirError(code, message, { outage: code !== 'invalid_argument' && code !== 'unsupported' });
+}
+
 /** The JSON of a success, if it has the shape that `fits` looks for. */
-export function jsonOf<T>(answer: Answer, fits: (json: T) => boolean): T {
-  if (answer.status !== 200) throw errorOf(answer);
+export function jsonOf<T>(answer: Answer, fits: (json: T) => boolean, statuses = [200]): T {
+  if (!statuses.includes(answer.status)) throw errorOf(answer);
   const json = parse(answer.text) as T;
-  if (typeof json !== 'object' || json === null || !fits(json)) throw unexpected(answer);
+  if (typeof json !== 'object' || json === null || !fits(json))
+    throw answer.status === 200 ? unexpected(answer) : errorOf(answer);
   return json;
 }
 
@@ -50,22 +55,7 @@ export function retryAfterOf({ headers }: Answer): number {
   return headers['retry-after'] === undefined ? Infinity : Number(headers['retry-after']) * 1000;
 }
 
-/** Reads an answer of `/rate/:key`, in either style of headers. */
-export function rateDecisionOf(answer: Answer): Decision {
-  const { status, headers, text } = answer;
-  if (status !== 200 && status !== 429) throw errorOf(answer);
-  const allowed = status === 200;
-  if (allowed && !/^[\w-]+$/.test(text)) throw unexpected(answer);
-  const figure = (plain: string, ietf: string, parameter: string): number =>
-    Number(headers[plain] ?? new RegExp(`;${parameter}=(\\d+)`).exec(String(headers[ietf]))?.[1] ?? 0);
-  return {
-    allowed,
-    limit: figure('x-ratelimit-limit', 'ratelimit-policy', 'q'),
-    remaining: figure('x-ratelimit-remaining', 'ratelimit', 'r'),
-    retryAfterMillis: allowed ? 0 : retryAfterOf(answer),
-    resetMillis: figure('x-ratelimit-reset', 'ratelimit', 't') * 1000,
-    windowMillis: Number(/;w=(\d+)/.exec(String(headers['ratelimit-policy']))?.[1] ?? 0) * 1000,
-    id: allowed ? text : undefined,
-    holdMillis: Number(headers['x-hold-millis'] ?? 0),
-  };
+/** Whether Weir itself says that it has no such route, as an older daemon does. */
+export function isUnknownRoute(answer: Answer): boolean {
+  return answer.status === 404 && errorOf(answer).code === 'not_found';
 }

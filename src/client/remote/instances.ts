@@ -1,7 +1,8 @@
 import http from 'node:http';
 import https from 'node:https';
 import { invalid, isOutage, outage, WeirError } from '../errors.js';
-import { type Answer, type Call, type Destination, exchange } from './exchange.js';
+import { warn } from '../warnings.js';
+import { type Answer, type Call, type Destination, exchange, STALE } from './exchange.js';
 
 /** How long a failed instance is left alone before it is asked whether it is ready. */
 const REST_MILLIS = 1000;
@@ -31,6 +32,8 @@ export class Instances {
   constructor(addresses: readonly string[], timeoutMillis: number, token?: string, ca?: string | Uint8Array) {
     if (addresses.length === 0) throw invalid('url is empty; give at least one address.');
     if (token && !/^[!-~]+$/.test(token)) throw invalid('token must be printable ASCII, with no space.');
+    if (typeof ca === 'string' && ca !== '' && !ca.includes('-----BEGIN'))
+      warn('ca holds no PEM certificate. Pass the text of the file, not its path.');
     const pooled = { keepAlive: true, timeout: IDLE_MILLIS };
     this.timeoutMillis = timeoutMillis;
     this.all = addresses.map(urlOf).map((url) => ({
@@ -63,9 +66,9 @@ export class Instances {
   }
 
   private async sendToAny(call: Call): Promise<Answer> {
-    const deadline = performance.now() + this.timeoutMillis;
-    const candidates = this.inOrder();
-    for (let index = 0; ; index++) {
+    let deadline = performance.now() + this.timeoutMillis;
+    const candidates = call.to ? this.all.filter((instance) => instance === call.to) : this.inOrder();
+    for (let index = 0; ; ) {
       this.requireOpen();
       const instance = candidates[index];
       const left = Math.max(1, deadline - performance.now());
@@ -77,8 +80,14 @@ export class Instances {
       } catch (error) {
         this.requireOpen();
         if (!isOutage(error)) throw error;
+        if (error.code === STALE) {
+          // This ends, as each try uses up one idle connection.
+          deadline = performance.now() + left;
+          continue;
+        }
         instance.restsUntil = performance.now() + REST_MILLIS;
         if (error.code !== 'unreachable' || untried === 1) throw error;
+        index++;
       }
     }
   }

@@ -1,4 +1,5 @@
 import { WeirError } from '../errors.js';
+import { optionCheck } from '../warnings.js';
 import { errorOf, jsonOf, retryAfterOf } from './answers.js';
 import type { Answer, Call } from './exchange.js';
 
@@ -38,6 +39,15 @@ export interface Spend {
   /** Set when the daemon gave no answer, and the client's `onFailure` decided. */
   readonly error?: WeirError;
 }
+
+export const checkSpendOptions = optionCheck<SpendOptions>('spend or verify', {
+  service: true,
+  cost: true,
+  origin: true,
+  user: true,
+  requires: true,
+  idempotencyKey: true,
+});
 
 /** These speak of the client's own token, not of the end user's access key. */
 const TOKEN_FAULTS = ['unauthenticated', 'forbidden'];

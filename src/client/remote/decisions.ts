@@ -1,0 +1,108 @@
+import { inLargestUnit } from '../../base/duration.js';
+import { NEVER } from '../../limits/verdict.js';
+import type { Decision, LimitStatus, Reason } from '../limiter.js';
+import { errorOf, jsonOf, retryAfterOf, unexpected } from './answers.js';
+import type { Answer } from './exchange.js';
+
+interface LimitJson {
+  readonly key: string;
+  readonly name: string;
+  readonly allowed: boolean;
+  readonly limit: number;
+  readonly remaining: number;
+  readonly reset_millis: number;
+  readonly window_millis: number;
+  readonly shadow?: boolean;
+}
+
+type Figures = Pick<LimitJson, 'limit' | 'remaining' | 'reset_millis' | 'window_millis'>;
+
+/** The answer to a take, alone or in a batch. An older daemon gives the figures of one limit, and no `limits`. */
+export interface DecisionJson extends Partial<Figures> {
+  readonly allowed: boolean;
+  readonly retry_after_millis?: number;
+  readonly id?: string;
+  readonly hold_millis?: number;
+  readonly reason?: Reason;
+  readonly limits?: readonly LimitJson[];
+  readonly error?: { readonly code: string; readonly message: string };
+}
+
+export const isDecisionJson = (json: DecisionJson | null): boolean => typeof json?.allowed === 'boolean';
+
+function statusOf({ key, name, allowed, limit, remaining, shadow, ...times }: LimitJson): LimitStatus {
+  const status = {
+    key,
+    name,
+    allowed,
+    limit,
+    remaining,
+    resetMillis: times.reset_millis,
+    windowMillis: times.window_millis,
+  };
+  return shadow ? { ...status, shadow } : status;
+}
+
+export function decisionOfJson(json: DecisionJson, keys: readonly string[]): Decision {
+  const {
+    allowed,
+    limit = 0,
+    remaining = 0,
+    reset_millis: resetMillis = 0,
+    window_millis: windowMillis = 0,
+  } = json;
+  const retry = json.retry_after_millis ?? 0;
+  return {
+    allowed,
+    limit,
+    remaining,
+    retryAfterMillis: retry === NEVER ? Infinity : retry,
+    resetMillis,
+    windowMillis,
+    id: json.id,
+    holdMillis: json.hold_millis ?? 0,
+    reason: allowed ? undefined : (json.reason ?? (retry === NEVER ? 'never_fits' : 'limit')),
+    limits:
+      json.limits?.map(statusOf) ??
+      (limit === 0
+        ? []
+        : [
+            {
+              key: keys[0],
+              name: inLargestUnit(windowMillis),
+              allowed,
+              limit,
+              remaining,
+              resetMillis,
+              windowMillis,
+            },
+          ]),
+    keys,
+  };
+}
+
+/** Reads an answer of `/v1/take`. */
+export function takeDecisionOf(answer: Answer, keys: readonly string[]): Decision {
+  return decisionOfJson(jsonOf<DecisionJson>(answer, isDecisionJson, [200, 429]), keys);
+}
+
+/** Reads an answer of `/rate/:key`, in either style of headers. */
+export function rateDecisionOf(answer: Answer, keys: readonly string[]): Decision {
+  const { status, headers, text } = answer;
+  if (status !== 200 && status !== 429) throw errorOf(answer);
+  const allowed = status === 200;
+  if (allowed && !/^[\w-]+$/.test(text)) throw unexpected(answer);
+  const ietf = (header: string, parameter: string): number =>
+    Number(new RegExp(`;${parameter}=(\\d+)`).exec(String(headers[header]))?.[1] ?? 0);
+  const json = {
+    allowed,
+    limit: Number(headers['x-ratelimit-limit'] ?? ietf('ratelimit-policy', 'q')),
+    remaining: Number(headers['x-ratelimit-remaining'] ?? ietf('ratelimit', 'r')),
+    retry_after_millis: allowed ? 0 : retryAfterOf(answer) === Infinity ? NEVER : retryAfterOf(answer),
+    reset_millis: Number(headers['x-ratelimit-reset'] ?? ietf('ratelimit', 't')) * 1000,
+    window_millis: ietf('ratelimit-policy', 'w') * 1000,
+    id: allowed ? text : undefined,
+    hold_millis: Number(headers['x-hold-millis'] ?? 0),
+  };
+  return decisionOfJson(json, keys);
+}
