@@ -92,7 +92,7 @@ function forwardedHops(list: string): string[] {
 export function addressReader(
   options: AddressOptions,
   onError?: (error: unknown) => void,
-): (incoming: Incoming<unknown>) => string {
+): (incoming: Pick<Incoming<unknown>, 'peer' | 'header'>) => string {
   const { trustedProxies = [], forwardedHeader = 'X-Forwarded-For' } = options;
   const trusted = rangesOf(trustedProxies);
   if (options.forwardedHeader !== undefined && trustedProxies.length === 0)
