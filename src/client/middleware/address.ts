@@ -105,7 +105,7 @@ export function addressReader(
   return (incoming) => {
     let address = parseAddress(incoming.peer ?? '');
     if (address === undefined) {
-      warn(
+      if (incoming.peer === undefined) warn(
         'A request has no address, so it counts under ip:unknown with all such. Give the middleware a key.',
       );
       return 'unknown';
