@@ -1,11 +1,9 @@
-import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
 import type { KeyRule } from './key-rules.js';
 import { literalStart } from './literal-start.js';
+import loadRe2 from './load-re2.cjs';
 import { type Network, networkOfKey, parseNetwork, prefixOf } from './network.js';
 import { TextIndex } from './text-index.js';
-
-const require = createRequire(import.meta.url);
 
 /** The middleware keys an IPv6 caller by this many bits. */
 const SUBSCRIBER_BITS = 64;
@@ -27,7 +25,7 @@ function fitsPieces(pieces: readonly string[], key: string): boolean {
 function expressionTest(source: string): (key: string) => boolean {
   let compiled: RE2JS | undefined;
   return (key) => {
-    compiled ??= (require('re2js') as typeof import('re2js')).RE2JS.compile(source);
+    compiled ??= (loadRe2 as () => typeof RE2JS)().compile(source);
     return compiled.test(key);
   };
 }

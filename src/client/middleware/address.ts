@@ -105,9 +105,10 @@ export function addressReader(
   return (incoming) => {
     let address = parseAddress(incoming.peer ?? '');
     if (address === undefined) {
-      if (incoming.peer === undefined) warn(
-        'A request has no address, so it counts under ip:unknown with all such. Give the middleware a key.',
-      );
+      if (incoming.peer === undefined)
+        warn(
+          'A request has no address, so it counts under ip:unknown with all such. Give the middleware a key.',
+        );
       return 'unknown';
     }
     // Each proxy appends its own caller, so the list is true from the right up to the first stranger.

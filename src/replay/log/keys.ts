@@ -38,7 +38,7 @@ function addressPart(wanted: WantedFields, trustedProxies: readonly string[]): P
     let address = known.get(caller);
     if (address === undefined) {
       if (known.size >= MAX_KNOWN_ADDRESSES) known.clear();
-      address = detach(read({ request: undefined, peer, header: () => hops, onEnd: () => {} }));
+      address = detach(read({ peer, header: () => hops }));
       known.set(detach(caller), address);
     }
     return address === 'unknown' ? undefined : address;
