@@ -11,7 +11,7 @@ import { hotKey, manyKeys, refusals } from './scenarios/http1.js';
 import { http2 } from './scenarios/http2.js';
 import { ioThreads } from './scenarios/io-threads.js';
 import { leaseExample, leases } from './scenarios/leases.js';
-import { overload } from './scenarios/overload.js';
+import { overload, smallContainer } from './scenarios/overload.js';
 import { scale } from './scenarios/scale.js';
 import { spends } from './scenarios/spends.js';
 import { stalls } from './scenarios/stalls.js';
@@ -33,6 +33,7 @@ const SCENARIOS: Record<string, Scenario> = {
   scale,
   memory,
   overload,
+  'small-container': smallContainer,
   stalls,
   watched,
   waiters,
