@@ -1,3 +1,5 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure, messageOf } from '../base/failure.js';
 import type { Log } from '../base/log.js';
 import { counter, gauge, type Metric } from '../base/metric.js';
@@ -9,6 +11,9 @@ const PATIENCE_MILLIS = 10_000;
 /** Calls that were given up on still hold memory in the store, so with this many it gets no more. */
 const MAX_OVERDUE = 1000;
 const LOG_GAP_MILLIS = 10_000;
+/** A store that has failed is tried this often, so that its return shows even if nobody calls it. */
+const PROBE_MILLIS = 500;
+const PROBE = 'probe';
 
 type Use = 'read' | 'write';
 
@@ -22,6 +27,8 @@ export class WatchedStore implements Store {
   private overdue = 0;
   private loggedAt = -Infinity;
   private faultLogged = false;
+  private probing = false;
+  private closed = false;
 
   constructor(store: Store, log: Log) {
     this.store = store;
@@ -44,6 +51,7 @@ export class WatchedStore implements Store {
 
   /** What was acknowledged is safe already, so a fault here is only logged. */
   close(): Promise<void> {
+    this.closed = true;
     return this.watch('read', () => this.store.close()).catch(() => {});
   }
 
@@ -85,6 +93,29 @@ export class WatchedStore implements Store {
     }
   }
 
+  /** Only a write shows that writes work again, so it makes a short-lived record. */
+  private async probe(): Promise<void> {
+    this.probing = true;
+    while (!this.up) {
+      await sleep(PROBE_MILLIS, undefined, { ref: false });
+      if (this.closed) return;
+      const key = `${PROBE}/${randomUUID()}`;
+      const commit = {
+        group: PROBE,
+        guard: key,
+        expected: null,
+        writes: [{ key, value: '', keepMillis: 1000 }],
+      };
+      try {
+        if (this.failing.read) await this.read(PROBE, [key]);
+        if (this.failing.write && !this.closed) await this.watch('write', () => this.store.commit(commit));
+      } catch {
+        // It has been counted and logged.
+      }
+    }
+    this.probing = false;
+  }
+
   private inTime<T>(call: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       let late = false;
@@ -106,6 +137,7 @@ export class WatchedStore implements Store {
       error instanceof Failure ? error : (doubtful ? outcomeUnknown : storeDown)(messageOf(error));
     this.counts.errors++;
     this.failing[use] = true;
+    if (!this.probing) void this.probe();
     if (performance.now() - this.loggedAt > LOG_GAP_MILLIS) {
       this.loggedAt = performance.now();
       this.faultLogged = true;
