@@ -1,4 +1,6 @@
 import { createHmac } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { EVENTS, type EventRecord, Paths, type ThresholdEvent } from '../../actors/projects/records.js';
 import { messageOf } from '../../base/failure.js';
@@ -11,7 +13,33 @@ const ANSWER_MILLIS = 5000;
 const CLAIM_MILLIS = ANSWER_MILLIS + 1000;
 const FIRST_RETRY_MILLIS = 1000;
 const LAST_RETRY_MILLIS = 300_000;
+/** The longest `Retry-After` that is obeyed. A longer wait than this comes from a clock that was wrong. */
+const MAX_WAIT_MILLIS = 3_600_000;
 const PAGE = 100;
+/** How many events may be on their way at once: in all, and of one project. */
+const MAX_SENDING = 256;
+const MAX_SENDING_EACH = 16;
+/** An event waits this long for its project's earlier one, so a receiver that is quick gets them in order. */
+const TURN_MILLIS = 100;
+
+/** Why the receiver did not take an event, and how long it asked to be left alone. */
+interface Fault {
+  readonly reason: string;
+  readonly waitMillis?: number;
+}
+
+/** The events of one project that are on their way. */
+interface Line {
+  size: number;
+  /** Resolves when the next may go. */
+  turn: Promise<unknown>;
+}
+
+/** `Retry-After` is a number of seconds or a date. */
+function retryAfterMillis(header: string | null): number {
+  const millis = /^\d+$/.test(header ?? '') ? Number(header) * 1000 : Date.parse(header ?? '') - Date.now();
+  return Math.min(millis || 0, MAX_WAIT_MILLIS);
+}
 
 /** What the sender itself relies on. */
 const sendableSchema = z.object({
@@ -25,7 +53,10 @@ function sendable(value: string): EventRecord | undefined {
   return sendableSchema.safeParse(record).success ? record : undefined;
 }
 
-/** Posts the stored events to a receiver, oldest first, each until it is taken. Any number of instances may. */
+/**
+ * Posts the stored events to a receiver, oldest first, each until it is taken. Any number of instances may.
+ * A post that hangs holds up no other project's events.
+ */
 export class EventSender {
   /** As of the latest round. */
   unsent = 0;
@@ -36,6 +67,9 @@ export class EventSender {
   private readonly log: Log;
   /** The keys of damaged records, which stay in the store and are logged once. */
   private readonly damaged = new Set<string>();
+  /** By the record's key. None of these rejects. */
+  private readonly sending = new Map<string, Promise<void>>();
+  private readonly lines = new Map<string, Line>();
 
   constructor(store: Store, url: string, secret: string, log: Log) {
     this.store = store;
@@ -44,28 +78,56 @@ export class EventSender {
     this.log = log;
   }
 
-  /** Tries each event that is due, once. */
+  /** Starts to send each event that is due, and does not wait for the answers. */
   async round(stopping: AbortSignal): Promise<void> {
+    setMaxListeners(MAX_SENDING + 1, stopping);
     let unsent = 0;
     for await (const entry of scanAll(this.store, under(EVENTS), PAGE)) {
+      while (this.sending.size >= MAX_SENDING) await Promise.race(this.sending.values());
       if (stopping.aborted) return;
-      if (!(await this.attempt(entry, stopping))) unsent++;
-      this.unsent = Math.max(this.unsent, unsent);
+      this.consider(entry, stopping);
+      this.unsent = Math.max(this.unsent, ++unsent);
     }
     this.unsent = unsent;
   }
 
-  private async attempt(entry: Entry, stopping: AbortSignal): Promise<boolean> {
+  /** Resolves when the events that are on their way have been answered or given up. */
+  async settled(): Promise<void> {
+    await Promise.all(this.sending.values());
+  }
+
+  private consider(entry: Entry, stopping: AbortSignal): void {
     const record = sendable(entry.value);
     if (record === undefined) {
       if (!this.damaged.has(entry.key)) passOver(entry.key, this.log);
       this.damaged.add(entry.key);
-      return false;
+      return;
     }
-    const { event, attempts, due } = record;
-    const wait = due - Date.now();
-    // A longer wait than any that is ever set comes from a clock that was wrong.
-    if (wait > 0 && wait <= LAST_RETRY_MILLIS) return false;
+    const wait = record.due - Date.now();
+    if ((wait > 0 && wait <= MAX_WAIT_MILLIS) || this.sending.has(entry.key)) return;
+    const { project } = record.event;
+    const line = this.lines.get(project) ?? { size: 0, turn: Promise.resolve() };
+    if (line.size >= MAX_SENDING_EACH) return;
+    this.lines.set(project, line);
+    line.size++;
+    const sent = line.turn
+      .then(() => this.attempt(entry, record, stopping))
+      // The store logs its own faults, and the event stays there for a later round.
+      .catch(() => {})
+      .then(() => {
+        this.sending.delete(entry.key);
+        if (--line.size === 0) this.lines.delete(project);
+      });
+    line.turn = line.turn.then(() => Promise.race([sent, sleep(TURN_MILLIS)]));
+    this.sending.set(entry.key, sent);
+  }
+
+  private async attempt(
+    entry: Entry,
+    { event, attempts }: EventRecord,
+    stopping: AbortSignal,
+  ): Promise<void> {
+    if (stopping.aborted) return;
     const group = new Paths(event.project).project;
     const replace = (expected: string, value: string | null): Promise<boolean> =>
       this.store.commit({ group, guard: entry.key, expected, writes: [{ key: entry.key, value }] });
@@ -73,21 +135,24 @@ export class EventSender {
       JSON.stringify({ event, attempts: attempts + 1, due: Date.now() + millis } satisfies EventRecord);
 
     const claimed = dueIn(CLAIM_MILLIS);
-    if (!(await replace(entry.value, claimed))) return false;
+    if (!(await replace(entry.value, claimed))) return;
     const fault = await this.post(event, stopping);
     this.posts[fault === undefined ? 'taken' : 'failed']++;
-    if (fault === undefined) return replace(claimed, null);
+    if (fault === undefined) {
+      await replace(claimed, null);
+      return;
+    }
     this.log.warn('An event was not taken, and will be sent again', {
       event: event.id,
       attempts: attempts + 1,
-      reason: fault,
+      reason: fault.reason,
     });
-    await replace(claimed, dueIn(Math.min(FIRST_RETRY_MILLIS * 2 ** attempts, LAST_RETRY_MILLIS)));
-    return false;
+    const backOff = Math.min(FIRST_RETRY_MILLIS * 2 ** attempts, LAST_RETRY_MILLIS);
+    await replace(claimed, dueIn(Math.max(backOff, fault.waitMillis ?? 0)));
   }
 
   /** Resolves to why the receiver did not take it, if so. */
-  private async post(event: ThresholdEvent, stopping: AbortSignal): Promise<string | undefined> {
+  private async post(event: ThresholdEvent, stopping: AbortSignal): Promise<Fault | undefined> {
     const body = JSON.stringify(event);
     const seconds = Math.floor(Date.now() / 1000);
     const signature = createHmac('sha256', this.secret).update(`${seconds}.${body}`).digest('hex');
@@ -109,9 +174,13 @@ export class EventSender {
         signal: end.signal,
       });
       await response.body?.cancel().catch(() => {});
-      return response.ok ? undefined : `it answered ${response.status}`;
+      if (response.ok) return undefined;
+      return {
+        reason: `it answered ${response.status}`,
+        waitMillis: retryAfterMillis(response.headers.get('retry-after')),
+      };
     } catch (error) {
-      return messageOf((error as Error).cause ?? error);
+      return { reason: messageOf((error as Error).cause ?? error) };
     } finally {
       clearTimeout(timer);
       stopping.removeEventListener('abort', giveUp);

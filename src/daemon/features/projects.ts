@@ -38,6 +38,7 @@ export function eventsFeature({ settings: { eventsUrl, eventsSecret }, log }: Co
     throw new Failure('invalid_argument', '--events-url needs a key to sign events with; set EVENTS_SECRET.');
   }
   const sender = new EventSender(store, eventsUrl, eventsSecret, log);
+  const stopRounds = repeat(EVENT_ROUND_MILLIS, (stopping) => sender.round(stopping));
   return {
     metrics: () => [
       byOutcome('weir_event_posts_total', 'Posts of threshold events to the receiver.', sender.posts),
@@ -47,6 +48,6 @@ export function eventsFeature({ settings: { eventsUrl, eventsSecret }, log }: Co
         sender.unsent,
       ),
     ],
-    stop: repeat(EVENT_ROUND_MILLIS, (stopping) => sender.round(stopping)),
+    stop: () => stopRounds().then(() => sender.settled()),
   };
 }
