@@ -110,3 +110,13 @@ export function cycleAt({ every, anchor, timeZone = 'UTC' }: CycleRule, wall: nu
   keep(keptCycles, key, span);
   return span;
 }
+
+/** What the zone's clocks show at `wall`, as the time at which UTC's show the same. */
+export function localTimeOf(wall: number, timeZone = 'UTC'): number {
+  return wall + requireZone(timeZone)(wall);
+}
+
+/** The reverse of `localTimeOf`: when the zone's clocks first reach `local`. */
+export function wallTimeOf(local: number, timeZone = 'UTC'): number {
+  return firstTimeAt(requireZone(timeZone), local);
+}

@@ -18,6 +18,16 @@ export interface QuotaUse {
   readonly byPeriod?: Counts;
 }
 
+const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+
+/** Whether a stored record is a key's list of uses. */
+export function isQuotaUses(record: unknown): record is QuotaUse[] {
+  const isUse = (use: QuotaUse | null): boolean =>
+    typeof use?.id === 'string' &&
+    [use.used, use.at, use.until, ...Object.values(use.byPeriod ?? {})].every(isCount);
+  return Array.isArray(record) && record.every(isUse);
+}
+
 const LONGEST_FIRST: readonly Period[] = ['year', 'month', 'week', 'day', 'hour', 'minute', 'second'];
 
 /** A single count does not name its period, so that is told from when it ends. */

@@ -25,8 +25,8 @@ function originMatches(pattern: string, origin: string): boolean {
   return pattern === '*' || (origin === before + middle + after && /^[a-z\d._-]+$/.test(middle));
 }
 
-export function requireScope(scope: KeyScope, origin: string | undefined, service: string): void {
-  const { allowed_origins, allowed_services } = scope;
+export function requireOrigin(scope: KeyScope, origin: string | undefined): void {
+  const { allowed_origins } = scope;
   if (origin === undefined) {
     if (scope.require_origin) {
       throw new Failure(
@@ -42,6 +42,9 @@ export function requireScope(scope: KeyScope, origin: string | undefined, servic
     const message = `This access key is not for the origin ${quote(origin)}; add it to allowed_origins.`;
     throw new Failure('forbidden', message, 'origin_not_allowed');
   }
+}
+
+export function requireService({ allowed_services }: KeyScope, service: string): void {
   if (allowed_services.length > 0 && !allowed_services.includes(service)) {
     const message = `This access key is not for the service ${quote(service)}; add it to allowed_services.`;
     throw new Failure('forbidden', message, 'service_not_allowed');

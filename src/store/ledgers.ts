@@ -14,6 +14,8 @@ const TOO_MANY = new Failure(
   'store_busy',
 );
 
+export type Scanner = Pick<Store, 'scan'>;
+
 /** A thread's ledgers: made on first use, and dropped, longest unused first, to bound their memory. */
 export class Ledgers {
   private readonly store: Store;
@@ -21,6 +23,7 @@ export class Ledgers {
   private readonly busy = new Map<string, Ledger>();
   private readonly resting = new Map<string, Ledger>();
   private restingWeight = 0;
+  private lastScan: Promise<unknown> = Promise.resolve();
 
   constructor(store: Store, calls: Budget) {
     this.store = store;
@@ -31,6 +34,27 @@ export class Ledgers {
     if (!this.calls.claim()) throw TOO_MANY;
     try {
       return await (this.busy.get(group) ?? this.wake(group)).submit(job);
+    } finally {
+      this.calls.add(-1);
+    }
+  }
+
+  /**
+   * Runs a long read of a group outside its ledger, so that no job waits for it. It sees each page as it is when that
+   * is read. All such reads take turns, a page each, so that however many there are, they do not fill the store's queue.
+   */
+  async readAside<T>(group: string, read: (store: Scanner) => Promise<T>): Promise<T> {
+    if (!this.calls.claim()) throw TOO_MANY;
+    const scan: Scanner['scan'] = (range) => {
+      const page = this.lastScan.then(() => this.store.scan({ ...range, group }));
+      this.lastScan = page.then(
+        () => {},
+        () => {},
+      );
+      return page;
+    };
+    try {
+      return await read({ scan });
     } finally {
       this.calls.add(-1);
     }

@@ -1,6 +1,7 @@
 import type { Log } from '../base/log.js';
 import { damagedRecord } from './failures.js';
 import type { Entry, Range, Store } from './index.js';
+import type { Shape } from './shape.js';
 
 const PAGE = 1000;
 
@@ -26,18 +27,19 @@ export function under(folder: string, after?: string): Span {
   };
 }
 
-/** Undefined if the record is damaged. */
-export function tryParseRecord<T>(value: string): T | undefined {
+/** Undefined if the record is damaged: not JSON or, if a shape is given, not of that shape. */
+export function tryParseRecord<T>(value: string, shape?: Shape<T>): T | undefined {
   try {
-    return JSON.parse(value) ?? undefined;
+    const record = JSON.parse(value) ?? undefined;
+    return shape === undefined || shape(record) ? record : undefined;
   } catch {
     return undefined;
   }
 }
 
 /** For work that would be wrong without the record. */
-export function parseRecord<T>({ key, value }: Entry): T {
-  const record = tryParseRecord<T>(value);
+export function parseRecord<T>({ key, value }: Entry, shape: Shape<T>): T {
+  const record = tryParseRecord(value, shape);
   if (record === undefined) throw damagedRecord(key);
   return record;
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { damagedRecord } from './failures.js';
 import type { Entry, Range, Store, Write } from './index.js';
 import { tryParseRecord } from './records.js';
+import type { Shape } from './shape.js';
 
 /** What is known of a group: some of its records, as they were when its stamp was `stamp`. */
 export class Copy {
@@ -9,6 +10,8 @@ export class Copy {
   stamp: string | null | undefined = undefined;
   /** Parsed, and never changed in place. Undefined for a record that is known to be absent. */
   readonly records = new Map<string, unknown>();
+  /** The keys of records that came from the store, and whose shape nobody has looked at yet. */
+  readonly unchecked = new Set<string>();
 }
 
 /** The group was changed by another writer, so the work must be done again. */
@@ -46,12 +49,14 @@ export class Transaction {
     return this.copy.stamp ?? null;
   }
 
-  /** A damaged record fails only the job that asks for it. It is never copied, so it is seen as soon as it is mended. */
-  async get<T>(key: string): Promise<T | undefined> {
+  /** A damaged record fails only the job that asks for it. It is never kept, so it is seen as soon as it is mended. */
+  async get<T>(key: string, shape?: Shape<T>): Promise<T | undefined> {
+    const { records, unchecked } = this.copy;
     this.touched.add(key);
-    if (!this.copy.records.has(key)) await this.fetch([key]);
-    if (!this.copy.records.has(key)) throw damagedRecord(key);
-    return this.copy.records.get(key) as T | undefined;
+    if (!records.has(key)) await this.fetch([key]);
+    if (shape !== undefined && unchecked.delete(key) && !shape(records.get(key))) records.delete(key);
+    if (!records.has(key)) throw damagedRecord(key);
+    return records.get(key) as T | undefined;
   }
 
   /** Fetches, in one read, those of the keys that are not known. */
@@ -69,6 +74,7 @@ export class Transaction {
 
   set(key: string, value: unknown, keepMillis?: number): void {
     this.copy.records.set(key, value);
+    this.copy.unchecked.delete(key);
     this.changed.set(key, keepMillis);
     this.emptied = false;
   }
@@ -118,6 +124,7 @@ export class Transaction {
         const value = values[index];
         const record = value === null ? undefined : tryParseRecord(value);
         if (value === null || record !== undefined) copy.records.set(key, record);
+        if (record !== undefined) copy.unchecked.add(key);
       }
     });
   }

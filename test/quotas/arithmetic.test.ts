@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CYCLE_LENGTHS, cycleAt, periodAt } from '../../src/limits/calendar.js';
 import { cycleToJson } from '../../src/quotas/cycle.js';
-import { addUse, usedNow } from '../../src/quotas/named-use.js';
+import { addUse, isQuotaUses, usedNow } from '../../src/quotas/named-use.js';
 import { takeFromMinute } from '../../src/quotas/pace.js';
 import { addUsage, NO_USAGE, splitSpend, thresholdsReached } from '../../src/quotas/usage.js';
 
@@ -107,6 +107,13 @@ test('a finish under the old period of a quota adds to the count of the new one'
   expect([5000, 9000].map((later) => usedNow(use, 'year', wall + later))).toEqual([1001, 1001]);
   expect([5000, 9000].map((later) => usedNow(use, 'second', wall + later))).toEqual([1, 0]);
   expect(addUse(use, 'q', 'second', 1, use.until)).toEqual(addUse(undefined, 'q', 'second', 1, use.until));
+});
+
+test('stored uses of the wrong shape are told from sound ones', () => {
+  const use = addUse(addUse(undefined, 'q', 'year', 1, 1e12), 'q', 'day', 1, 1e12);
+  expect([[], [use]].every(isQuotaUses)).toBe(true);
+  const wrong = [{}, [null], [{}], [{ ...use, used: '1' }], [{ ...use, byPeriod: { day: -1 } }]];
+  expect(wrong.filter(isQuotaUses)).toEqual([]);
 });
 
 test('however two periods alternate, neither forgets what was added since it was first counted in', () => {

@@ -1,7 +1,9 @@
-import { Failure, quote } from '../../base/failure.js';
+import { Failure } from '../../base/failure.js';
 import type { ArgsOf } from '../calls.js';
 import type { KeyView, Page, PageQuery } from './calls.js';
-import { type JobContext, type KeyRecord, type ProjectRecord, pageOf, requireProject } from './records.js';
+import { requireKey, requireProject } from './lookups.js';
+import { type JobContext, type KeyRecord, type ProjectRecord, pageOf } from './records.js';
+import { isKey } from './shapes.js';
 
 function viewOf(id: string, { settings, hash, created }: KeyRecord, activeKeys: readonly string[]): KeyView {
   return {
@@ -11,15 +13,6 @@ function viewOf(id: string, { settings, hash, created }: KeyRecord, activeKeys: 
     default: activeKeys[0] === id,
     created_at: new Date(created).toISOString(),
   };
-}
-
-export async function requireKey({ transaction, paths }: JobContext, id: string): Promise<KeyRecord> {
-  const key = await transaction.get<KeyRecord>(paths.key(id));
-  if (key !== undefined) return key;
-  throw new Failure(
-    'not_found',
-    `The project has no key ${quote(id)}; give a key's id, as the list shows it.`,
-  );
 }
 
 function save(
@@ -48,7 +41,7 @@ export async function addAccessKey(
 
 export async function listAccessKeys(job: JobContext, query: PageQuery): Promise<Page<KeyView>> {
   const { activeKeys } = await requireProject(job);
-  const { items, next } = await pageOf<KeyRecord>(job.transaction, job.paths.keys, query, job.log);
+  const { items, next } = await pageOf(job.transaction, job.paths.keys, isKey, query, job.log);
   return { items: items.map(([id, key]) => viewOf(id, key, activeKeys)), next };
 }
 

@@ -1,9 +1,11 @@
-import type { CycleRule, Span } from '../../limits/calendar.js';
+import type { Span } from '../../limits/calendar.js';
+import type { ProjectCycle } from '../../quotas/cycle.js';
 import type { KeyScope, Permission } from '../../quotas/permission.js';
+import type { ReportDates, ReportRange } from '../../quotas/report-range.js';
 import type { ServiceLimits, Usage } from '../../quotas/usage.js';
 
 export interface ProjectDefinition {
-  readonly cycle: CycleRule;
+  readonly cycle: ProjectCycle;
   readonly maxKeys: number;
   readonly limits: readonly (readonly [service: string, limits: ServiceLimits])[];
 }
@@ -54,8 +56,10 @@ export interface SpendRequest extends Credential {
   readonly dry: boolean;
 }
 
+export const OUTCOMES = ['allowed', 'quota_exceeded', 'rate_limited'] as const;
+
 export interface Receipt {
-  readonly outcome: 'allowed' | 'quota_exceeded' | 'rate_limited';
+  readonly outcome: (typeof OUTCOMES)[number];
   /** This spend's parts. */
   readonly valid: number;
   readonly over: number;
@@ -71,18 +75,16 @@ export interface Receipt {
   readonly replayed?: boolean;
 }
 
-export interface UsageQuery {
+/** The range is `dates` as read in UTC. Release 0.1.0 sends only that, and reads only that. */
+export interface UsageQuery extends ReportRange {
   readonly service?: string;
   readonly key?: string;
-  /** A time in the cycle that is wanted; by default now. */
-  readonly at?: number;
-  /** Whole days, in place of the cycle. */
-  readonly days?: Span;
+  readonly dates?: ReportDates;
 }
 
 export interface UsageReport extends Usage {
   readonly cycle: Span;
-  /** Those with any usage, by their first millisecond. */
+  /** Those with any usage, by their date, as midnight in UTC. */
   readonly days?: [number, Usage][];
 }
 

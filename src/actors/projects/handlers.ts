@@ -6,8 +6,9 @@ import type { ProjectCalls } from './calls.js';
 import { deleteProject, getProject, putProject } from './lifecycle.js';
 import { deleteMember, getMember, listMembers, putMember } from './members.js';
 import { type JobContext, Paths } from './records.js';
+import { beginReport, readUsage } from './report.js';
 import { decideSpend } from './spend.js';
-import { clearUsage, readUsage } from './usage.js';
+import { clearUsage } from './usage.js';
 
 /** Hands each message for a project to that project's actor, which is the ledger of its records. */
 export class ProjectHandlers implements Handlers<keyof ProjectCalls> {
@@ -36,7 +37,13 @@ export class ProjectHandlers implements Handlers<keyof ProjectCalls> {
       getMember: alone(getMember),
       deleteMember: alone(deleteMember),
       listMembers: alone(listMembers),
-      readUsage: alone(readUsage),
+      async readUsage(id, query, { wall }) {
+        const paths = new Paths(id);
+        const project = await ledgers.submit(paths.project, {
+          run: (transaction) => beginReport({ transaction, paths, wall, log }, query),
+        });
+        return ledgers.readAside(paths.project, (store) => readUsage(store, paths, project, query, wall));
+      },
       clearUsage: alone(clearUsage),
       spend(id, spend, { wall }) {
         const paths = new Paths(id);

@@ -1,7 +1,8 @@
 import { Failure, quote } from '../../base/failure.js';
-import type { Permission } from '../../quotas/permission.js';
 import type { Member, Page, PageQuery } from './calls.js';
-import { type JobContext, pageOf, requireProject } from './records.js';
+import { requireProject } from './lookups.js';
+import { type JobContext, pageOf } from './records.js';
+import { isPermission } from './shapes.js';
 
 export async function putMember(job: JobContext, member: Member): Promise<Member> {
   await requireProject(job);
@@ -11,7 +12,7 @@ export async function putMember(job: JobContext, member: Member): Promise<Member
 
 export async function getMember(job: JobContext, { user }: { user: string }): Promise<Member> {
   await requireProject(job);
-  const permission = await job.transaction.get<Permission>(job.paths.member(user));
+  const permission = await job.transaction.get(job.paths.member(user), isPermission);
   if (permission !== undefined) return { user, permission };
   throw new Failure('not_found', `The project has no member ${quote(user)}; add one with PUT.`);
 }
@@ -24,6 +25,6 @@ export async function deleteMember(job: JobContext, member: { user: string }): P
 
 export async function listMembers(job: JobContext, query: PageQuery): Promise<Page<Member>> {
   await requireProject(job);
-  const { items, next } = await pageOf<Permission>(job.transaction, job.paths.members, query, job.log);
+  const { items, next } = await pageOf(job.transaction, job.paths.members, isPermission, query, job.log);
   return { items: items.map(([user, permission]) => ({ user, permission })), next };
 }

@@ -1,12 +1,12 @@
-import { Failure, quote } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
 import type { Threshold, Usage } from '../../quotas/usage.js';
 import type { Store } from '../../store/index.js';
 import { lastPart, part, passOver, timePart, tryParseRecord, under } from '../../store/records.js';
+import type { Shape } from '../../store/shape.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { KeySettings, Page, PageQuery, ProjectDefinition } from './calls.js';
 
-// The stored form of a project. A change here is a change of format.
+// The stored form of a project. A change that release 0.1.0 would misread is a change of format.
 
 export const PROJECTS = 'project';
 export const EVENTS = 'event';
@@ -71,6 +71,10 @@ export class Paths {
     return `${this.data}/member`;
   }
 
+  get allTotals(): string {
+    return `${this.data}/total`;
+  }
+
   /** How many idempotency keys are kept. */
   get onceCount(): string {
     return `${this.data}/once-count`;
@@ -89,14 +93,14 @@ export class Paths {
   }
 
   totals(cycleStart: number): string {
-    return `${this.data}/total/${timePart(cycleStart)}`;
+    return `${this.allTotals}/${timePart(cycleStart)}`;
   }
 
   total(cycleStart: number, service: string): string {
     return `${this.totals(cycleStart)}/${part(service)}`;
   }
 
-  /** A row of usage begins with its day or, if that is later, with its cycle: so it lies within one of each. */
+  /** A row of usage begins with its day, in the project's zone, or, if that is later, with its cycle: so it lies within one of each. */
   rows(start: number): string {
     return `${this.data}/usage/${timePart(start)}`;
   }
@@ -123,27 +127,18 @@ export interface JobContext {
   readonly log: Log;
 }
 
-export function noProject(id: string): Failure {
-  return new Failure('not_found', `There is no project ${quote(id)}; make it with PUT /v1/projects/:id.`);
-}
-
-export async function requireProject({ transaction, paths }: JobContext): Promise<ProjectRecord> {
-  const project = await transaction.get<ProjectRecord>(paths.project);
-  if (project === undefined || project.deleting) throw noProject(paths.id);
-  return project;
-}
-
 /** A page of a folder's records, each with its name. Damaged ones are left out, so a short page need not be the last. */
 export async function pageOf<T>(
   store: Pick<Store, 'scan'>,
   folder: string,
+  shape: Shape<T>,
   { after, limit }: PageQuery,
   log: Log,
 ): Promise<Page<[string, T]>> {
   const entries = await store.scan({ ...under(folder, after), limit: limit + 1 });
   const items: [string, T][] = [];
   for (const { key, value } of entries.slice(0, limit)) {
-    const record = tryParseRecord<T>(value);
+    const record = tryParseRecord(value, shape);
     if (record === undefined) passOver(key, log);
     else items.push([lastPart(key), record]);
   }

@@ -2,9 +2,9 @@ import { z } from 'zod';
 import type { ProjectDefinition } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
 import { byName, whole } from '../../config/validate.js';
-import { CYCLE_LENGTHS } from '../../limits/calendar.js';
+import { CYCLE_LENGTHS, isTimeZone } from '../../limits/calendar.js';
 import { MAX_UNITS } from '../../limits/limit.js';
-import { timeToJson } from '../../quotas/cycle.js';
+import { cycleFromJson, ruleToJson } from '../../quotas/cycle.js';
 import { type Route, route } from '../route.js';
 import type { Projects } from './projects.js';
 import {
@@ -54,7 +54,14 @@ const termsSchema = z.object({
   cycle: z
     .object({
       every: every.default('month'),
-      anchor: timeSchema.optional().describe('A time at which a cycle begins; by default, the UTC calendar.'),
+      anchor: timeSchema
+        .optional()
+        .describe('A time at which a cycle begins; by default, that of the calendar.'),
+      time_zone: z
+        .string()
+        .refine(isTimeZone, 'must be a time zone such as Europe/Paris, or an offset such as +08:00')
+        .optional()
+        .describe("Cycles and days follow this zone's clocks; by default the anchor's offset, or UTC."),
     })
     .prefault({}),
   max_keys: whole(1, 1000).default(100).describe('The most access keys that may be active.'),
@@ -74,14 +81,13 @@ const termsSchema = z.object({
 
 const projectSchema = z.object({
   id: z.string(),
-  cycle: z.object({ every, anchor: z.string().optional() }),
+  cycle: z.object({ every, anchor: z.string().optional(), time_zone: z.string().optional() }),
   max_keys: z.int(),
   limits: z.record(z.string(), limitFields),
 });
 
 function toJson(id: string, { cycle, maxKeys, limits }: ProjectDefinition): z.output<typeof projectSchema> {
-  const anchor = cycle.anchor === undefined ? undefined : timeToJson(cycle.anchor);
-  return { id, cycle: { every: cycle.every, anchor }, max_keys: maxKeys, limits: Object.fromEntries(limits) };
+  return { id, cycle: ruleToJson(cycle), max_keys: maxKeys, limits: Object.fromEntries(limits) };
 }
 
 export function projectRoutes(projects: Projects): Route[] {
@@ -110,7 +116,11 @@ export function projectRoutes(projects: Projects): Route[] {
         if ((body.id ?? id) !== id)
           throw new Failure('invalid_argument', "id is not the path's; leave it out.");
         projects.requireShared();
-        const definition = { cycle: body.cycle, maxKeys: body.max_keys, limits: body.limits };
+        const definition = {
+          cycle: cycleFromJson(body.cycle, Date.now()),
+          maxKeys: body.max_keys,
+          limits: body.limits,
+        };
         await projects.call('putProject', id, definition);
         return toJson(id, definition);
       },

@@ -1,6 +1,7 @@
 import type { ArgsOf, ResultOf } from '../../actors/calls.js';
 import type { Page, PageQuery, ProjectCalls, ProjectDefinition } from '../../actors/projects/calls.js';
-import { PROJECTS, type ProjectRecord, pageOf } from '../../actors/projects/records.js';
+import { PROJECTS, pageOf } from '../../actors/projects/records.js';
+import { isProject } from '../../actors/projects/shapes.js';
 import type { Log } from '../../base/log.js';
 import type { Router } from '../../routing/router.js';
 import type { Store } from '../../store/index.js';
@@ -26,6 +27,6 @@ export class Projects {
   }
 
   list(query: PageQuery): Promise<Page<[string, ProjectDefinition]>> {
-    return pageOf<ProjectRecord>(this.store, PROJECTS, query, this.log);
+    return pageOf(this.store, PROJECTS, isProject, query, this.log);
   }
 }

@@ -16,14 +16,13 @@ export const projectIdOf = ({ id }: Record<string, string>): string =>
 
 const isoTime = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
 
-/** To a wall time. A time without a zone would depend on the machine's. */
+/** A time without a zone would depend on the machine's. */
 export const timeSchema = z
   .string()
   .refine(
     (text) => isoTime.safeParse(text).success && Date.parse(text) >= 0,
     'must be a date such as 2026-01-31 or a time such as 2026-01-31T00:00:00Z, from 1970 on',
-  )
-  .transform(Date.parse);
+  );
 
 export const cycleJsonSchema = z.object({
   start: z.string(),

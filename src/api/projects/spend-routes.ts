@@ -47,6 +47,9 @@ const REFUSALS = {
     "The spend would pass the service's rate_limit for a minute; retry later, or at a lower cost.",
 };
 
+const NEVER_FITS =
+  "The cost is above the service's over_max or rate_limit, so no wait will help; lower it, or raise the limit.";
+
 /** How spends have ended on this instance's front door. A replay counts as none of the others. */
 export type SpendCounts = Record<Receipt['outcome'] | 'replayed' | 'denied' | 'failed', number>;
 
@@ -101,7 +104,8 @@ function respond(
   if (outcome !== 'allowed') {
     if (!receipt.neverFits)
       headers['Retry-After'] = String(Math.max(1, Math.ceil((receipt.retryMillis ?? 0) / 1000)));
-    return new Response(JSON.stringify({ error: { code: outcome, message: REFUSALS[outcome] } }), {
+    const message = receipt.neverFits ? NEVER_FITS : REFUSALS[outcome];
+    return new Response(JSON.stringify({ error: { code: outcome, message } }), {
       status: 429,
       headers,
     });

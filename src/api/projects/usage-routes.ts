@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { UsageReport } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
-import { periodAt, type Span } from '../../limits/calendar.js';
 import { cycleToJson, timeToJson } from '../../quotas/cycle.js';
+import { type ReportDates, rangeOf } from '../../quotas/report-range.js';
 import { type Route, route } from '../route.js';
 import { targetOf } from '../target.js';
 import type { Projects } from './projects.js';
@@ -19,7 +19,14 @@ const querySchema = z.object({
   service: nameSchema.optional().describe('Only this service; by default all.'),
   key: keyIdSchema.optional().describe('Only the access key with this id.'),
   at: timeSchema.optional().describe('The cycle that holds this time; by default the present one.'),
-  from: timeSchema.optional().describe('In place of a cycle, the UTC days from this one.'),
+  month: z
+    .string()
+    .regex(/^(19[7-9]\d|[2-9]\d{3})-(0[1-9]|1[0-2])$/, 'must be a month such as 2026-11, from 1970 on')
+    .optional()
+    .describe("In place of a cycle, this calendar month in the project's time zone."),
+  from: timeSchema
+    .optional()
+    .describe("In place of a cycle, the days from this one, in the project's time zone."),
   to: timeSchema.optional().describe('The last of those days; by default today.'),
 });
 
@@ -31,13 +38,12 @@ const reportSchema = usageJsonSchema.extend({
     .describe('With from or to: the days that have usage.'),
 });
 
-function daysOf({ at, from, to }: z.output<typeof querySchema>): Span | undefined {
-  if (from === undefined && to === undefined) return undefined;
-  if (at !== undefined)
-    throw new Failure('invalid_argument', 'Give either at, for a cycle, or from and to, for days.');
-  if (from !== undefined && to !== undefined && from > to)
+function requireOneRange({ at, month, from, to }: ReportDates): void {
+  if ([at, month, from ?? to].filter((given) => given !== undefined).length > 1) {
+    throw new Failure('invalid_argument', 'Give either at, for a cycle, or month, or from and to, for days.');
+  }
+  if (from !== undefined && to !== undefined && Date.parse(from) > Date.parse(to))
     throw new Failure('invalid_argument', 'from is after to; swap them.');
-  return { start: periodAt('day', from ?? 0).start, end: periodAt('day', to ?? Date.now()).end };
 }
 
 function toJson({ cycle, days, ...usage }: UsageReport): z.output<typeof reportSchema> {
@@ -54,13 +60,12 @@ export function usageRoutes(projects: Projects): Route[] {
     route({
       ...usage,
       method: 'GET',
-      summary: "A project's usage in a cycle, or by day",
+      summary: "A project's usage in a cycle or a month, or by day",
       query: querySchema,
-      handle({ params, query }) {
-        const { service, key, at } = query;
-        return projects
-          .call('readUsage', projectIdOf(params), { service, key, at, days: daysOf(query) })
-          .then(toJson);
+      handle({ params, query: { service, key, ...dates } }) {
+        requireOneRange(dates);
+        const query = { service, key, dates, ...rangeOf(dates, Date.now()) };
+        return projects.call('readUsage', projectIdOf(params), query).then(toJson);
       },
     }),
     route({
