@@ -1,6 +1,7 @@
 import { Failure, quote } from '../../base/failure.js';
 import { describeRange, parseWhole } from '../../base/text.js';
 import { whole } from '../../config/validate.js';
+import { RATE_RESPONSE_HEADERS } from '../rate/described.js';
 import type { RateHandler } from '../rate/handler.js';
 import { rateQuerySchema } from '../rate/query.js';
 import { askThroughHono } from '../rate/through-hono.js';
@@ -28,11 +29,14 @@ export function gateRoute(rate: RateHandler): Route {
         .optional()
         .describe('The status of a refusal; 429 by default. nginx needs 403.'),
     }),
-    headers: { 'X-Rate-Key': 'The key, as it is: it is not percent-decoded.' },
+    headers: {
+      'X-Rate-Key': { description: 'The key, as it is: it is not percent-decoded.', required: true },
+    },
+    responseHeaders: RATE_RESPONSE_HEADERS,
     answers: {
       200: 'Granted; the body is the request id.',
-      429: 'Refused, with Retry-After.',
-      403: 'Refused, with deny=403.',
+      429: { description: 'Refused.', schema: null },
+      403: { description: 'Refused, with deny=403.', schema: null },
     },
     selfContained: true,
     async handle(request) {
