@@ -5,10 +5,16 @@ import { Failure } from '../../base/failure.js';
 import type { Template } from '../../leases/algorithm.js';
 import type { Band } from '../../leases/demand.js';
 import type { LeaseBook } from '../../leases/lease-book.js';
-import type { Granted, ParentAnswer, ParentAsk } from './calls.js';
+import type { Granted, Lease, ParentAnswer, ParentAsk } from './calls.js';
 
 /** The parent hears of changes, and is retried, at most this often. */
 const GAP_MILLIS = 500;
+
+/**
+ * What it has before its first lease: one that ended long ago. A parent frees a cut at once for a server that names
+ * no lease, and must not do so for a first ask that arrives late.
+ */
+const NOTHING_YET: Lease = { capacity: 0, expiry: 1, refresh: 1 };
 
 const NO_LEASE = new Failure('unavailable', 'This instance has no lease from its parent; retry in a moment.');
 
@@ -56,14 +62,16 @@ export class Uplink {
   /** What to send, if it is time. */
   takeAsk(leaseBook: LeaseBook | undefined, now: number): ParentAsk | undefined {
     if (this.asking || now < this.earliest) return undefined;
-    const bands = leaseBook?.size ? leaseBook.bands() : this.firstBands;
+    const bands = leaseBook?.size ? leaseBook.bands() : this.idleBands();
     // After a cut, clients hold more than the lease until they refresh, and the parent must keep that reserved.
-    const has = this.granted && {
-      capacity: Math.max(this.granted.capacity, leaseBook?.has ?? 0),
-      expiry: this.granted.expiry,
-      refresh: this.granted.refresh,
-    };
-    const news = JSON.stringify([bands, has?.capacity]);
+    const has = this.granted
+      ? {
+          capacity: Math.max(this.granted.capacity, leaseBook?.has ?? 0),
+          expiry: this.granted.expiry,
+          refresh: this.granted.refresh,
+        }
+      : NOTHING_YET;
+    const news = JSON.stringify([bands, has.capacity]);
     if (news === this.told && now < this.latest) {
       this.earliest = Math.min(now + GAP_MILLIS, this.latest);
       return undefined;
@@ -91,6 +99,11 @@ export class Uplink {
   settle(): void {
     this.isNew = false;
     this.markTried();
+  }
+
+  /** With no leases out, it wants what its first client is waiting for, and after that nothing. */
+  private idleBands(): readonly Band[] {
+    return this.isNew ? this.firstBands : [{ priority: this.firstBands[0].priority, clients: 1, wants: 0 }];
   }
 
   /** What gives the lease back, if there is one. */

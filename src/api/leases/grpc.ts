@@ -1,59 +1,87 @@
+import type { Log } from '../../base/log.js';
+import { MAX_KEY_BYTES } from '../../base/text.js';
 import { Capacity } from '../../generated/doorman/doorman_pb.js';
+import type { Caller } from '../access.js';
 import type { GrpcService } from '../grpc.js';
 import { grpcService } from '../grpc-service.js';
+import { addressCalled, nanAsZero, repeatsFailedCalls, withProbeAnswered } from './doorman.js';
 import { algorithmMessage, leaseIn, leaseMessage } from './messages.js';
-import type { LeaseService } from './service.js';
+import { isPassing, type LeaseService, leasesIn, type Result } from './service.js';
 
 const CANNOT_ANSWER = { mastership: {} };
+/** Clients ask again every few seconds, so a resource that is left out is logged at most this often. */
+const LEFT_OUT_LOG_MILLIS = 10_000;
 
-type Leases = Awaited<ReturnType<LeaseService['get']>>;
-
-function responseOf(leases: Leases) {
-  if (leases === undefined) return CANNOT_ANSWER;
-  return {
-    response: leases.map(({ resource, granted }) => ({
-      resourceId: resource,
-      gets: leaseMessage(granted),
-      safeCapacity: granted.safeCapacity,
-      algorithm: granted.algorithm && algorithmMessage(granted.algorithm),
-    })),
-  };
+interface Instance {
+  isHealthy(): boolean;
+  port(): number;
+  readonly log: Log;
 }
 
 /** Every healthy instance is the master, as it forwards to the owner. */
-export function capacityService(service: LeaseService, isHealthy: () => boolean): GrpcService {
+export function capacityService(service: LeaseService, { isHealthy, port, log }: Instance): GrpcService {
+  let loggedAt = -Infinity;
+
+  /** The schema has no place for one resource's error, so the log is where it shows. */
+  function responseOf(results: readonly Result[], caller: Caller) {
+    const isRefused = ({ failure }: Result): boolean => failure !== undefined && !isPassing(failure);
+    const leases = leasesIn(repeatsFailedCalls(caller) ? results.filter((one) => !isRefused(one)) : results);
+    const refused = results.find(isRefused);
+    if (refused && performance.now() - loggedAt >= LEFT_OUT_LOG_MILLIS) {
+      loggedAt = performance.now();
+      log.warn('A resource was left out of an answer', {
+        resource: refused.resource.slice(0, MAX_KEY_BYTES),
+        address: caller.address,
+        reason: refused.failure?.message,
+      });
+    }
+    if (leases === undefined) return CANNOT_ANSWER;
+    return {
+      response: leases.map(({ resource, granted }) => ({
+        resourceId: resource,
+        gets: leaseMessage(granted),
+        safeCapacity: granted.safeCapacity,
+        algorithm: granted.algorithm && algorithmMessage(granted.algorithm),
+      })),
+    };
+  }
+
   return grpcService(Capacity, {
     discovery: {
       access: 'user',
       handle: (_, caller) =>
         isHealthy()
-          ? { isMaster: true, mastership: { masterAddress: caller.header('host') } }
+          ? { isMaster: true, mastership: { masterAddress: addressCalled(caller, port()) } }
           : { isMaster: false, mastership: {} },
     },
     getCapacity: {
       access: 'user',
-      handle({ clientId, resource }) {
+      async handle({ clientId, resource }, caller) {
         const wishes = resource.map(({ resourceId, priority, wants, has }) => ({
           resource: resourceId,
-          bands: [{ priority: Number(priority), clients: 1, wants }],
+          bands: [{ priority: Number(priority), clients: 1, wants: nanAsZero(wants) }],
           has: has && leaseIn(has),
         }));
-        return service.get('client', clientId, wishes).then(responseOf);
+        return responseOf(await service.get('client', clientId, wishes), caller);
       },
     },
     getServerCapacity: {
       access: 'user',
-      handle({ serverId, resource }) {
+      async handle({ serverId, resource }, caller) {
         const wishes = resource.map(({ resourceId, wants: bands, has }) => ({
           resource: resourceId,
           bands: bands.map(({ priority, numClients, wants }) => ({
             priority: Number(priority),
             clients: Number(numClients),
-            wants,
+            wants: nanAsZero(wants),
           })),
           has: has && leaseIn(has),
         }));
-        return service.get('server', serverId, wishes).then(responseOf);
+        const results = await service.get('server', serverId, wishes);
+        return responseOf(
+          results.map((result, index) => withProbeAnswered(result, wishes[index])),
+          caller,
+        );
       },
     },
     releaseCapacity: {

@@ -4,7 +4,7 @@ import { KINDS } from '../../leases/algorithm.js';
 import type { Router } from '../../routing/router.js';
 import { type Route, route } from '../route.js';
 import { listResources } from './listing.js';
-import { type LeaseService, resourceId } from './service.js';
+import { type LeaseService, leasesIn, resourceId } from './service.js';
 
 const CANNOT_ANSWER = { mastership: {} };
 const mastership = z
@@ -90,11 +90,9 @@ export function leaseRoutes(service: LeaseService, router: Router): Route[] {
           bands: [{ priority, clients: 1, wants }],
           has: has && { capacity: has.capacity, expiry: has.expiry_time },
         }));
-        const leases = await service.get(
-          query.confirms ? 'confirming client' : 'client',
-          body.client_id,
-          wishes,
-        );
+        service.requireSound(wishes);
+        const asker = query.confirms ? 'confirming client' : 'client';
+        const leases = leasesIn(await service.get(asker, body.client_id, wishes));
         if (leases === undefined) return CANNOT_ANSWER;
         return {
           response: leases.map(({ resource, granted: { expiry, refresh, capacity, safeCapacity } }) => ({

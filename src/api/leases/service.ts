@@ -18,15 +18,18 @@ export interface Wish {
   readonly has: Claim | undefined;
 }
 
-/** A `server` always confirms; see `Ask`. */
+/** See `Ask` for what it means to confirm. A `server` confirms whenever it says what it has. */
 export type Asker = 'client' | 'confirming client' | 'server';
+
+/** What became of one wish, by the resource id as it was sent. */
+export type Result =
+  | { readonly resource: string; readonly granted: Granted; readonly failure?: undefined }
+  | { readonly resource: string; readonly granted?: undefined; readonly failure: Failure };
 
 export const resourceId = (text: string): string => checkedKey(text, 'A resource id');
 
 /** Whether another instance, or this one a little later, may do better. */
-function isPassing(error: unknown): boolean {
-  return error instanceof Failure && (error.kind === 'owner_down' || error.kind === 'unavailable');
-}
+export const isPassing = ({ kind }: Failure): boolean => kind === 'owner_down' || kind === 'unavailable';
 
 function checkedBand({ priority, clients, wants }: Band): Band {
   if (!(wants >= 0 && wants < Infinity))
@@ -55,6 +58,29 @@ function requireFew(resources: readonly unknown[]): void {
     throw invalidArgument(`The call names more than ${MAX_RESOURCES_IN_CALL} resources; send it in parts.`);
 }
 
+/** The ids that stand in a list more than once. */
+function repeatedIn(wishes: readonly Wish[]): Set<string> {
+  const seen = new Set<string>();
+  const ids = wishes.map(({ resource }) => resource.trim());
+  return new Set(ids.filter((id) => seen.has(id) || !seen.add(id)));
+}
+
+const namedTwice = (resource: string): Failure =>
+  invalidArgument(`The resource ${quote(resource)} is named twice; name it once.`);
+
+/**
+ * The leases among the results. Once one lease is decided its client must hear of it, as it may be a cut, so a
+ * resource that fails beside it is only left out. With no lease at all, it is undefined if a retry may do better,
+ * and otherwise the first failure is thrown.
+ */
+export function leasesIn(results: readonly Result[]): { resource: string; granted: Granted }[] | undefined {
+  const leases = results.filter((result) => result.granted !== undefined);
+  const failures = results.flatMap(({ failure }) => failure ?? []);
+  if (leases.length > 0 || failures.length === 0) return leases;
+  if (failures.some(isPassing)) return undefined;
+  throw failures[0];
+}
+
 /** Gets and releases leases, for gRPC and JSON alike. */
 export class LeaseService {
   private readonly router: Router;
@@ -65,57 +91,48 @@ export class LeaseService {
     this.isKnown = isKnown;
   }
 
-  /**
-   * The leases, by the resource ids as they were sent; undefined if no owner could be had. Once one lease is
-   * decided its client must hear of it, as it may be a cut, so a resource that then fails is only left out.
-   */
-  async get(
-    asker: Asker,
-    id: string,
-    given: readonly Wish[],
-  ): Promise<{ resource: string; granted: Granted }[] | undefined> {
+  /** Each wish is decided by itself. It throws only for a fault in the call as a whole. */
+  get(asker: Asker, id: string, wishes: readonly Wish[]): Promise<Result[]> {
     const server = asker === 'server';
     const client = checkedKey(id, server ? 'server_id' : 'client_id');
-    requireFew(given);
-    const wishes = given.map(checkedWish);
-    if (wishes.length > 1) this.requireSound(wishes);
-    const results = await Promise.allSettled(
-      wishes.map(({ resource, bands, has }) =>
-        this.router.call('getLease', resource, { client, bands, has, confirms: asker !== 'client', server }),
+    requireFew(wishes);
+    const repeated = repeatedIn(wishes);
+    const decide = async (wish: Wish): Promise<Granted> => {
+      const { resource, bands, has } = checkedWish(wish);
+      if (repeated.has(resource)) throw namedTwice(resource);
+      const confirms = server ? has !== undefined : asker === 'confirming client';
+      return this.router.call('getLease', resource, { client, bands, has, confirms, server });
+    };
+    return Promise.all(
+      wishes.map((wish) =>
+        decide(wish).then(
+          (granted) => ({ resource: wish.resource, granted }),
+          (error) => ({ resource: wish.resource, failure: Failure.from(error) }),
+        ),
       ),
     );
-    const leases = results.flatMap((result, index) =>
-      result.status === 'fulfilled' ? { resource: given[index].resource, granted: result.value } : [],
-    );
-    return leases.length > 0 || allDone(results) ? leases : undefined;
   }
 
-  /** Returns false if an owner could not be had. */
+  /** Throws for the first wish that can never be granted as it stands. */
+  requireSound(wishes: readonly Wish[]): void {
+    requireFew(wishes);
+    const checked = wishes.map(checkedWish);
+    for (const resource of repeatedIn(checked)) throw namedTwice(resource);
+    if (checked.length === 1) return;
+    for (const { resource } of checked) if (!this.isKnown(resource)) throw noTemplate(resource);
+  }
+
+  /** Returns false if an owner could not be had. A bad id is thrown for only once the others are released. */
   async release(id: string, given: readonly string[]): Promise<boolean> {
     const client = checkedKey(id, 'client_id');
     // Doorman's client pads the list with empty ids when it closes.
     const named = given.filter((resource) => resource.trim() !== '');
     requireFew(named);
-    const calls = named
-      .map(resourceId)
-      .map((resource) => this.router.call('releaseLease', resource, { client }));
-    return allDone(await Promise.allSettled(calls));
+    const results = await Promise.allSettled(
+      named.map(async (resource) => this.router.call('releaseLease', resourceId(resource), { client })),
+    );
+    const failures = results.flatMap((one) => (one.status === 'rejected' ? Failure.from(one.reason) : []));
+    for (const failure of failures) if (!isPassing(failure)) throw failure;
+    return failures.length === 0;
   }
-
-  private requireSound(wishes: readonly Wish[]): void {
-    const seen = new Set<string>();
-    for (const { resource } of wishes) {
-      if (seen.has(resource))
-        throw invalidArgument(`The resource ${quote(resource)} is named twice; name it once.`);
-      if (!this.isKnown(resource)) throw noTemplate(resource);
-      seen.add(resource);
-    }
-  }
-}
-
-/** Throws the first failure that a retry would not mend. */
-function allDone(results: readonly PromiseSettledResult<unknown>[]): boolean {
-  const errors = results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []));
-  for (const error of errors) if (!isPassing(error)) throw error;
-  return errors.length === 0;
 }

@@ -32,7 +32,11 @@ export async function leaseFeatures(core: Core): Promise<Feature[]> {
     routes: leaseRoutes(service, router),
     grpc: {
       'doorman.Capacity': async () =>
-        (await import('../../api/leases/grpc.js')).capacityService(service, isHealthy),
+        (await import('../../api/leases/grpc.js')).capacityService(service, {
+          isHealthy,
+          port: () => settings.port,
+          log: core.log,
+        }),
     },
     metrics: () => resourceMetrics(router.workers),
     start: async () => renewer?.start(),
