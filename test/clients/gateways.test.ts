@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -55,7 +56,7 @@ describe('/v1/gate', () => {
 function shipped(path, changes) {
   return changes.reduce(
     (file, [from, to]) => {
-      expect(file).toContain(from);
+      expect(file).toMatch(from);
       return file.replace(from, to);
     },
     readFileSync(join(ROOT, 'deploy', path), 'utf8'),
@@ -87,6 +88,17 @@ const GATEWAYS = [
     args(_, port, changes) {
       const site = shipped('caddy/Caddyfile', [[':8000 {', `:${port} {\nbind 127.0.0.1`], ...changes]);
       return ['run', '--adapter', 'caddyfile', '--config', tempFile('Caddyfile', `{\nadmin off\n}\n${site}`)];
+    },
+  },
+  {
+    name: 'haproxy',
+    failure: 503,
+    withToken: ['# http-request set-header Authorization', 'http-request set-header Authorization'],
+    args(_, port, changes) {
+      const socket = ['abns@weir-gate', `abns@weir-gate-${process.pid}-${port}`];
+      const script = tempFile('weir.lua', shipped('haproxy/weir.lua', [socket]));
+      const own = [socket, ['/etc/haproxy/weir.lua', script], ['bind :8000', `bind 127.0.0.1:${port}`]];
+      return ['-db', '-f', tempFile('haproxy.cfg', shipped('haproxy/haproxy.cfg', [...own, ...changes]))];
     },
   },
 ];
@@ -176,4 +188,19 @@ test('nginx fails open when told to, and keeps a 403 of its own', async (context
   expect((await gateway.get('/', { localAddress: '127.0.0.2' })).status).toBe(403);
   await weir.stop();
   expect(await statusesOf(gateway, 3)).toEqual([200, 200, 200]);
+});
+
+test('haproxy keeps its connection to Weir, asks once if no answer comes, and fails open when told to', async (context) => {
+  const ports = [];
+  const standIn = await serveApp(
+    (request, response) => ports.push(request.socket.remotePort) <= 20 && response.end(),
+  );
+  const { gateway } = await startGateway(context, GATEWAYS[2], '', [
+    [/server weir .*/, `server weir 127.0.0.1:${standIn.port}`],
+    ['http-request return status 503', '# '],
+  ]);
+  expect(new Set(await statusesOf(gateway, 21))).toEqual(new Set([200]));
+  expect(ports).toHaveLength(21);
+  // Each of HAProxy's threads may open one.
+  expect(new Set(ports).size).toBeLessThanOrEqual(availableParallelism());
 });
