@@ -1,3 +1,4 @@
+import { stat } from 'node:fs/promises';
 import { Failure, quote } from '../base/failure.js';
 import { checkedKey } from '../base/text.js';
 import { decodeText } from '../config/decode.js';
@@ -8,6 +9,8 @@ import { readConfig, readDefaultLimits } from '../config/parse.js';
 import { type RateDefaults, RuleBook } from '../config/rule-book.js';
 import type { Config } from '../config/schema.js';
 import { fileSource } from '../config/source.js';
+import { checkEnvoy, type EnvoyQuestion } from './check-envoy.js';
+import type { Findings } from './findings.js';
 
 function explain({ keys }: Config, key: string, defaults: RateDefaults): string[] {
   const policy = new RuleBook(defaults, keys).policyFor(key);
@@ -17,13 +20,6 @@ function explain({ keys }: Config, key: string, defaults: RateDefaults): string[
       ? `${quote(key)} matches, in order:`
       : `${quote(key)} matches no rule, so the flags apply.`;
   return [heading, ...rules, `It gets ${describePolicy(policy)}.`];
-}
-
-/** What a check found: the file's contents in a few words, answers to what was asked, and warnings. */
-interface Findings {
-  readonly summary: string;
-  readonly answers: string[];
-  readonly warnings: string[];
 }
 
 function checkConfig(
@@ -48,13 +44,56 @@ function checkDefaultLimits(document: Document, file: string, key: string | unde
   return { summary: `${value.length} named limits, for --default-limits-file`, answers: [], warnings };
 }
 
-/** Validates a config file or a list of named limits, and with `key` shows which rules give that key its limits. */
-export async function check(file: string, key: string | undefined, defaults: RateDefaults): Promise<void> {
-  const document = await parseDocument(decodeText(await fileSource(file).read(), file), file);
-  const { summary, answers, warnings } = Array.isArray(document.value)
-    ? checkDefaultLimits(document, file, key)
-    : checkConfig(document, file, key, defaults);
-  if (warnings.length === 0) console.log(`${file} is valid: ${summary}.`);
+const hasField = (text: string, names: string): boolean =>
+  new RegExp(`(^|[{,]\\s*)["']?(${names})["']?\\s*:`, 'm').test(text);
+
+/** The text of a file of Weir's own, or undefined for a folder or a file of Envoy's rules. */
+async function ownText(path: string): Promise<string | undefined> {
+  if ((await stat(path).catch(() => undefined))?.isDirectory()) return undefined;
+  const text = decodeText(await fileSource(path).read(), path);
+  return hasField(text, 'domain|descriptors') && !hasField(text, 'keys|limits|resources|id')
+    ? undefined
+    : text;
+}
+
+interface Question extends EnvoyQuestion {
+  readonly key?: string;
+}
+
+async function examine(
+  path: string,
+  question: Question,
+  defaults: RateDefaults,
+  env: NodeJS.ProcessEnv,
+): Promise<Findings> {
+  const { key, descriptor, domain } = question;
+  const text = descriptor === undefined ? await ownText(path) : undefined;
+  if (domain !== undefined && descriptor === undefined)
+    throw new Failure(
+      'invalid_argument',
+      '--domain needs --descriptor, as in --descriptor plan=free,user=ann.',
+    );
+  if (text === undefined && key !== undefined)
+    throw new Failure(
+      'invalid_argument',
+      "--key is for Weir's config file, and --descriptor for Envoy's rules.",
+    );
+  if (text === undefined) return checkEnvoy(path, question, env);
+  const document = await parseDocument(text, path);
+  return Array.isArray(document.value)
+    ? checkDefaultLimits(document, path, key)
+    : checkConfig(document, path, key, defaults);
+}
+
+/** Validates a config file, a list of named limits or Envoy's rules, and shows what a key or a descriptor gets. */
+export async function check(
+  path: string,
+  question: Question,
+  defaults: RateDefaults,
+  env: NodeJS.ProcessEnv,
+): Promise<void> {
+  const { summary, answers, warnings } = await examine(path, question, defaults, env);
+  if (warnings.length === 0) console.log(`${path} is valid: ${summary}.`);
   for (const line of answers) console.log(line);
   if (warnings.length > 0) throw new Failure('invalid_argument', warnings.join('\n'));
 }

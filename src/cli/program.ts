@@ -45,12 +45,14 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
 
   program.commandsGroup('Before you change a limit:');
   addFlags(program.command('check'), DEFAULT_LIMIT_FLAGS)
-    .description('validate a config file; exit 1 on any fault or warning')
-    .argument('<file>')
+    .description("validate a config file, or Envoy's rules; exit 1 on any fault or warning")
+    .argument('<path>')
     .option('--key <key>', 'show which rules give this key its limits')
-    .action(async (file: string, { key }, command: Command) => {
+    .option('--descriptor <entries>', "show which of Envoy's rules this gets, as in plan=free,user=ann")
+    .option('--domain <domain>', "the descriptor's domain, if the rules have several")
+    .action(async (path: string, question, command: Command) => {
       const defaults = readFlags(DEFAULT_LIMIT_FLAGS, command.optsWithGlobals(), env);
-      await (await import('./check.js')).check(file, key, defaults);
+      await (await import('./check.js')).check(path, question, defaults, env);
     });
 
   program.commandsGroup('Other commands:');

@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { Failure, type FailureData } from '../base/failure.js';
+import type { EnvoyConfig } from './envoy/rules.js';
+import { filesIn } from './folder-source.js';
 import { type Parsed, type Parser, parseConfig, parseDefaultLimits } from './parse.js';
 
 const ENTRY = new URL('./parse-worker.js', import.meta.url);
@@ -11,7 +13,18 @@ const MAX_INLINE_BYTES = 16 * 1024;
 const isQuick = (bytes: Buffer): boolean =>
   bytes.length <= MAX_INLINE_BYTES && !/&|\{\0*\d/.test(bytes.toString('latin1'));
 
-export const PARSERS = { parseConfig, parseDefaultLimits };
+/** For what a `folderSource` has read. */
+const envoyParser =
+  (merge: boolean): Parser<EnvoyConfig> =>
+  async (bytes, name) =>
+    (await import('./envoy/parse.js')).parseEnvoyFiles(filesIn(bytes), name, merge);
+
+export const PARSERS = {
+  parseConfig,
+  parseDefaultLimits,
+  parseEnvoyRules: envoyParser(false),
+  mergeEnvoyRules: envoyParser(true),
+};
 type Parsers = typeof PARSERS;
 
 export interface ParseOrder {

@@ -4,22 +4,10 @@ import { literalStart } from './literal-start.js';
 import loadRe2 from './load-re2.cjs';
 import { type Network, networkOfKey, parseNetwork, prefixOf } from './network.js';
 import { TextIndex } from './text-index.js';
+import { fitsPieces } from './wildcard.js';
 
 /** The middleware keys an IPv6 caller by this many bits. */
 const SUBSCRIBER_BITS = 64;
-
-/** Whether the key is `pieces` with any text between them. */
-function fitsPieces(pieces: readonly string[], key: string): boolean {
-  const last = pieces[pieces.length - 1];
-  if (!key.startsWith(pieces[0]) || !key.endsWith(last)) return false;
-  let at = pieces[0].length;
-  for (let index = 1; index < pieces.length - 1; index++) {
-    at = key.indexOf(pieces[index], at);
-    if (at < 0) return false;
-    at += pieces[index].length;
-  }
-  return at <= key.length - last.length;
-}
 
 /** Compiled at first use, so that a reload of many rules does not hold the thread, nor a worker with none load RE2. */
 function expressionTest(source: string): (key: string) => boolean {

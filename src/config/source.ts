@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises';
 import { Failure, messageOf } from '../base/failure.js';
 import { repeat } from '../base/repeat.js';
 
-const MAX_CONFIG_BYTES = 4 * 1024 * 1024;
+export const MAX_CONFIG_BYTES = 4 * 1024 * 1024;
 const POLL_MILLIS = 1000;
 
 /** Somewhere that settings are kept. */
@@ -33,7 +33,7 @@ export function fileSource(path: string): Source {
       if (await isPipe(path)) piped ??= readBounded(path);
       return piped ?? readBounded(path);
     },
-    watch: async (changed) => (piped ? async () => {} : watchFile(path, changed)),
+    watch: async (changed) => (piped ? async () => {} : watchPath(path, changed, () => fingerprintOf(path))),
   };
 }
 
@@ -44,7 +44,12 @@ function isPipe(path: string): Promise<boolean> {
   );
 }
 
-async function readBounded(path: string): Promise<Buffer> {
+export function unreadable(path: string, error: unknown): Failure {
+  const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
+  return new Failure('invalid_argument', `${path}: ${reason}.`);
+}
+
+export async function readBounded(path: string): Promise<Buffer> {
   let bytes: Buffer;
   try {
     bytes = Buffer.concat(await createReadStream(path, { end: MAX_CONFIG_BYTES }).toArray());
@@ -60,16 +65,23 @@ async function readBounded(path: string): Promise<Buffer> {
   return bytes;
 }
 
+/** A text that changes whenever the file does. */
+export function fingerprintOf(path: string): Promise<string> {
+  return stat(path).then(
+    ({ ino, size, mtimeMs, ctimeMs }) => `${ino} ${size} ${mtimeMs} ${ctimeMs}`,
+    () => 'missing',
+  );
+}
+
 /** Events make a reload prompt. The poll catches what raises none: network mounts, and a parent folder that is swapped. */
-async function watchFile(path: string, changed: () => void): Promise<() => Promise<void>> {
+export async function watchPath(
+  path: string,
+  changed: () => void,
+  fingerprint: () => Promise<string>,
+): Promise<() => Promise<void>> {
   const { watch } = await import('chokidar');
   // A watcher that fails, as when inotify's table is full, leaves the work to the poll.
   const watcher = watch(path, { ignoreInitial: true }).on('all', changed).on('error', changed);
-  const fingerprint = (): Promise<string> =>
-    stat(path).then(
-      ({ ino, size, mtimeMs, ctimeMs }) => `${ino} ${size} ${mtimeMs} ${ctimeMs}`,
-      () => 'missing',
-    );
   let last = await fingerprint();
   // One look at a time: on a mount that hangs, each would hold one of the threads that also resolve peers' names.
   const stopPolling = repeat(POLL_MILLIS, async () => {
