@@ -139,11 +139,15 @@ export function leaseRoutes(service: LeaseService, router: Router): Route[] {
       path: '/v1/resources/:id/backoff',
       summary: 'Report that a resource is overloaded, which cuts its capacity for a while',
       access: 'user',
+      query: z.object({
+        id: z.string().optional().describe('With - in the path: an id that a proxy would rewrite there.'),
+      }),
       response: z.object({
         cut: z.boolean().describe('False within a refresh interval of the last cut.'),
         capacity: z.number(),
       }),
-      handle: ({ params }) => router.call('reportOverload', resourceId(params.id), null),
+      handle: ({ params, query }) =>
+        router.call('reportOverload', resourceId(params.id === '-' ? (query.id ?? '-') : params.id), null),
     }),
   ];
 }

@@ -4,6 +4,7 @@ import { MAX_TIMER_MILLIS } from '../../base/clock.js';
 import { quote } from '../../base/failure.js';
 import { invalid, outage, validKey, validWhole, WeirError } from '../errors.js';
 import { jsonOf } from '../remote/answers.js';
+import { fitsInPath } from '../remote/exchange.js';
 import { Instances } from '../remote/instances.js';
 import { optionCheck } from '../warnings.js';
 import { type Holder, Holding, type WireResponse } from './holding.js';
@@ -76,13 +77,7 @@ export class LeaseClient {
 
   private readonly holder: Holder = {
     reschedule: () => this.schedule(),
-    reportOverload: async (id) => {
-      await this.post<{ cut?: boolean }>(
-        `/v1/resources/${encodeURIComponent(id)}/backoff`,
-        undefined,
-        (json) => 'cut' in json,
-      );
-    },
+    reportOverload: (id) => this.reportOverload(id),
     release: (id) => this.release([id]),
   };
 
@@ -116,6 +111,19 @@ export class LeaseClient {
     this.closing = this.release(holdings.map(({ id }) => id)).finally(() => this.instances.close());
     for (const holding of holdings) holding.end();
     return this.closing;
+  }
+
+  private async reportOverload(id: string): Promise<void> {
+    const report = (path: string): Promise<object> =>
+      this.post<object>(path, undefined, (json) => 'cut' in json);
+    const inPath = `/v1/resources/${encodeURIComponent(id)}/backoff`;
+    if (fitsInPath(id)) await report(inPath);
+    else {
+      // An older daemon reads only the path, and has no resource called `-`.
+      await report(`/v1/resources/-/backoff?id=${encodeURIComponent(id)}`).catch((error: WeirError) =>
+        error.code === 'not_found' ? report(inPath) : Promise.reject(error),
+      );
+    }
   }
 
   private release(ids: readonly string[]): Promise<void> {
