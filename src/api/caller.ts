@@ -1,5 +1,5 @@
+import type { EventEmitter } from 'node:events';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import { Http2ServerRequest } from 'node:http2';
 import type { Socket } from 'node:net';
 import { plainAddress } from '../base/address.js';
 import type { Caller } from './access.js';
@@ -21,8 +21,7 @@ class RequestCaller implements Caller {
   }
 
   header(name: string): string | undefined {
-    const { headers } = this;
-    return (name === 'host' ? (headers[':authority'] ?? headers.host) : headers[name])?.toString();
+    return this.headers[name]?.toString();
   }
 }
 
@@ -30,7 +29,8 @@ export function callerOf(headers: IncomingHttpHeaders, socket: SocketOf): Caller
   return new RequestCaller(headers, socket);
 }
 
-type Incoming = IncomingMessage | Http2ServerRequest;
+/** A request that came over HTTP/2 has a `stream`. */
+type Incoming = IncomingMessage & { readonly stream?: EventEmitter & { readonly closed: boolean } };
 
 const gaveUp = new WeakSet<Incoming>();
 
@@ -57,7 +57,7 @@ function watchersOf(socket: Socket): Set<() => void> {
  * HTTP/1.1 connection is told from one whose client has only stopped sending.
  */
 export function isGone(incoming: Incoming): boolean {
-  if (incoming instanceof Http2ServerRequest) return incoming.stream.closed;
+  if (incoming.stream !== undefined) return incoming.stream.closed;
   return incoming.socket.destroyed || gaveUp.has(incoming);
 }
 
@@ -79,8 +79,8 @@ export function watchHangUp(incoming: Incoming, left: () => void): () => void {
 }
 
 function watch(incoming: Incoming, ended: () => void): () => void {
-  if (incoming instanceof Http2ServerRequest) {
-    const { stream } = incoming;
+  const { stream } = incoming;
+  if (stream !== undefined) {
     if (stream.closed) ended();
     stream.once('close', ended);
     return () => stream.off('close', ended);

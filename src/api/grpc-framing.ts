@@ -17,8 +17,15 @@ export function frame(message: Uint8Array): Buffer {
   return framed;
 }
 
+/** The message, if the body of a call is exactly one that is not compressed. */
+export function plainMessage(body: Buffer): Buffer | undefined {
+  const isPlain =
+    body.length >= PREFIX_BYTES && body[0] === 0 && body.readUInt32BE(1) === body.length - PREFIX_BYTES;
+  return isPlain ? body.subarray(PREFIX_BYTES) : undefined;
+}
+
 /** The one message in the body of a unary call. */
-export async function unframe(body: Buffer, encoding = 'identity'): Promise<Uint8Array> {
+export async function unframe(body: Buffer, encoding = 'identity'): Promise<Buffer> {
   if (body.length < PREFIX_BYTES)
     throw invalidArgument('The call ended before a whole message; send exactly one.');
   const length = body.readUInt32BE(1);

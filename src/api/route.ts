@@ -1,11 +1,11 @@
-import type { Http2Bindings, HttpBindings } from '@hono/node-server';
+import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
 import type { z } from 'zod';
 import type { AccessLevel, Caller } from './access.js';
 import type { UnknownFields } from './input.js';
 
 export interface Env {
-  Bindings: HttpBindings | Http2Bindings;
+  Bindings: HttpBindings;
 }
 
 export interface RouteRequest<Query, Body> {

@@ -1,10 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import { Http2ServerRequest } from 'node:http2';
 
-type Incoming = (IncomingMessage | Http2ServerRequest) & { target?: Target };
+type Incoming = Pick<IncomingMessage, 'url' | 'headers'> & { target?: Target };
 
 const PLAIN_HOST = /^[a-z\d._-]+(:([1-9]\d{3}|[1-5]\d{4}))?$/;
-const HARMLESS_ORIGIN = { scheme: { value: 'http' }, authority: { value: 'localhost' } };
 
 /** Node hands over unescaped bytes as Latin-1. */
 export function escapeHighBytes(raw: string): string {
@@ -25,17 +23,10 @@ export function setTargetAside(incoming: Incoming): void {
   const url = incoming.url ?? '';
   const local = url[0] === '/' ? url : url.replace(/^https?:\/\/[^/?]*/i, '');
   const [, path, query = ''] = /^([^?#]*)(?:\?([^#]*))?/.exec(local) as RegExpExecArray;
-  if (incoming instanceof Http2ServerRequest) {
-    // Only HTTP/2 lets such bytes through.
-    incoming.target = { path: path || '/', query: escapeHighBytes(query) };
-    incoming.url = '/';
-    if (!PLAIN_HOST.test(incoming.authority ?? '') || !/^https?$/.test(incoming.scheme))
-      Object.defineProperties(incoming, HARMLESS_ORIGIN);
-  } else {
-    incoming.target = { path: path || '/', query };
-    // With a whole URL the adapter leaves the host alone, but parsing one is slow.
-    incoming.url = PLAIN_HOST.test(incoming.headers.host ?? '') ? '/' : 'http://localhost/';
-  }
+  // Only HTTP/2 lets high bytes through.
+  incoming.target = { path: path || '/', query: query && escapeHighBytes(query) };
+  // With a whole URL the adapter leaves the host alone, but parsing one is slow.
+  incoming.url = PLAIN_HOST.test(incoming.headers.host ?? '') ? '/' : 'http://localhost/';
 }
 
 export function targetOf(incoming: Incoming): Target {

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Hono } from 'hono';
 import { Access } from '../api/access.js';
 import type { GrpcServices } from '../api/grpc.js';
+import { hotRoutes } from '../api/hot-routes.js';
 import { RateHandler } from '../api/rate/handler.js';
 import { RequestLog } from '../api/request-log.js';
 import type { Env } from '../api/route.js';
@@ -73,7 +74,7 @@ export class Front {
     const { cluster } = this.router;
     this.listener = new Listener({
       app,
-      rate: this.rate,
+      hot: hotRoutes(this.rate),
       grpc: new GrpcBinding(grpc, this.access, this.requestLog),
       peers: cluster && { preface: PEER_PREFACE, accept: (socket) => cluster.accept(socket) },
       honoOnly: settings.serverType === 'echo',

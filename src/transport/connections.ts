@@ -1,6 +1,6 @@
-import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { FastLane } from './fast-lane.js';
+import type { Http2Connection } from './http2/connection.js';
 import type { Timeouts } from './timeouts.js';
 
 export interface Connection {
@@ -8,9 +8,8 @@ export interface Connection {
   /** Unset until its first bytes have told. */
   protocol?: 'http1' | 'http2' | 'peer';
   lane?: FastLane;
-  /** Once this is over, Node keeps the socket for as long as the client neither reads nor closes. */
-  session?: Http2Session;
-  /** How long it has been without a protocol, past its session, or without progress on what there is to send. */
+  http2?: Http2Connection;
+  /** How long it has been without a protocol, or without progress on what there is to send. */
   stuckMillis: number;
   sent: number;
 }
@@ -37,7 +36,7 @@ export class Connections {
       socket,
       protocol: undefined,
       lane: undefined,
-      session: undefined,
+      http2: undefined,
       stuckMillis: 0,
       sent: 0,
     };
@@ -46,9 +45,17 @@ export class Connections {
     return connection;
   }
 
-  /** Ends each once its answers are written. HTTP/2 sessions end their own. */
+  /** Tells each HTTP/2 client to open no more streams. */
+  warn(): void {
+    for (const { http2 } of this.open) http2?.warn();
+  }
+
+  /** Ends each once its answers are written. */
   end(): void {
-    for (const { socket, protocol } of this.open) if (protocol !== 'http2') socket.destroySoon();
+    for (const { socket, http2 } of this.open) {
+      if (http2 === undefined) socket.destroySoon();
+      else http2.finish();
+    }
   }
 
   destroy(): void {
@@ -57,13 +64,13 @@ export class Connections {
   }
 
   private tick(connection: Connection): void {
-    const { socket, protocol, session } = connection;
+    const { socket, protocol } = connection;
     const { tick, request, stalled } = this.timeouts;
     const sent = socket.writableLength === 0 ? -1 : socket.bytesWritten - socket.writableLength;
-    const stuck = protocol === undefined || session?.destroyed || (sent >= 0 && sent === connection.sent);
+    const stuck = protocol === undefined || (sent >= 0 && sent === connection.sent);
     connection.sent = sent;
     connection.stuckMillis = stuck ? connection.stuckMillis + tick : 0;
     if (connection.stuckMillis > (protocol === undefined ? request : stalled)) socket.destroy();
-    else connection.lane?.tick();
+    else (connection.lane ?? connection.http2)?.tick();
   }
 }

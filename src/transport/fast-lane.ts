@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
-import type { Exchange, HttpAnswer, RateHandler } from '../api/rate/handler.js';
+import type { HotExchange, HotRoutes } from '../api/hot.js';
+import type { HttpAnswer } from '../api/rate/handler.js';
 import type { Ticket } from '../limits/verdict.js';
 import { probeHalfClosed } from './half-close.js';
 import { inStep } from './in-step.js';
-import { type Fields, MAX_HEAD_LENGTH, mayBegin, REQUEST, readFields } from './recognise.js';
+import { mayBegin, type Recognised, recognise } from './recognise.js';
 import { serialise } from './serialise.js';
 import type { Timeouts } from './timeouts.js';
 
@@ -12,9 +13,10 @@ const MAX_PIPELINED = 1024;
 const MAX_UNREAD = 64 * 1024;
 /** A request that arrives in more pieces than this is left to llhttp, which does not start over with each. */
 const MAX_PIECES = 8;
+const NO_BODY = Buffer.alloc(0);
 
 export interface FastLaneHost {
-  readonly rate: RateHandler;
+  readonly hot: HotRoutes;
   readonly timeouts: Timeouts;
   /** While draining, `node:http` answers, and tells clients to close. */
   readonly draining: boolean;
@@ -25,7 +27,7 @@ export interface FastLaneHost {
 const readSoon = inStep<FastLane>(setImmediate, (lane) => lane.readArrived());
 const writeSoon = inStep<FastLane>(queueMicrotask, (lane) => lane.writeAnswers());
 
-class FastExchange implements Exchange {
+class FastExchange implements HotExchange {
   gone = false;
   ticket: Ticket | undefined = undefined;
   /** The answer, once there is one. */
@@ -36,15 +38,19 @@ class FastExchange implements Exchange {
   readonly rawQuery: string;
   readonly authorization: string | undefined;
   readonly correlationId: string | undefined;
+  readonly rateKey: string | undefined;
+  readonly body: Buffer;
   private readonly lane: FastLane;
 
-  constructor(lane: FastLane, method: string, rawKey: string, rawQuery: string, fields: Fields) {
+  constructor(lane: FastLane, request: Recognised, body: Buffer) {
     this.lane = lane;
-    this.method = method;
-    this.rawKey = rawKey;
-    this.rawQuery = rawQuery;
-    this.authorization = fields.authorization;
-    this.correlationId = fields.correlationId;
+    this.method = request.method;
+    this.rawKey = request.rawKey;
+    this.rawQuery = request.rawQuery;
+    this.authorization = request.authorization;
+    this.correlationId = request.correlationId;
+    this.rateKey = request.rateKey;
+    this.body = body;
   }
 
   isGone(): boolean {
@@ -52,13 +58,13 @@ class FastExchange implements Exchange {
   }
 
   respond(answer: HttpAnswer): void {
-    this.text = serialise(answer);
+    this.text = serialise(answer, this.method === 'HEAD');
     this.lane.answered();
   }
 }
 
 /**
- * Serves plain HTTP/1.1 requests for `/rate/…` and `/healthz` straight from one socket. It never guesses and never
+ * Serves plain HTTP/1.1 requests for the hot routes straight from one socket. It never guesses and never
  * rejects: at the first byte of anything else it finishes what is in flight and gives the socket to `node:http`.
  */
 export class FastLane {
@@ -75,9 +81,6 @@ export class FastLane {
   private state: 'serving' | 'leaving' | 'ended' | 'left' = 'serving';
   private flushDue = false;
   private quietMillis = 0;
-  /** A client sends the same header fields each time. */
-  private lastBlock = '';
-  private lastFields: Fields | undefined = undefined;
 
   private readonly onData = (chunk: Buffer): void => {
     const first = this.arrived === undefined;
@@ -132,7 +135,8 @@ export class FastLane {
     const served = this.state === 'serving' ? this.serve(text) : 0;
     this.unread = served === text.length ? '' : text.slice(served);
     this.pieces = served > 0 ? 0 : this.pieces + 1;
-    if (this.unread !== '' && (this.pieces >= MAX_PIECES || !mayBegin(this.unread))) this.state = 'leaving';
+    if (this.unread !== '' && (this.pieces >= MAX_PIECES || !mayBegin(this.unread, this.host.hot)))
+      this.state = 'leaving';
     this.settle();
   }
 
@@ -140,19 +144,13 @@ export class FastLane {
   private serve(text: string): number {
     let at = 0;
     while (at < text.length) {
-      REQUEST.lastIndex = at;
-      const match = REQUEST.exec(text);
-      if (match === null || match[0].length > MAX_HEAD_LENGTH) break;
-      const [whole, method, key, query, block] = match;
-      if (block !== this.lastBlock) {
-        this.lastBlock = block;
-        this.lastFields = readFields(block);
-      }
-      if (this.lastFields === undefined) break;
-      at += whole.length;
-      const exchange = this.enqueue(new FastExchange(this, method, key ?? '', query ?? '', this.lastFields));
-      if (key === undefined) exchange.respond(this.host.rate.health(method, exchange.correlationId));
-      else exchange.ticket = this.host.rate.ask(exchange);
+      const request = recognise(text, at, this.host.hot);
+      if (request === undefined || request.end > text.length) break;
+      at = request.end;
+      const body =
+        at === request.bodyStart ? NO_BODY : Buffer.from(text.slice(request.bodyStart, at), 'latin1');
+      const exchange = this.enqueue(new FastExchange(this, request, body));
+      exchange.ticket = request.route.serve(exchange);
     }
     return at;
   }

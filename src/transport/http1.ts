@@ -4,7 +4,7 @@ import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import type { HttpAnswer } from '../api/rate/handler.js';
 import { probeHalfClosed } from './half-close.js';
-import { NO_HOST, UNKNOWN_EXPECTATION, unreadable } from './refusals.js';
+import { isLast, NO_HOST, TWO_HOSTS, UNKNOWN_EXPECTATION, unreadable } from './refusals.js';
 import { serialise } from './serialise.js';
 import { MAX_HEADER_BYTES, type Timeouts } from './timeouts.js';
 
@@ -18,6 +18,14 @@ function refuseInTurn(socket: Duplex & { _httpMessage?: ServerResponse | null },
   else if (socket.writable) socket.pause().end(serialise(answer), 'latin1', () => socket.destroy());
 }
 
+function hostRefusal({ rawHeaders, httpVersion }: IncomingMessage): HttpAnswer | undefined {
+  let hosts = 0;
+  for (let i = 0; i < rawHeaders.length; i += 2)
+    if (rawHeaders[i].length === 4 && rawHeaders[i].toLowerCase() === 'host') hosts++;
+  if (hosts > 1) return TWO_HOSTS;
+  return hosts === 0 && httpVersion === '1.1' ? NO_HOST : undefined;
+}
+
 /** A `node:http` server that listens nowhere: it is given sockets by `giveSocket`. */
 export function createHttp1Server(
   listener: RequestListener,
@@ -28,7 +36,7 @@ export function createHttp1Server(
   const closing = new WeakSet<Duplex>();
   const serve = (request: IncomingMessage, response: ServerResponse, refusal?: HttpAnswer): void => {
     if (closing.has(request.socket)) return;
-    if (refusal !== undefined || isDraining()) {
+    if ((refusal !== undefined && isLast(refusal)) || isDraining()) {
       closing.add(request.socket);
       response.shouldKeepAlive = false;
     }
@@ -49,10 +57,7 @@ export function createHttp1Server(
       connectionsCheckingInterval: timeouts.tick,
       requireHostHeader: false,
     },
-    (request, response) => {
-      const lacksHost = request.headers.host === undefined && request.httpVersion === '1.1';
-      serve(request, response, lacksHost ? NO_HOST : undefined);
-    },
+    (request, response) => serve(request, response, hostRefusal(request)),
   );
   server.on('checkExpectation', (request, response) => serve(request, response, UNKNOWN_EXPECTATION));
   // The error comes again with every later read.

@@ -1,11 +1,10 @@
-import type { Server as HttpServer } from 'node:http';
-import type { Http2Server, ServerHttp2Session } from 'node:http2';
+import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
 import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Server as TlsServer } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
 import type { Hono } from 'hono';
-import type { RateHandler } from '../api/rate/handler.js';
+import type { HotRoutes } from '../api/hot.js';
 import type { Env } from '../api/route.js';
 import { setTargetAside } from '../api/target.js';
 import type { Log } from '../base/log.js';
@@ -13,9 +12,8 @@ import { type Connection, Connections } from './connections.js';
 import { detect, HTTP2_PREFACE } from './detect.js';
 import { FastLane, type FastLaneHost } from './fast-lane.js';
 import type { GrpcBinding } from './grpc/binding.js';
-import { createHttp1Server, giveSocket } from './http1.js';
-import { createHttp2Server } from './http2.js';
-import { Http2Sessions } from './http2-sessions.js';
+import { createHttp1Server, giveSocket, type RequestListener } from './http1.js';
+import { Http2Server } from './http2/server.js';
 import { listen } from './listen.js';
 import { crowded } from './refusals.js';
 import { serialise } from './serialise.js';
@@ -33,7 +31,7 @@ export interface Credentials {
 
 export interface ListenerOptions {
   readonly app: Hono<Env>;
-  readonly rate: RateHandler;
+  readonly hot: HotRoutes;
   readonly grpc: GrpcBinding;
   /** Takes the connections that begin with its preface, which is read off first. */
   readonly peers?: { readonly preface: string; accept(socket: Socket): void };
@@ -52,12 +50,11 @@ export interface ListenerOptions {
 
 /** The one port. It looks at a connection's first bytes and gives the socket to the server for that protocol. */
 export class Listener implements FastLaneHost {
-  readonly rate: RateHandler;
+  readonly hot: HotRoutes;
   readonly timeouts: Timeouts;
   draining = false;
   private readonly options: ListenerOptions;
   private readonly connections: Connections;
-  private readonly sessions: Http2Sessions;
   private readonly servers: Server[] = [];
   private credentials: Credentials | undefined;
   private readonly http1: HttpServer;
@@ -66,31 +63,35 @@ export class Listener implements FastLaneHost {
   private crowdingLoggedAt = -Infinity;
 
   constructor(options: ListenerOptions) {
-    const { app, rate, grpc, credentials, timeouts = TIMEOUTS } = options;
+    const { app, hot, grpc, credentials, timeouts = TIMEOUTS } = options;
     this.options = options;
-    this.rate = rate;
+    this.hot = hot;
     this.credentials = credentials;
     this.timeouts = timeouts;
     this.connections = new Connections(timeouts);
-    this.sessions = new Http2Sessions(options.maxStreams, timeouts);
 
-    const hono = (autoCleanupIncoming: boolean): ReturnType<typeof getRequestListener> => {
+    const hono = (autoCleanupIncoming: boolean): RequestListener => {
       const listener = getRequestListener(app.fetch, { hostname: 'localhost', autoCleanupIncoming });
       return (request, response) => {
         setTargetAside(request);
-        return this.track(listener(request, response));
+        void this.track(listener(request, response));
       };
     };
     this.http1 = createHttp1Server(hono(true), timeouts, () => this.draining);
-    this.http2 = createHttp2Server(
+    // The HTTP/2 server itself deals with a body that is left unread.
+    const other = hono(false);
+    this.http2 = new Http2Server(
       {
-        rate,
+        hot,
+        grpc,
         isRoute: (path) => app.router.match('POST', path)[0].length > 0,
-        grpc: (stream, headers) => this.track(grpc.serve(stream, headers)),
-        // The adapter's clean-up resets a stream whose request was not read, even while its answer is still unsent.
-        other: hono(false),
+        other: (request, response) =>
+          other(request as unknown as IncomingMessage, response as unknown as ServerResponse),
+        onFault: (error) =>
+          options.log.error('An HTTP/2 connection failed', { error: (error as Error).stack }),
       },
-      this.sessions,
+      options.maxStreams,
+      timeouts,
     );
   }
 
@@ -100,7 +101,7 @@ export class Listener implements FastLaneHost {
 
   /** Requests that Hono or a gRPC method is still working on. */
   get busy(): number {
-    return this.unfinished;
+    return this.unfinished + this.options.grpc.unanswered;
   }
 
   /** Opens a port, and resolves to its number. All ports serve the same. `flag` is the one that chose the port. */
@@ -129,7 +130,7 @@ export class Listener implements FastLaneHost {
   /** Takes no more connections, nor new streams on those it has. */
   stopAccepting(): void {
     for (const server of this.servers) server.close();
-    this.sessions.close();
+    this.connections.warn();
   }
 
   async close(): Promise<void> {
@@ -171,29 +172,20 @@ export class Listener implements FastLaneHost {
         connection.protocol = 'peer';
         socket.unshift(bytes.subarray(peers.preface.length));
         peers.accept(socket);
-      } else {
-        socket.unshift(bytes);
-        this.serve(connection, index === 0 && !this.options.honoOnly, bytes);
-      }
+      } else this.serve(connection, index === 0 && !this.options.honoOnly, bytes);
     });
   }
 
   private serve(connection: Connection, http2: boolean, bytes: Buffer): void {
     const { socket } = connection;
     connection.protocol = http2 ? 'http2' : 'http1';
+    socket.unshift(http2 ? bytes.subarray(HTTP2_PREFACE.length) : bytes);
     if (this.connections.size > this.options.maxConnections) {
       this.logCrowding();
       if (!http2) socket.write(serialise(crowded(bytes)));
       socket.resume().destroySoon();
-    } else if (http2) {
-      // A session must end when its client does.
-      socket.allowHalfOpen = false;
-      const note = (session: ServerHttp2Session): void => {
-        connection.session = session;
-      };
-      this.http2.on('session', note).emit('connection', socket);
-      this.http2.off('session', note);
-    } else if (this.options.honoOnly) this.handOver(socket);
+    } else if (http2) connection.http2 = this.http2.accept(socket);
+    else if (this.options.honoOnly) this.handOver(socket);
     else connection.lane = new FastLane(socket, this);
   }
 }

@@ -1,54 +1,125 @@
+import { SMALL_BODY_BYTES } from '../api/body.js';
+import type { HotRoute, HotRoutes } from '../api/hot.js';
+
 // What the fast lane accepts. It is far narrower than HTTP: anything else, good or bad, is for llhttp to judge.
 
 /** Well under the limit on headers that `node:http` enforces. */
-export const MAX_HEAD_LENGTH = 8192;
+const MAX_HEAD_LENGTH = 8192;
 
-const KEY = String.raw`[\w\-.~%!$&'()*+,;=:@]*`;
+const PATH = String.raw`/[\w\-.~%!$&'()*+,;=:@/]*`;
 const QUERY = String.raw`[\w\-.~%!$&'()*+,;=:@/?]*`;
-const FIELD = String.raw`[\w\-]+:[\t\x20-\x7e]*\r\n`;
+const FIELD = String.raw`[\w\-]+:[\t\x20-\x7e\x80-\xff]*\r\n`;
 
-/** Sticky. It captures the method, the key (unset for `/healthz`), the query, and the header fields. */
-export const REQUEST = new RegExp(
-  String.raw`(GET|POST) /(?:rate/(${KEY})|(?<=GET /)healthz)(?:\?(${QUERY}))? HTTP/1\.1\r\n((?:${FIELD}){1,64})\r\n`,
-  'y',
-);
+/** Sticky. It captures the method, the path and the query. */
+const REQUEST_LINE = new RegExp(String.raw`([A-Z]{3,7}) (${PATH})(?:\?(${QUERY}))? HTTP/1\.1\r\n`, 'y');
+const FIELDS = new RegExp(String.raw`(?:${FIELD}){1,64}\r\n`, 'y');
 
-const BEGINNINGS = ['GET /rate/', 'POST /rate/', 'GET /healthz'];
+/** The fields that matter to the lane. Those that no hot route reads change framing or the life of the connection. */
+const NAMES = [
+  'host',
+  'authorization',
+  'x-correlation-id',
+  'x-rate-key',
+  'content-length',
+  'connection',
+  'transfer-encoding',
+  'upgrade',
+  'expect',
+  'proxy-connection',
+];
+const [HOST, AUTHORIZATION, CORRELATION_ID, RATE_KEY, CONTENT_LENGTH, CONNECTION] = NAMES.keys();
 
-/** Whether more bytes could make this a request for the fast lane. */
-export function mayBegin(text: string): boolean {
-  return (
-    text.length < MAX_HEAD_LENGTH &&
-    BEGINNINGS.some((beginning) => text.startsWith(beginning) || beginning.startsWith(text)) &&
-    !/[^\t\r\n\x20-\x7e]|(?<!\r)\n|\r[^\n]|\n\r\n/.test(text)
-  );
+/** No two of the names have the same length and first letter, so most other fields are passed over at one look. */
+const slotOf = (text: string, start: number, length: number): number =>
+  (length & 31) * 32 + (text.charCodeAt(start) & 31);
+const BY_SLOT = new Int8Array(32 * 32).fill(-1);
+for (const [index, name] of NAMES.entries()) BY_SLOT[slotOf(name, 0, name.length)] = index;
+
+/** The index in `NAMES` of a field's name, or -1. */
+function nameAt(text: string, start: number, end: number): number {
+  const index = BY_SLOT[slotOf(text, start, end - start)];
+  if (index === -1 || NAMES[index].length !== end - start) return -1;
+  const name = NAMES[index];
+  for (let i = 0; i < name.length; i++)
+    if ((text.charCodeAt(start + i) | 32) !== name.charCodeAt(i)) return -1;
+  return index;
 }
 
-export interface Fields {
-  readonly authorization: string | undefined;
-  readonly correlationId: string | undefined;
+function trimmed(text: string, from: number, to: number): string {
+  let [start, end] = [from, to];
+  while (start < end && text.charCodeAt(start) <= 32) start++;
+  while (start < end && text.charCodeAt(end - 1) <= 32) end--;
+  return text.slice(start, end);
 }
 
-/** Fields that change framing or the life of the connection are accepted only with the value that changes nothing. */
-const ONLY: Record<string, RegExp> = {
-  'content-length': /^ *0$/,
-  connection: /^ *keep-alive$/i,
-};
-const NEVER = new Set(['transfer-encoding', 'upgrade', 'expect', 'proxy-connection']);
-const ONCE = new Set(['host', 'authorization', 'x-correlation-id', 'content-length', 'connection']);
+/** The head of a request that the fast lane can serve. */
+export interface Recognised {
+  readonly route: HotRoute;
+  readonly method: string;
+  readonly rawKey: string;
+  readonly rawQuery: string;
+  authorization: string | undefined;
+  correlationId: string | undefined;
+  rateKey: string | undefined;
+  /** Where the body begins in the text, and where it ends or will. */
+  readonly bodyStart: number;
+  end: number;
+}
 
-/** The fields that the rate handler needs, or nothing if the block holds one that the fast lane does not handle. */
-export function readFields(block: string): Fields | undefined {
-  const seen = new Map<string, string>();
-  for (const line of block.split('\r\n')) {
-    const colon = line.indexOf(':');
-    const name = line.slice(0, colon).toLowerCase();
-    if (NEVER.has(name)) return undefined;
-    if (!ONCE.has(name)) continue;
-    const value = line.slice(colon + 1);
-    if (seen.has(name) || ONLY[name]?.test(value) === false) return undefined;
-    seen.set(name, value.trim());
+/** Notes the fields in the request. Returns false if there is one that the lane does not handle, or one comes twice. */
+function readFields(text: string, from: number, request: Recognised): boolean {
+  let seen = 0;
+  for (let start = from, end = 0; start < request.bodyStart - 2; start = end + 2) {
+    const colon = text.indexOf(':', start);
+    const name = nameAt(text, start, colon);
+    end = text.indexOf('\r', colon);
+    if (name === -1) continue;
+    if (seen & (1 << name)) return false;
+    seen |= 1 << name;
+    if (name === AUTHORIZATION) request.authorization = trimmed(text, colon + 1, end);
+    else if (name === CORRELATION_ID) request.correlationId = trimmed(text, colon + 1, end);
+    else if (name === RATE_KEY) request.rateKey = trimmed(text, colon + 1, end);
+    else if (name === CONTENT_LENGTH) {
+      const value = text.slice(colon + 1, end);
+      const most = request.route.readsBody ? SMALL_BODY_BYTES : 0;
+      if (!/^ *(?:0|[1-9]\d*)$/.test(value) || Number(value) > most) return false;
+      request.end += Number(value);
+    } else if (name === CONNECTION) {
+      if (!/^ *keep-alive$/i.test(text.slice(colon + 1, end))) return false;
+    } else if (name !== HOST) return false;
   }
-  if (!seen.has('host')) return undefined;
-  return { authorization: seen.get('authorization'), correlationId: seen.get('x-correlation-id') };
+  return (seen & (1 << HOST)) !== 0;
+}
+
+/** The request whose whole head stands at this place in the text, if it is for the fast lane. */
+export function recognise(text: string, at: number, routes: HotRoutes): Recognised | undefined {
+  REQUEST_LINE.lastIndex = at;
+  const line = REQUEST_LINE.exec(text);
+  const match = line === null ? undefined : routes.find(line[1], line[2]);
+  if (line === null || match === undefined) return undefined;
+  FIELDS.lastIndex = REQUEST_LINE.lastIndex;
+  if (!FIELDS.test(text) || FIELDS.lastIndex - at > MAX_HEAD_LENGTH) return undefined;
+  const request: Recognised = {
+    route: match.route,
+    method: line[1],
+    rawKey: line[2].slice(match.start.length),
+    rawQuery: line[3] ?? '',
+    authorization: undefined,
+    correlationId: undefined,
+    rateKey: undefined,
+    bodyStart: FIELDS.lastIndex,
+    end: FIELDS.lastIndex,
+  };
+  return readFields(text, REQUEST_LINE.lastIndex, request) ? request : undefined;
+}
+
+/** Whether more bytes could make this a whole request for the fast lane. */
+export function mayBegin(text: string, routes: HotRoutes): boolean {
+  if (text.includes('\r\n\r\n')) return recognise(text, 0, routes) !== undefined;
+  if (text.length >= MAX_HEAD_LENGTH || /[^\t\r\n\x20-\x7e\x80-\xff]|(?<!\r)\n|\r[^\n]/.test(text))
+    return false;
+  if (!text.includes('\n')) return /^[A-Z]{0,7}(?:$| $| \/)/.test(text);
+  REQUEST_LINE.lastIndex = 0;
+  const line = REQUEST_LINE.exec(text);
+  return line !== null && routes.find(line[1], line[2]) !== undefined;
 }

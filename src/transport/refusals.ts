@@ -2,15 +2,36 @@ import { failureContent, failureHeaders } from '../api/failures.js';
 import type { HttpAnswer } from '../api/rate/handler.js';
 import { Failure, type FailureKind } from '../base/failure.js';
 
-// What the transport answers by itself, to requests that reach no route. Each is the last answer on its connection.
+// What the transport answers by itself, to requests that reach no route.
 
-function refusal(status: number, kind: FailureKind, message: string, plain = false): HttpAnswer {
+function answer(status: number, kind: FailureKind, message: string, plain = false): HttpAnswer {
   const failure = new Failure(kind, message);
   const { type, body } = failureContent(failure, plain);
-  return { status, headers: ['Content-Type', type, ...failureHeaders(failure), 'Connection', 'close'], body };
+  return { status, headers: ['Content-Type', type, ...failureHeaders(failure)], body };
 }
 
+/** The last answer on an HTTP/1.1 connection. */
+const closing = ({ status, headers, body }: HttpAnswer): HttpAnswer => ({
+  status,
+  headers: [...headers, 'Connection', 'close'],
+  body,
+});
+
+const refusal: typeof answer = (...parts) => closing(answer(...parts));
+
+export const isLast = ({ headers }: HttpAnswer): boolean => headers.at(-1) === 'close';
+
 export const NO_HOST = refusal(400, 'invalid_argument', 'HTTP/1.1 needs a Host header; send one.');
+export const TWO_HOSTS = answer(
+  400,
+  'invalid_argument',
+  'The request has more than one Host header; send one.',
+);
+export const HEADERS_TOO_LARGE = answer(
+  431,
+  'too_large',
+  'The URL and headers are larger than 16 KiB; send less.',
+);
 export const UNKNOWN_EXPECTATION = refusal(
   417,
   'invalid_argument',
@@ -19,7 +40,7 @@ export const UNKNOWN_EXPECTATION = refusal(
 
 /** By the code of `node:http`'s error. */
 const UNREADABLE: Record<string, HttpAnswer> = {
-  HPE_HEADER_OVERFLOW: refusal(431, 'too_large', 'The URL and headers are larger than 16 KiB; send less.'),
+  HPE_HEADER_OVERFLOW: closing(HEADERS_TOO_LARGE),
   HPE_CHUNK_EXTENSIONS_OVERFLOW: refusal(
     413,
     'too_large',

@@ -79,8 +79,9 @@ test('large bodies that await the main thread are bounded, and small ones pass m
   const answers = [];
   const call = async (method) =>
     method === 'methodsOf' ? [['Method', 'user']] : new Promise((answer) => answers.push(answer));
-  const { handle } = (await new Relayer({ call }).grpc(['service']).service()).get('Method');
-  const send = (bytes) => handle(new Uint8Array(bytes), { headers: {} }, { once() {} });
+  const { serve } = (await new Relayer({ call }).grpc(['service']).service()).get('Method');
+  const send = (bytes) =>
+    new Promise((respond, fail) => serve(Buffer.alloc(bytes), { caller: { headers: {} }, respond, fail }));
   const [first] = Array.from({ length: 16 }, () => send(2 ** 22));
   await expect(send(2 ** 22)).rejects.toMatchObject({ kind: 'unavailable' });
   send(100);

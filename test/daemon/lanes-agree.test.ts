@@ -1,7 +1,8 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { REQUEST, readFields } from '../../src/transport/recognise.js';
+import { hotRoutes } from '../../src/api/hot-routes.js';
+import { recognise } from '../../src/transport/recognise.js';
 import { rawSocket } from '../support/http.js';
 import { HOUR, startWeir } from '../support/weir.js';
 
@@ -110,11 +111,7 @@ async function exchange(weir, text, cuts) {
   return comparable(raw.text);
 }
 
-function isForFastLane(text) {
-  REQUEST.lastIndex = 0;
-  const match = REQUEST.exec(text);
-  return match !== null && readFields(match[4]) !== undefined;
-}
+const isForFastLane = (text) => recognise(text, 0, hotRoutes()) !== undefined;
 
 test('the fast lane gives the answers of the Hono lane, to random requests split and pipelined at random', async () => {
   const flags = `-m 3 -w ${HOUR} --auth-enabled --auth-tokens secret`;
