@@ -15,6 +15,7 @@ export interface EngineSettings extends RateDefaults, ProjectSettings, ResourceS
   readonly requestsCanModQueue: boolean;
 }
 
+const MAX_OVERRIDES = 10_000;
 const MIN_KEY_TEXT = 100_000;
 const MAX_REMEMBERED_RELEASES = fitted(1_000_000);
 
@@ -32,6 +33,7 @@ function boundsOf(settings: EngineSettings) {
     /** Unfinished checks. */
     checks: maxHolds,
     releases: MAX_REMEMBERED_RELEASES,
+    overrides: MAX_OVERRIDES,
     /** Calls that wait for the store. */
     storeCalls: settings.maxStoreCalls,
   };

@@ -56,6 +56,14 @@ const UNDECIDED = new Map<Outcome, Failure>([
     Outcome.tooManyHolds,
     unavailable('too_many_holds', 'Too many slots are held; retry later, or raise --max-holds.'),
   ],
+  [
+    Outcome.ownerTooOld,
+    new Failure(
+      'unsupported',
+      "The key's owner runs an older Weir, which would ignore part of this request or of the key's rules; finish the upgrade.",
+      'owner_too_old',
+    ),
+  ],
   [Outcome.workerDown, unavailable('unavailable', 'A worker is restarting; retry in a moment.')],
   [
     Outcome.ownerDown,

@@ -18,11 +18,14 @@ const SLICE_MILLIS = 2;
 export class Alarms implements Schedule {
   private readonly heap = new Heap<Alarm>();
   private readonly clock: Clock;
+  private readonly keepsAlive: boolean;
   private timer: NodeJS.Timeout | undefined;
   private armedFor = Infinity;
 
-  constructor(clock: Clock) {
+  /** With `keepsAlive` off, its alarms alone do not keep the process running. */
+  constructor(clock: Clock, keepsAlive = true) {
     this.clock = clock;
+    this.keepsAlive = keepsAlive;
   }
 
   set(alarm: Alarm, due: number): void {
@@ -41,6 +44,7 @@ export class Alarms implements Schedule {
     if (due === Infinity) return;
     const delay = Math.min(Math.max(due - this.clock().now, 0), MAX_TIMER_MILLIS);
     this.timer = setTimeout(() => this.ringDue(), delay);
+    if (!this.keepsAlive) this.timer.unref();
   }
 
   private ringDue(): void {

@@ -23,3 +23,15 @@ export const systemClock: Clock = () => {
   latestWall = Math.max(latestWall, Date.now());
   return { now: monotonicNow(), wall: latestWall };
 };
+
+/** Two processes' clocks differ by this much through rounding alone, which must not move aligned windows. */
+export const JITTER_MILLIS = 20;
+
+/**
+ * What to add to a monotonic time of the process that read `saved`. Only the wall clock knows how long ago that was;
+ * if it went back, no time has passed.
+ */
+export function shiftBetween(saved: Instant, present: Instant): number {
+  const shift = present.now - Math.max(0, present.wall - saved.wall) - saved.now;
+  return Math.abs(shift) < JITTER_MILLIS && saved.now <= present.now ? 0 : shift;
+}

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { quote } from '../base/failure.js';
-import type { Period } from '../limits/calendar-quota.js';
+import type { Period } from '../limits/calendar.js';
 import type { LimitDefinition } from '../limits/definition.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../limits/limit.js';
 import { whole } from './validate.js';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { formatDuration, readDuration, type Unreadable } from '../base/duration.js';
 import { quote } from '../base/failure.js';
+import { UNIT_NAME } from '../limits/amounts.js';
 import { isTimeZone, type Period } from '../limits/calendar.js';
 import { defaultName } from '../limits/default-name.js';
 import type { RateSpec } from '../limits/kinds.js';
@@ -9,7 +10,6 @@ import { type LimitRule, MAX_LIMITS } from '../limits/policy.js';
 import { type Rate, readRate } from './rate-text.js';
 import { whole } from './validate.js';
 
-export const UNIT_NAME = /^[A-Za-z0-9_-]{1,32}$/;
 /** Printable ASCII without the quote, the comma and the backslash. */
 const LIMIT_NAME = /^[ !#-+\--[\]-~]{1,64}$/;
 

@@ -1,135 +1,180 @@
 import type { Instant } from '../base/clock.js';
-import { type RateSpec, sameSpec } from '../limits/kinds.js';
-import type { Policy } from '../limits/policy.js';
-import { UNSET } from '../limits/verdict.js';
+import type { LimitRule, Override } from '../limits/policy.js';
+import { type Take, UNSET } from '../limits/verdict.js';
+import {
+  type Asked,
+  type BuiltPolicy,
+  buildPolicy,
+  type GivenLimits,
+  NOTHING_ASKED,
+  type RateDefaults,
+} from './build-policy.js';
 import type { KeyRule } from './key-rules.js';
 import { RuleMatcher } from './rule-matcher.js';
-import { withinUnits } from './tolerated.js';
 
-const DEFAULT_HOLD_MILLIS = 60_000;
-const IDLE_WINDOWS = 3;
+export type { RateDefaults };
+
 /** Policies are shared through a cache, which is emptied at this size. */
 const MAX_CACHED = 20_000;
 
-/** What the flags give every key. */
-export interface RateDefaults {
-  readonly maxRequests: number;
-  readonly maxRequestsInQueue: number;
-  readonly windowMillis: number;
-}
-
 /** A key's policy, and where it came from. */
-export interface RulePolicy extends Policy {
+export interface RulePolicy extends BuiltPolicy {
   readonly book: RuleBook;
   /** The places of the rules that make it. */
   readonly rules: readonly number[];
-  /** The last matching rule's expression, or `default`. An exact rule goes by its place, as its pattern is a key. */
+  /** The last matching rule's pattern, or `default`. An exact rule goes by its place, as its pattern is a key. */
   readonly label: string;
-  readonly windowMillis: number;
-  /** After this long without a request, the key is the same as one never seen. */
-  readonly idleMillis: number;
-  /** What requests have set, or `UNSET`. */
-  readonly askedRequests: number;
-  readonly askedQueue: number;
+  readonly asked: Asked;
+  readonly override: Override | undefined;
+}
+
+interface NumberedLimits extends GivenLimits {
+  readonly number: number;
 }
 
 /** The rules of one version of the config, over the flags. */
 export class RuleBook {
-  /** When a newer book took over. Keys change books lazily, as of this time. */
-  retired: Instant | undefined = undefined;
+  /** When which newer book took over. Keys change books lazily, as of this time. */
+  retired: { readonly time: Instant; readonly next: RuleBook } | undefined = undefined;
   private readonly defaults: RateDefaults;
   private readonly rules: readonly KeyRule[];
   private readonly matcher: RuleMatcher;
   private readonly cache = new Map<string, RulePolicy>();
+  private readonly marks = new WeakMap<RulePolicy, string>();
+  private readonly givenByList = new WeakMap<readonly LimitRule[], NumberedLimits>();
+  private readonly givenByText = new Map<string, NumberedLimits>();
+  private givenCount = 0;
   private readonly unmatched: RulePolicy;
 
   constructor(defaults: RateDefaults, rules: readonly KeyRule[]) {
     this.defaults = defaults;
     this.rules = rules;
     this.matcher = new RuleMatcher(rules);
-    this.unmatched = this.shared([], UNSET, UNSET);
+    this.unmatched = this.policyOf([], NOTHING_ASKED, undefined);
   }
 
   policyFor(key: string): RulePolicy {
     if (this.rules.length === 0) return this.unmatched;
     const rules = this.matcher.match(key);
-    return rules.length === 0 ? this.unmatched : this.shared(rules, UNSET, UNSET);
+    return rules.length === 0 ? this.unmatched : this.policyOf(rules, NOTHING_ASKED, undefined);
   }
 
-  /** The policy with a request's `maxRequests` and `maxRequestsInQueue`; the same object if they change nothing. */
-  asked(policy: RulePolicy, maxRequests: number, maxQueue: number): RulePolicy {
-    const requests = maxRequests === UNSET ? policy.askedRequests : maxRequests;
-    const queue = maxQueue === UNSET ? policy.askedQueue : maxQueue;
-    if (requests === policy.askedRequests && queue === policy.askedQueue) return policy;
-    return this.shared(policy.rules, requests, queue);
-  }
-
-  /** This book's policy for a key that had `old`. What requests set lasts while the key's rules say the same. */
-  successorOf(old: RulePolicy, key: string): RulePolicy {
-    const policy = this.policyFor(key);
-    if (old.askedRequests === UNSET && old.askedQueue === UNSET) return policy;
-    const before = old.book.withoutAsked(old);
-    const same =
-      sameSpec(before.rate, policy.rate) &&
-      sameSpec(before.slots, policy.slots) &&
-      before.maxQueue === policy.maxQueue &&
-      before.shadow === policy.shadow &&
-      before.unlimited === policy.unlimited;
-    return same ? this.asked(policy, old.askedRequests, old.askedQueue) : policy;
+  /** The policy with what a take sets; the same object if that changes nothing. */
+  askedBy(policy: RulePolicy, { maxRequests, maxQueue, options }: Take): RulePolicy {
+    const { asked } = policy;
+    const requests = maxRequests === UNSET ? asked.requests : maxRequests;
+    const queue = maxQueue === UNSET ? asked.queue : maxQueue;
+    const given = options?.limits === undefined ? asked.given : this.numbered(options.limits, options.label);
+    if (requests === asked.requests && queue === asked.queue && given === asked.given) return policy;
+    return this.policyOf(policy.rules, { requests, queue, given }, policy.override);
   }
 
   withoutAsked(policy: RulePolicy): RulePolicy {
-    return this.shared(policy.rules, UNSET, UNSET);
+    return policy.asked === NOTHING_ASKED
+      ? policy
+      : this.policyOf(policy.rules, NOTHING_ASKED, policy.override);
+  }
+
+  withOverride(policy: RulePolicy, override: Override | undefined): RulePolicy {
+    return this.policyOf(policy.rules, policy.asked, override);
+  }
+
+  /** What the flags and rules say of a policy's keys, for comparing with what others say. */
+  markOf(policy: RulePolicy): string {
+    let mark = this.marks.get(policy);
+    if (mark === undefined) {
+      const { limits, maxQueue, shadow, unlimited } = this.policyOf(policy.rules, NOTHING_ASKED, undefined);
+      const specs = limits.map(({ spec, unit }) => [Object.entries(spec).sort(), unit]);
+      mark = JSON.stringify([specs, maxQueue, shadow, unlimited]);
+      this.marks.set(policy, mark);
+    }
+    return mark;
+  }
+
+  /**
+   * A policy of this book with what requests had set under other rules, before a reload, a restart or a move. Their
+   * numbers last while the key's rules say the same; without a `mark` of those, they count as unchanged.
+   */
+  resumed(
+    policy: RulePolicy,
+    asked: Asked,
+    mark: string | undefined,
+    override = policy.override,
+  ): RulePolicy {
+    const { requests, queue } = mark === undefined || mark === this.markOf(policy) ? asked : NOTHING_ASKED;
+    const given = asked.given && this.numbered(asked.given.limits, asked.given.label);
+    return this.policyOf(policy.rules, { requests, queue, given }, override);
+  }
+
+  /** This book's policy for a key that had `old`. */
+  successorOf(old: RulePolicy, key: string): RulePolicy {
+    const policy = this.policyFor(key);
+    if (old.asked === NOTHING_ASKED && old.override === undefined) return policy;
+    return this.resumed(policy, old.asked, old.book.markOf(old), old.override);
+  }
+
+  /** Whether any rule of a policy has a field that release 0.1.0 ignores. */
+  needsPolicies({ rules }: RulePolicy): boolean {
+    return rules.some((place) => {
+      const { match, networks, limits, block_for, deny } = this.rules[place];
+      return [match, networks, limits, block_for, deny].some((field) => field !== undefined);
+    });
+  }
+
+  private numbered(limits: readonly LimitRule[], label: string | undefined): NumberedLimits {
+    let given = this.givenByList.get(limits);
+    if (given !== undefined && given.label === label) return given;
+    const text = JSON.stringify([limits, label]);
+    given = this.givenByText.get(text);
+    if (given === undefined) {
+      if (this.givenByText.size >= MAX_CACHED) this.givenByText.clear();
+      given = { limits, label, number: this.givenCount++ };
+      this.givenByText.set(text, given);
+    }
+    this.givenByList.set(limits, given);
+    return given;
   }
 
   private labelOf(place: number | undefined): string {
     if (place === undefined) return 'default';
-    const { key_pattern = '', key_pattern_is_regex } = this.rules[place];
+    const { match, key_pattern = '', key_pattern_is_regex } = this.rules[place];
+    if (match?.includes('*')) return match;
     return key_pattern_is_regex ? key_pattern : `keys[${place}]`;
   }
 
-  private shared(rules: readonly number[], askedRequests: number, askedQueue: number): RulePolicy {
-    const name = `${rules} ${askedRequests} ${askedQueue}`;
+  /** A policy with an override belongs to one key, and so is not shared. */
+  private policyOf(rules: readonly number[], asked: Asked, override: Override | undefined): RulePolicy {
+    if (override !== undefined) return this.build(rules, asked, override);
+    const name = `${rules} ${asked.requests} ${asked.queue} ${(asked.given as NumberedLimits)?.number}`;
     let policy = this.cache.get(name);
     if (policy === undefined) {
       if (this.cache.size >= MAX_CACHED) this.cache.clear();
-      policy = this.build(rules, askedRequests, askedQueue);
+      policy = this.build(rules, asked, undefined);
       this.cache.set(name, policy);
     }
     return policy;
   }
 
-  private build(rules: readonly number[], askedRequests: number, askedQueue: number): RulePolicy {
-    const set = <F extends keyof KeyRule>(field: F): KeyRule[F] =>
-      rules.map((index) => this.rules[index][field]).findLast((value) => value !== undefined && value !== 0);
-    const { defaults } = this;
-    const limit =
-      askedRequests === UNSET
-        ? withinUnits(set('max_requests_per_window') ?? defaults.maxRequests)
-        : askedRequests;
-    const windowMillis = set('window_millis') ?? defaults.windowMillis;
-    const kind = set('algorithm') ?? 'fixed_window';
-    const burst = kind === 'token_bucket' ? (set('burst') ?? limit) : limit;
-    const rate: RateSpec =
-      kind === 'token_bucket' ? { kind, limit, windowMillis, burst } : { kind, limit, windowMillis };
-    const slots = set('max_concurrent');
-    const holdMillis = set('hold_millis') ?? DEFAULT_HOLD_MILLIS;
+  private build(rules: readonly number[], asked: Asked, override: Override | undefined): RulePolicy {
+    const matching = rules.map((place) => this.rules[place]);
+    const { limits, maxQueue, shadow, unlimited, deny, blockMillis, resettable, rates, idleMillis } =
+      buildPolicy(this.defaults, matching, asked, override);
+    const asksNothing = asked.requests === UNSET && asked.queue === UNSET && asked.given === undefined;
     return {
-      rate,
-      slots: slots === undefined ? undefined : { kind: 'concurrency', limit: slots, holdMillis },
-      maxQueue:
-        askedQueue === UNSET
-          ? withinUnits(set('max_requests_in_queue') ?? defaults.maxRequestsInQueue)
-          : askedQueue,
-      shadow: set('shadow') ?? false,
-      unlimited: set('unlimited') ?? false,
+      limits,
+      maxQueue,
+      shadow,
+      unlimited,
+      deny,
+      blockMillis,
+      resettable,
+      rates,
+      idleMillis,
       book: this,
       rules,
-      label: this.labelOf(rules.at(-1)),
-      windowMillis,
-      idleMillis: Math.ceil(Math.max(IDLE_WINDOWS, burst / limit) * windowMillis),
-      askedRequests,
-      askedQueue,
+      label: asked.given?.label ?? this.labelOf(rules.at(-1)),
+      asked: asksNothing ? NOTHING_ASKED : asked,
+      override,
     };
   }
 }

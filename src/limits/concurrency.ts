@@ -1,6 +1,6 @@
 import type { Instant } from '../base/clock.js';
 import { Heap, type Scheduled } from '../base/heap.js';
-import type { Limit, Taken } from './limit.js';
+import type { Limit, PackedCount, Taken } from './limit.js';
 
 export interface ConcurrencySpec {
   readonly kind: 'concurrency';
@@ -8,7 +8,7 @@ export interface ConcurrencySpec {
   readonly holdMillis: number;
 }
 
-export interface Hold extends Scheduled {
+interface Hold extends Scheduled {
   readonly holder: string;
   readonly cost: number;
 }
@@ -21,12 +21,16 @@ export class Concurrency implements Limit {
   used = 0;
   /** When the last hold expires. */
   carry = 0;
-  holds = new Map<string, Hold>();
+  private holds = new Map<string, Hold>();
   private expiries = new Heap<Hold>();
 
   constructor({ limit, holdMillis }: ConcurrencySpec) {
     this.size = limit;
     this.cycleMillis = holdMillis;
+  }
+
+  get plain(): boolean {
+    return this.used === 0;
   }
 
   advance({ now }: Instant): void {
@@ -62,7 +66,10 @@ export class Concurrency implements Limit {
     this.hold(holder, cost, now + this.cycleMillis);
   }
 
-  hold(holder: string, cost: number, until: number): void {
+  /** A slot needs a holder, so there is nothing to charge. */
+  charge(): void {}
+
+  private hold(holder: string, cost: number, until: number): void {
     const hold: Hold = { holder, cost, due: until, place: -1 };
     this.holds.set(holder, hold);
     this.expiries.set(hold, until);
@@ -87,6 +94,29 @@ export class Concurrency implements Limit {
     this.carry = old.carry;
     this.holds = old.holds;
     this.expiries = old.expiries;
+  }
+
+  carriedUsage(): number {
+    return 0;
+  }
+
+  /** Each hold as its holder, cost and expiry. */
+  pack(): PackedCount {
+    return [...this.holds.values()].flatMap(({ holder, cost, due }) => [holder, cost, due]);
+  }
+
+  unpack(packed: PackedCount, shift: number): void {
+    for (let at = 0; at < packed.length; at += 3)
+      this.hold(packed[at] as string, packed[at + 1] as number, (packed[at + 2] as number) + shift);
+  }
+
+  merge(theirs: this, shared: this | undefined): void {
+    for (const { holder, cost, due } of theirs.holds.values())
+      if (!this.holds.has(holder)) this.hold(holder, cost, due);
+    for (const holder of shared?.holds.keys() ?? []) {
+      const freedThere = theirs.holds.has(holder) ? undefined : this.holds.get(holder);
+      if (freedThere !== undefined) this.free(freedThere);
+    }
   }
 
   private free(hold: Hold): void {

@@ -1,12 +1,12 @@
 import type { Instant } from '../base/clock.js';
-import { CalendarQuota, type CalendarQuotaSpec } from './calendar-quota.js';
+import { CalendarQuota, type CalendarQuotaSpec, PERIOD_MILLIS } from './calendar-quota.js';
 import { Concurrency, type ConcurrencySpec } from './concurrency.js';
-import { FixedWindow, type FixedWindowSpec } from './fixed-window.js';
+import { AlignedWindow, FixedWindow, type FixedWindowSpec } from './fixed-window.js';
 import type { Limit } from './limit.js';
 import { SlidingWindow, type SlidingWindowSpec } from './sliding-window.js';
 import { TokenBucket, type TokenBucketSpec } from './token-bucket.js';
 
-/** The kinds whose whole state is a `Counter`. */
+/** The kinds that count units over time. */
 export type RateSpec = FixedWindowSpec | SlidingWindowSpec | TokenBucketSpec | CalendarQuotaSpec;
 export type LimitSpec = RateSpec | ConcurrencySpec;
 
@@ -14,11 +14,14 @@ export type LimitSpec = RateSpec | ConcurrencySpec;
 export function createLimit(spec: LimitSpec, time: Instant): Limit {
   switch (spec.kind) {
     case 'fixed_window':
-      return new FixedWindow(spec.limit, spec.windowMillis, time.now);
+      return new (spec.aligned ? AlignedWindow : FixedWindow)(spec.limit, spec.windowMillis, time.now);
     case 'sliding_window':
       return new SlidingWindow(spec.limit, spec.windowMillis, time.now);
     case 'token_bucket':
-      return new TokenBucket(spec, time.now);
+      // A bucket that never refills would have to be kept for ever.
+      return spec.limit === 0
+        ? new FixedWindow(0, spec.windowMillis, time.now)
+        : new TokenBucket(spec, time.now);
     case 'calendar_quota':
       return new CalendarQuota(spec, time.wall);
     case 'concurrency':
@@ -26,16 +29,15 @@ export function createLimit(spec: LimitSpec, time: Instant): Limit {
   }
 }
 
-/** A limit to `spec` that carries on from `old`. */
-export function replaceLimit(old: Limit, spec: LimitSpec, time: Instant): Limit {
-  const next = createLimit(spec, time);
-  old.advance(time);
-  next.inherit(old, time);
-  return next;
+/** The time in which a limit allows `spec.limit` units. */
+export function windowOf(spec: LimitSpec): number {
+  if (spec.kind === 'concurrency') return spec.holdMillis;
+  return spec.kind === 'calendar_quota' ? PERIOD_MILLIS[spec.period] : spec.windowMillis;
 }
 
-export function sameSpec(a: LimitSpec | undefined, b: LimitSpec | undefined): boolean {
+export function sameSpec(a: LimitSpec, b: LimitSpec): boolean {
   if (a === b) return true;
-  if (a === undefined || b === undefined) return false;
-  return (Object.keys(a) as (keyof LimitSpec)[]).every((field) => a[field] === b[field]);
+  for (const field in a) if (a[field as keyof LimitSpec] !== b[field as keyof LimitSpec]) return false;
+  for (const field in b) if (a[field as keyof LimitSpec] !== b[field as keyof LimitSpec]) return false;
+  return true;
 }

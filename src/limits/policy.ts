@@ -1,26 +1,55 @@
-import type { ConcurrencySpec } from './concurrency.js';
-import type { RateSpec } from './kinds.js';
+import type { LimitSpec, RateSpec } from './kinds.js';
 
 export const MAX_LIMITS = 8;
 
-/** One of a key's limits. */
-export interface LimitRule {
+/** One limit among several that are taken together: a rate, or a bound on requests in progress. */
+export interface CountRule {
   /** Unique in its list, and safe inside a quoted string of an HTTP header. */
   readonly name: string;
-  readonly spec: RateSpec;
+  readonly spec: LimitSpec;
   /** The limit counts this one of a request's `units`, instead of its cost. */
   readonly unit?: string;
   /** It counts and reports, while the others enforce. */
   readonly shadow?: boolean;
+  /** The flags or the older fields of a rule made it. Its count lasts through any change of them. */
+  readonly unlisted?: boolean;
+  /** An override stands in its place. It keeps its count for afterwards, and neither counts nor refuses meanwhile. */
+  readonly suspended?: boolean;
+}
+
+/** One of a key's rates. */
+export interface LimitRule extends CountRule {
+  readonly spec: RateSpec;
 }
 
 /** Everything that decides the answers for one key. Keys with the same settings share one. */
 export interface Policy {
-  readonly rate: RateSpec;
-  /** A bound on requests in progress, on top of the rate. Each holds one slot, whatever its cost. */
-  readonly slots: ConcurrencySpec | undefined;
+  /** The rates, of which there is at least one, and then the slots if there are any. */
+  readonly limits: readonly CountRule[];
   readonly maxQueue: number;
   /** Count and report, but allow what would be refused. */
   readonly shadow: boolean;
   readonly unlimited: boolean;
+  readonly deny: boolean;
+  /** How long a request over a limit blocks the key; 0 for not at all. */
+  readonly blockMillis: number;
+  /** Whether any caller may clear the counts. */
+  readonly resettable: boolean;
 }
+
+/** What an admin puts over a key's rules for a time. It has one of `limits`, `deny` and `unlimited`. */
+export interface OverrideSettings {
+  readonly limits?: readonly LimitRule[];
+  readonly deny?: boolean;
+  readonly unlimited?: boolean;
+  readonly reason?: string;
+}
+
+export interface Override extends OverrideSettings {
+  /** The wall time at which it was set. */
+  readonly setAt: number;
+  /** Monotonic. */
+  readonly until: number;
+}
+
+export const MAX_PAUSE_MILLIS = 3_600_000;

@@ -1,23 +1,34 @@
 import { hashText, mix, randomSeed } from '../base/hash.js';
-import type { Taken } from './limit.js';
-import type { Verdict } from './verdict.js';
+import type { Amounts, Units } from './amounts.js';
+import { SETTLE_MILLIS } from './closed-grants.js';
+import { MAX_UNITS, type Taken } from './limit.js';
+import { Outcome, type Verdict } from './verdict.js';
 
 // An id carries all that a release needs, so that a window keeps no memory per grant:
-// a letter (h: holds a slot, r: rate only), then in base 64 the serial (8 digits), time (8), cost (5) and check (5).
+// a letter (h: holds a slot, r: rate only, n: took nothing), then in base 64 the serial (8 digits), time (8), cost (5)
+// and check (5). A suffix may follow: `~~bits` for the shadow limits that did not count it, and `~unit~amount` for each
+// unit that it took.
 
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
 const DIGITS = Uint8Array.from(ALPHABET, (digit) => digit.charCodeAt(0));
-const SHAPE = /^[hr][\w-]{26}$/;
+const VALUES = Int8Array.from({ length: 128 }, (_, code) => DIGITS.indexOf(code));
+const SHAPE = /^[hrn][\w-]{26}(?:~~\d{1,5})?(?:~[\w-]{1,32}~\d{1,10}){0,8}$/;
+const STEM_LENGTH = 27;
+/** The most issuers of other workers that one remembers. */
+const MAX_ADOPTED = 256;
 const HALF = 2 ** 24;
 
 const digit = (value: number, shift: number): number => DIGITS[(value >>> shift) & 63];
 
-export function requestId({ holdMillis, serial, at, cost, check }: Verdict): string {
+export const requestId = (verdict: Verdict): string => holderOf(verdict) + verdict.suffix;
+
+/** The id without its suffix, which is the name under which a grant holds its slot. */
+export function holderOf({ outcome, holdMillis, serial, at, cost, check }: Verdict): string {
   const serialHigh = serial / HALF;
   const atHigh = at / HALF;
   // biome-ignore format: one line a field; a single call makes a flat string, where joining pieces would not
   return String.fromCharCode(
-    holdMillis > 0 ? 0x68 : 0x72,
+    outcome !== Outcome.granted ? 0x6e : holdMillis > 0 ? 0x68 : 0x72,
     digit(serialHigh, 18), digit(serialHigh, 12), digit(serialHigh, 6), digit(serialHigh, 0),
     digit(serial, 18), digit(serial, 12), digit(serial, 6), digit(serial, 0),
     digit(atHigh, 18), digit(atHigh, 12), digit(atHigh, 6), digit(atHigh, 0),
@@ -27,45 +38,103 @@ export function requestId({ holdMillis, serial, at, cost, check }: Verdict): str
   );
 }
 
-/** What an id says of its grant. `holder` is the id itself. */
-export interface Grant extends Taken {
+export function suffixOf(shadowsOver: number, units: Units | undefined): string {
+  let suffix = shadowsOver === 0 ? '' : `~~${shadowsOver}`;
+  if (units !== undefined)
+    for (const [unit, amount] of units) if (amount > 0) suffix += `~${unit}~${Math.min(amount, MAX_UNITS)}`;
+  return suffix;
+}
+
+/** Whether a shadow rule, or a shadow limit among others, would have refused what was allowed. */
+export const isShadowed = ({ outcome, suffix }: Verdict): boolean =>
+  outcome === Outcome.shadowed || (suffix !== '' && suffix[1] === '~');
+
+/** What an id says of its grant. */
+export interface Grant extends Taken, Amounts {
+  /** False for the id of a peek, of an unlimited key and the like. */
+  readonly counted: boolean;
   readonly held: boolean;
   readonly serial: number;
   readonly check: number;
+  readonly suffix: string;
+  readonly shadowsOver: number;
 }
 
 export function parseRequestId(id: string): Grant | undefined {
   if (!SHAPE.test(id)) return undefined;
-  const read = (from: number, to: number): number =>
-    [...id.slice(from, to)].reduce((value, letter) => value * 64 + ALPHABET.indexOf(letter), 0);
+  const read = (from: number, to: number): number => {
+    let value = 0;
+    for (let at = from; at < to; at++) value = value * 64 + VALUES[id.charCodeAt(at)];
+    return value;
+  };
+  const suffix = id.slice(STEM_LENGTH);
+  const pairs = suffix === '' ? [] : [...suffix.matchAll(/~([^~]*)~(\d+)/g)];
+  const shadowsOver = pairs[0]?.[1] === '' ? Number(pairs.shift()?.[2]) : 0;
   return {
-    holder: id,
+    holder: id.slice(0, STEM_LENGTH),
+    counted: id[0] !== 'n',
     held: id[0] === 'h',
     serial: read(1, 9),
     at: read(9, 17),
     cost: read(17, 22),
     check: read(22, 27),
+    suffix,
+    shadowsOver,
+    units: pairs.map(([, unit, amount]) => [unit, Number(amount)]),
   };
+}
+
+/** An issuer as others know it: its grants so far are below `nextSerial`, and `shift` turns their times into ours. */
+export type PackedIssuer = [seed: number, nextSerial: number, shift: number, latestAt: number];
+
+function checkOf(seed: number, key: string, grant: Grant | Verdict, held: boolean): number {
+  const { serial, at, cost, suffix } = grant;
+  const text = suffix === '' ? hashText(key, seed) : hashText(suffix, hashText(key, seed));
+  return mix(mix(mix(mix(text, serial), at), held ? ~cost : cost), at / HALF) >>> 2;
 }
 
 /** Numbers grants, and ties each id to its key and to this issuer. It catches mix-ups; it is no cryptographic seal. */
 export class Issuer {
   nextSerial = 1;
+  private latestAt = 0;
   private readonly seed = randomSeed();
+  /** The issuers whose keys have moved here, by seed, least recently heard of first. */
+  private readonly adopted = new Map<number, PackedIssuer>();
 
+  /** The verdict has its outcome, `holdMillis` and `suffix` already. */
   stamp(verdict: Verdict, key: string, cost: number, at: number): void {
     verdict.serial = this.nextSerial++;
     verdict.at = at;
-    verdict.cost = cost;
-    verdict.check = this.checkOf(key, verdict, verdict.holdMillis > 0);
+    verdict.cost = Math.min(cost, MAX_UNITS);
+    verdict.check = checkOf(this.seed, key, verdict, verdict.holdMillis > 0);
+    this.latestAt = at;
   }
 
-  issued(grant: Grant, key: string): boolean {
-    return grant.serial < this.nextSerial && grant.check === this.checkOf(key, grant, grant.held);
+  /** The grant with its time on this worker's clock, or undefined if no known issuer made it for this key. */
+  recognise(grant: Grant, key: string): Grant | undefined {
+    const madeBy = (seed: number, nextSerial: number): boolean =>
+      grant.serial < nextSerial && grant.check === checkOf(seed, key, grant, grant.held);
+    if (madeBy(this.seed, this.nextSerial)) return grant;
+    for (const [seed, nextSerial, shift] of this.adopted.values())
+      if (madeBy(seed, nextSerial)) return { ...grant, at: grant.at + shift };
+    return undefined;
   }
 
-  private checkOf(key: string, { serial, at, cost }: Grant | Verdict, held: boolean): number {
-    const numbers = mix(mix(hashText(key, this.seed), serial), at);
-    return mix(mix(numbers, held ? -cost : cost), at / HALF) >>> 2;
+  /** This issuer, and those it has adopted whose grants can still be settled. */
+  pack(now: number): PackedIssuer[] {
+    const others = [...this.adopted.values()].filter(([, , , latestAt]) => now - latestAt < SETTLE_MILLIS);
+    return [...others, [this.seed, this.nextSerial, 0, this.latestAt]];
+  }
+
+  /** Serials go on above all that were adopted, so that a key can tell the grants before any moment from those after. */
+  adopt(issuers: readonly PackedIssuer[], shift: number): void {
+    const { adopted } = this;
+    for (const [seed, nextSerial, theirShift, latestAt] of issuers) {
+      this.nextSerial = Math.max(this.nextSerial, nextSerial);
+      if (seed === this.seed || nextSerial <= (adopted.get(seed)?.[1] ?? 1)) continue;
+      adopted.delete(seed);
+      adopted.set(seed, [seed, nextSerial, theirShift + shift, latestAt + shift]);
+      if (adopted.size > MAX_ADOPTED) adopted.delete(adopted.keys().next().value as number);
+    }
   }
 }

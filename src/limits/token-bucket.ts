@@ -1,5 +1,6 @@
 import type { Instant } from '../base/clock.js';
-import type { Limit, Taken } from './limit.js';
+import { addUnits, type Limit, mergeCounts, type PackedCount, type Taken } from './limit.js';
+import { LowWaterMarks } from './low-water-marks.js';
 import { mulDivCeil, mulDivFloor } from './mul-div.js';
 
 export interface TokenBucketSpec {
@@ -21,6 +22,12 @@ export class TokenBucket implements Limit {
   used = 0;
   carry = 0;
   private readonly spec: TokenBucketSpec;
+  /** Whether more was charged than the bucket holds, and has not yet flowed back in. */
+  private inDebt = false;
+  /** Use beyond the size, left by larger settings. It counts again if the size grows before `excessUntil`. */
+  private excess = 0;
+  private excessUntil = 0;
+  private marks: LowWaterMarks | undefined = undefined;
 
   constructor(spec: TokenBucketSpec, now: number) {
     this.spec = spec;
@@ -29,10 +36,18 @@ export class TokenBucket implements Limit {
     this.start = now;
   }
 
+  get plain(): boolean {
+    return !this.inDebt && this.excess === 0 && this.marks === undefined;
+  }
+
   advance(time: Instant): void {
-    if (this.usage(time) > 0) return;
+    const usage = this.usage(time);
+    this.inDebt = usage > this.size;
+    if (this.excess > 0 && time.now >= this.excessUntil) this.excess = 0;
+    if (usage > 0) return;
     this.start = time.now;
     this.used = 0;
+    this.marks = undefined;
   }
 
   usage({ now }: Instant): number {
@@ -52,31 +67,79 @@ export class TokenBucket implements Limit {
     return this.millisUntil(this.size, time);
   }
 
-  take(cost: number, { now }: Instant): void {
-    this.used += cost;
-    this.carry = now;
+  take(cost: number, time: Instant): void {
+    this.marks?.add(time.now, this.usage(time));
+    this.used = addUnits(this.used, cost);
+    this.carry = time.now;
+  }
+
+  charge(cost: number, time: Instant): void {
+    this.take(cost, time);
+    this.advance(time);
+  }
+
+  /** From now until it is full again, the bucket keeps what it needs to give back all that it safely can. */
+  expectRefunds(): void {
+    if (this.used > 0) this.marks ??= new LowWaterMarks(this.carry);
   }
 
   covers(at: number, { now }: Instant): boolean {
     return at >= this.start && now - at < this.cycleMillis;
   }
 
-  refund({ cost, at }: Taken, time: Instant): boolean {
+  refund({ cost, at }: Taken, time: Instant, amount = cost): boolean {
     if (this.used === 0 || !this.covers(at, time)) return false;
-    // What flowed in between this take and the latest may have been spent again; returning it too would mint tokens.
-    const tokens = cost - this.refilledIn(Math.max(0, this.carry - at));
+    // Without these tokens the bucket might have overflowed since, and returning what would have spilled would mint
+    // tokens. So no more comes back than the least that was in use. Without marks, that may have been this take alone.
+    const leastUsed = this.marks?.lowestSince(at) ?? cost - this.refilledIn(Math.max(0, this.carry - at));
+    const tokens = Math.min(amount, leastUsed);
     if (tokens <= 0) return false;
     this.used -= tokens;
+    this.marks?.lower(at, tokens);
     this.advance(time);
     return true;
   }
 
   inherit(old: Limit, time: Instant): void {
-    this.used = Math.min(this.size, Math.ceil(old.usage(time)));
+    const usage = old.carriedUsage(time);
+    const bucket = old instanceof TokenBucket ? old : undefined;
+    const debt = bucket === undefined ? 0 : Math.max(0, bucket.usage(time) - bucket.size);
+    this.used = Math.min(usage, this.size + debt);
     this.carry = time.now;
+    this.excess = usage - this.used;
+    this.excessUntil = Math.max(bucket?.excess ? bucket.excessUntil : 0, time.now + old.millisToReset(time));
+    this.inDebt = this.used > this.size;
     // The next token keeps its head start, or a bucket whose rate changed more often than that would never refill.
-    if (old instanceof TokenBucket)
-      this.start -= Math.min(old.millisSinceToken(time), this.millisToRefill(1) - 1);
+    if (bucket !== undefined)
+      this.start -= Math.min(bucket.millisSinceToken(time), this.millisToRefill(1) - 1);
+  }
+
+  carriedUsage(time: Instant): number {
+    return this.usage(time) + this.excess;
+  }
+
+  pack(): PackedCount {
+    const counter = [this.start, this.used, this.carry];
+    return this.plain ? counter : [...counter, this.excess, this.excessUntil, ...(this.marks?.pack() ?? [])];
+  }
+
+  unpack(packed: PackedCount, shift: number): void {
+    const [start, used, carry, excess = 0, excessUntil = 0, ...marks] = packed as number[];
+    this.start = start + shift;
+    this.used = used;
+    this.carry = carry + shift;
+    this.excess = excess;
+    this.excessUntil = excessUntil + shift;
+    if (marks.length > 0) this.marks = LowWaterMarks.unpack(marks, shift);
+  }
+
+  merge(theirs: this, shared: this | undefined, time: Instant): void {
+    const usage = this.usage(time);
+    const more = mergeCounts(usage, theirs.usage(time), shared?.usage(time)) - usage;
+    if (more > 0) this.charge(more, time);
+    if (theirs.excess <= this.excess) return;
+    this.excess = theirs.excess;
+    this.excessUntil = theirs.excessUntil;
   }
 
   private millisSinceToken({ now }: Instant): number {

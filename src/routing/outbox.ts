@@ -12,8 +12,9 @@ import {
   unpackVerdict,
   VERDICT_CELLS,
 } from '../actors/mail/batch.js';
+import { DetailsReader } from '../actors/mail/details.js';
 import { Failure } from '../base/failure.js';
-import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
+import { Outcome, type Reply, type Take, type TakeOptions, type Ticket, Verdict } from '../limits/verdict.js';
 import type { Undelivered } from './undelivered.js';
 
 /** The most messages that may be unanswered, apart from takes that may wait, which have the same bound. */
@@ -62,6 +63,8 @@ export class Outbox implements Recipient {
   private readonly takes = new Float64Array(BATCH_TAKES * TAKE_CELLS);
   private takeCount = 0;
   private calls: CallMessage[] = [];
+  /** The options of the batch's takes, with the place of each in its list. */
+  private readonly options = new Map<TakeOptions, number>();
   private flushDue = false;
   /** Batches made while there was neither a way to send nor an outage. */
   private held: Requests[] = [];
@@ -123,7 +126,13 @@ export class Outbox implements Recipient {
     this.replies[id] = reply;
     const ticket = waits ? this.track(id, reply) : undefined;
     this.keys += take.key;
-    packTake(this.takes, this.takeCount * TAKE_CELLS, id, take);
+    packTake(
+      this.takes,
+      this.takeCount * TAKE_CELLS,
+      id,
+      take,
+      take.options ? this.placeOf(take.options) : -1,
+    );
     this.takeAdded();
     if (this.stopping) ticket?.cancel();
     return ticket;
@@ -139,16 +148,19 @@ export class Outbox implements Recipient {
     });
   }
 
-  receive({ verdicts, results }: Answers): void {
+  receive({ verdicts, results, details }: Answers): void {
+    const reader = details && new DetailsReader(details);
     // A reply may fail this outbox, after which the rest of the batch has been answered and its ids mean nothing.
     const { replies, freeIds } = this;
     for (let at = 0; at < verdicts.length && replies === this.replies; at += VERDICT_CELLS) {
       const id = verdicts[at] | 0;
       const reply = replies[id];
+      const verdict = unpackVerdict(verdicts, at);
+      reader?.complete(at / VERDICT_CELLS, verdict);
       if (typeof reply !== 'function') continue;
       replies[id] = undefined;
       freeIds.push(id);
-      reply(unpackVerdict(verdicts, at));
+      reply(verdict);
     }
     for (const { id, value, failure } of results) {
       const call = this.pendingCalls.get(id);
@@ -156,6 +168,12 @@ export class Outbox implements Recipient {
       if (failure === undefined) call?.resolve(value);
       else call?.reject(Failure.fromData(failure));
     }
+  }
+
+  private placeOf(options: TakeOptions): number {
+    const place = this.options.get(options);
+    if (place !== undefined) return place;
+    return this.options.set(options, this.options.size).size - 1;
   }
 
   private undeliverable(outcome: Outcome): Verdict {
@@ -212,7 +230,9 @@ export class Outbox implements Recipient {
       keys: this.keys,
       takes: this.takes.slice(0, this.takeCount * TAKE_CELLS),
       calls: this.calls,
+      options: this.options.size === 0 ? undefined : [...this.options.keys()],
     };
+    if (this.options.size > 0) this.options.clear();
     this.keys = '';
     this.takeCount = 0;
     this.calls = [];

@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
-import type { Answers, Recipient } from '../actors/mail/batch.js';
+import { type Answers, EVERY_WORKER, type Recipient } from '../actors/mail/batch.js';
 import { Failure } from '../base/failure.js';
 import { workerOf } from '../base/owners.js';
 import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
@@ -46,6 +46,8 @@ export class Workers implements Recipient {
   }
 
   call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {
+    if (name === EVERY_WORKER)
+      return this.callEach(operation, args) as Promise<unknown> as Promise<ResultOf<O>>;
     return this.mailboxes[workerOf(name, this.mailboxes.length)].call(operation, name, args);
   }
 

@@ -10,17 +10,17 @@ import { Trial } from './trial.js';
 const PLANTS = {
   rate: ['limits/fixed-window.js', 'this.size - this.used', 'this.size + 1 - this.used'],
   slots: ['limits/concurrency.js', 'this.size - this.used', 'this.size + Number(this.size > 1) - this.used'],
-  fifo: ['limits/gate.js', 'this.line?.queue.head', 'this.line?.queue.tail'],
-  once: ['limits/meter.js', 'this.released?.has(grant)', 'false'],
+  fifo: ['limits/wait-queue.js', 'waiters.head', 'waiters.tail'],
+  once: ['actors/keys/grants.js', 'closed?.has(grant.serial)', 'false'],
   billing: ['actors/projects/idempotency.js', 'record.until <= wall', 'true'],
   leases: ['leases/lease-book.js', 'Math.min(due, free, wants)', 'Math.min(due * 1.1, wants)'],
 };
 
 /** Each waiter leaves a timer, a socket, a file and a megabyte behind in the worker. */
 const LEAK = [
-  'limits/waiter.js',
-  'this.room = room;',
-  `this.room = room;
+  'limits/wait-queue.js',
+  'this.since = since;',
+  `this.since = since;
   setInterval(() => {}, 1e6, new Array(2 ** 17).fill(0.5)).unref();
   process.getBuiltinModule('net').createServer().listen(0, '127.0.0.1');
   process.getBuiltinModule('fs').openSync(process.execPath);`,

@@ -1,9 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MAX_RELEASED } from '../../src/limits/released.js';
-import { requestId } from '../../src/limits/request-id.js';
+import { MAX_CLOSED_GRANTS } from '../../src/limits/closed-grants.js';
 import { Outcome, plainTake } from '../../src/limits/verdict.js';
-import { Timeline } from '../support/timeline.js';
+import { openKeys } from '../support/timeline.js';
 
 const WINDOW = 100;
 
@@ -78,27 +77,7 @@ class Model {
   }
 }
 
-function open(settings) {
-  const line = new Timeline({ windowMillis: WINDOW, ...settings });
-  const keys = line.keyDepartment();
-  const call = (operation, key, args) => keys.handlers[operation](key, args, line.time);
-  const take = (key, options) => {
-    let answer;
-    keys.take({ ...plainTake(key), ...options }, line.time, (verdict) => {
-      answer = verdict;
-    });
-    return answer;
-  };
-  const release = (key, verdict) => call('release', key, { id: requestId(verdict), unused: false });
-  return {
-    line,
-    keys,
-    call,
-    take,
-    release,
-    configure: (...rules) => keys.configure({ keys: rules }, line.time),
-  };
-}
+const open = (settings) => openKeys({ windowMillis: WINDOW, ...settings });
 
 const small = fc.integer({ min: 1, max: 6 });
 const action = fc.oneof(
@@ -240,8 +219,8 @@ test('the memory of releases is bounded, and forgetting one never lets it be rel
   take('key');
   const first = take('key');
   release('key', first);
-  for (let i = 0; i < MAX_RELEASED + 5; i++) release('key', take('key'));
-  expect(line.budgets.releases.used).toBe(MAX_RELEASED);
+  for (let i = 0; i < MAX_CLOSED_GRANTS + 5; i++) release('key', take('key'));
+  expect(line.budgets.releases.used).toBe(MAX_CLOSED_GRANTS);
   expect(release('key', first)).toMatch(/^ignored/);
   expect(take('key').remaining).toBe(3);
 });
@@ -316,20 +295,24 @@ test('what a request set outlasts a restart, unless its rule has changed or requ
   const before = open();
   before.configure(rule);
   before.take('key', { maxRequests: 50, maxQueue: 60 });
-  const saved = JSON.parse(JSON.stringify(before.call('saveKeys', '', { page: 0 })));
+  const saved = JSON.parse(JSON.stringify(before.call('packKeys', '', { page: 0 }).packed));
   const resumed = (settings, ...rules) => {
     const { call, configure } = open({ requestsCanSetRate: true, requestsCanModQueue: true, ...settings });
     configure(...rules);
-    call('resumeKeys', '', { ...saved, shift: 0 });
+    call('mergeKeys', '', { packed: saved });
     const { Config, NumApprovedThisWindow } = call('report', 'key');
     return [Config.MaxRequestsPerWindow, Config.MaxRequestsInQueue, NumApprovedThisWindow];
   };
   const changed = { ...rule, max_requests_per_window: 9 };
   expect(resumed({}, { key_pattern: 'other' }, rule)).toEqual([50, 60, 1]);
   expect(resumed({}, changed)).toEqual([9, 8, 1]);
+  const widened = { ...rule, key_pattern: '^k', key_pattern_is_regex: true };
+  before.configure(widened);
+  expect(before.call('report', 'key').Config.MaxRequestsPerWindow, 'after a reload').toBe(50);
+  expect(resumed({}, widened), 'after a restart').toEqual([50, 60, 1]);
   expect(resumed({ requestsCanSetRate: false }, rule)).toEqual([7, 60, 1]);
   expect(resumed({ requestsCanModQueue: false }, rule)).toEqual([50, 8, 1]);
-  saved.keys[0].rate.rules = undefined;
+  saved.shapes[0].mark = undefined;
   expect(resumed({}, changed), 'saved without a mark of its rules').toEqual([50, 60, 1]);
 });
 

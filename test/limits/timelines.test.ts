@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
-import { periodEnd, periodStart } from '../../src/limits/calendar-quota.js';
+import { periodAt } from '../../src/limits/calendar.js';
 import { createLimit } from '../../src/limits/kinds.js';
 import { START } from '../support/timeline.js';
 
@@ -95,10 +95,7 @@ describe.each(['UTC', 'Pacific/Kiritimati', 'America/St_Johns'])('calendar perio
   ])('a %s quota used up at %s is free again when the period ends', (period, moment, start, end) => {
     vi.stubEnv('TZ', zone);
     const [used, ends] = [Date.parse(moment), Date.parse(end)];
-    expect([periodStart(period, used), periodEnd(period, Date.parse(start))]).toEqual([
-      Date.parse(start),
-      ends,
-    ]);
+    expect(periodAt(period, used)).toEqual({ start: Date.parse(start), end: ends });
     const limit = createLimit({ kind: 'calendar_quota', limit: 5, period }, { now: 0, wall: used });
     limit.take(5);
     const remainingAt = (wall) => {

@@ -1,7 +1,8 @@
 import { KeyHandlers } from '../../src/actors/keys/handlers.js';
 import { budgetMemory, openBudgets } from '../../src/actors/settings.js';
 import { Heap } from '../../src/base/heap.js';
-import { Issuer } from '../../src/limits/request-id.js';
+import { requestId } from '../../src/limits/request-id.js';
+import { plainTake } from '../../src/limits/verdict.js';
 
 /** A whole minute, so that aligned windows begin with the test. */
 export const START = Date.UTC(2031, 0, 15, 12);
@@ -41,16 +42,36 @@ export class Timeline {
     moveTo(end);
   }
 
-  gateHost() {
-    return { ...this.budgets, clock: this.clock, schedule: this.alarms, issuer: new Issuer(), answered() {} };
-  }
-
-  keyDepartment() {
+  keyHandlers() {
     return new KeyHandlers({
       settings: this.settings,
       budgets: this.budgets,
       clock: this.clock,
       schedule: this.alarms,
+      log: { info() {} },
     });
   }
+}
+
+/** A worker's keys on a timeline, with short ways to call them. */
+export function openKeys(settings) {
+  const line = new Timeline(settings);
+  const keys = line.keyHandlers();
+  const call = (operation, key, args) => keys.handlers[operation](key, args, line.time);
+  const take = (key, options) => {
+    let answer;
+    keys.take({ ...plainTake(key), ...options }, line.time, (verdict) => {
+      answer = verdict;
+    });
+    return answer;
+  };
+  const release = (key, verdict) => call('release', key, { id: requestId(verdict), unused: false });
+  return {
+    line,
+    keys,
+    call,
+    take,
+    release,
+    configure: (...rules) => keys.configure({ keys: rules }, line.time),
+  };
 }

@@ -18,8 +18,11 @@ export type SavedCheck = [id: string, keys: string, due: number];
 export interface CheckCalls {
   /** Remembers a check until it is closed or `lifeMillis` pass. */
   openCheck(args: { keys: CheckedKey[]; lifeMillis: number }): null;
-  /** Hands a check over once; null if it is unknown, finished or expired. */
-  closeCheck(args: null): CheckedKey[] | null;
+  /**
+   * Hands a check over once; null if it is unknown, finished or expired. With `claim` it is kept, until the caller
+   * closes it or opens it again, and another claim waits to see which. Release 0.1.0 closes it either way.
+   */
+  closeCheck(args: { claim: true } | null): CheckedKey[] | null;
   /** Hands over some of a worker's checks, which it forgets; none when it has no more. */
   saveChecks(args: null): SavedCheck[];
   /** `shift` is added to the saved times. */

@@ -1,4 +1,6 @@
 import type { Alarm } from '../../base/alarms.js';
+import type { Instant } from '../../base/clock.js';
+import { Failure } from '../../base/failure.js';
 import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
 import { noRoom } from '../no-room.js';
 import type { CheckCalls, CheckedKey, SavedCheck } from './calls.js';
@@ -6,6 +8,17 @@ import type { CheckCalls, CheckedKey, SavedCheck } from './calls.js';
 /** A check weighs one in the budget for each this many characters, so that the bound is one on memory too. */
 const CHARACTERS_PER_UNIT = 512;
 const PAGE_CHECKS = 1000;
+/** After this long, a finish counts as lost with its instance, and another may take its place. */
+const CLAIM_MILLIS = 10_000;
+const MAX_WAITING_CLAIMS = 100;
+
+const BEING_FINISHED = new Failure('unavailable', 'This request is being finished; retry in a moment.');
+
+/** A finish in progress. As an alarm, it runs out. */
+interface Claim extends Alarm {
+  /** The finishes that wait for it. Each is told whether it may look again here. */
+  readonly waiting: ((stays: boolean) => void)[];
+}
 
 interface OpenCheck extends Alarm {
   /** As JSON, which is several times smaller than the objects. */
@@ -17,6 +30,7 @@ const weightOf = ({ keys }: OpenCheck): number => Math.ceil(keys.length / CHARAC
 /** Keeps unfinished checks. Having one home is what makes a check finish once, from any instance. */
 export class CheckHandlers implements Handlers<keyof CheckCalls> {
   private readonly open = new Map<string, OpenCheck>();
+  private readonly claims = new Map<string, Claim>();
   private readonly context: WorkerContext;
 
   readonly handlers: HandlerTable<keyof CheckCalls> = {
@@ -28,13 +42,15 @@ export class CheckHandlers implements Handlers<keyof CheckCalls> {
       this.keep(id, JSON.stringify(keys), time.now + lifeMillis);
       return null;
     },
-    closeCheck: (id) => {
+    closeCheck: (id, args, time) => {
+      if (args?.claim) return this.claim(id, time);
       const check = this.close(id);
       return check === undefined ? null : (JSON.parse(check.keys) as CheckedKey[]);
     },
     saveChecks: () => {
       const page: SavedCheck[] = [];
       for (const [id, { keys, due }] of this.open) {
+        this.endClaim(id, false);
         this.close(id);
         if (page.push([id, keys, due]) === PAGE_CHECKS) break;
       }
@@ -50,6 +66,30 @@ export class CheckHandlers implements Handlers<keyof CheckCalls> {
     this.context = context;
   }
 
+  private async claim(id: string, time: Instant): Promise<CheckedKey[] | null> {
+    const { schedule, clock } = this.context;
+    const earlier = this.claims.get(id);
+    if (earlier !== undefined) {
+      if (earlier.waiting.length >= MAX_WAITING_CLAIMS) throw BEING_FINISHED;
+      if (!(await new Promise((resolve) => earlier.waiting.push(resolve)))) throw BEING_FINISHED;
+      return this.claim(id, clock());
+    }
+    const check = this.open.get(id);
+    if (check === undefined) return null;
+    const claim: Claim = { waiting: [], due: 0, place: -1, ring: () => this.endClaim(id, true) };
+    this.claims.set(id, claim);
+    schedule.set(claim, time.now + CLAIM_MILLIS);
+    return JSON.parse(check.keys) as CheckedKey[];
+  }
+
+  private endClaim(id: string, stays: boolean): void {
+    const claim = this.claims.get(id);
+    if (claim === undefined) return;
+    this.claims.delete(id);
+    this.context.schedule.remove(claim);
+    for (const wake of claim.waiting) wake(stays);
+  }
+
   private keep(id: string, keys: string, due: number): void {
     const check: OpenCheck = { keys, due: 0, place: -1, ring: () => this.close(id) };
     this.close(id);
@@ -62,6 +102,7 @@ export class CheckHandlers implements Handlers<keyof CheckCalls> {
     const check = this.open.get(id);
     if (check === undefined) return undefined;
     this.open.delete(id);
+    this.endClaim(id, true);
     this.context.budgets.checks.add(-weightOf(check));
     this.context.schedule.remove(check);
     return check;

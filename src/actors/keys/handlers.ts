@@ -1,81 +1,112 @@
 import type { Instant } from '../../base/clock.js';
 import { describePolicy } from '../../config/describe-policy.js';
-import { RuleBook } from '../../config/rule-book.js';
 import type { Config } from '../../config/schema.js';
-import { type ReleaseResult, UNKNOWN_GRANT } from '../../limits/meter.js';
-import { Issuer, parseRequestId } from '../../limits/request-id.js';
-import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limits/verdict.js';
+import { createLimit } from '../../limits/kinds.js';
+import type { Override } from '../../limits/policy.js';
+import { Outcome, type Reply, type Take, type Ticket } from '../../limits/verdict.js';
 import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
-import { noRoom } from '../no-room.js';
-import type { KeyCalls, KeyReport } from './calls.js';
-import type { KeyActor, KeyHost } from './key-actor.js';
-import { KeyTable, PARTS } from './key-table.js';
-import { NamedCounts } from './named-counts.js';
-import { Packer, resumeRate, type SavedKey, saveKey, unpacker } from './saved.js';
+import type { KeyCalls, NamedLook, NamedState } from './calls.js';
+import { KeyEngine } from './engine.js';
+import { PARTS } from './key-table.js';
+import { type KeyReport, type OverrideView, reportOf, stateOf, useOf, viewOf } from './look-up.js';
+import { mergeKeys } from './merge.js';
+import { checkNamed, refundNamed } from './named-checks.js';
+import { packKeys } from './pack.js';
 import { Tally } from './tally.js';
 
 /** A page ends with the part in which it passes this many keys. */
 const PAGE_KEYS = 1000;
+/** In place of a rule, where a named check shows among the busiest keys. */
+const NAMED_LABEL = 'named limits';
 
-/** Hands each message for a key to that key's actor. */
+/** Hands each message for a key to a worker's engine. */
 export class KeyHandlers implements Handlers<keyof KeyCalls> {
+  readonly engine: KeyEngine;
   private readonly context: WorkerContext;
-  private readonly host: KeyHost & { book: RuleBook };
-  private readonly table: KeyTable;
   private readonly tally: Tally;
-  private rules: Config['keys'] = [];
 
   readonly handlers: HandlerTable<keyof KeyCalls> = {
     release: (key, { id, unused }, time) =>
-      this.visit(key, time, (actor) => this.release(actor, id, unused, time)),
-    reset: (key, _, time) =>
-      this.visit(key, time, (actor) => {
-        const waited = actor.waiting > 0;
-        const found = !actor.rateIsIdle(time) || actor.named?.empty === false;
-        actor.startAfresh(time);
-        actor.named?.clear();
-        if (!waited) actor.lastSeen = -Infinity;
-        return found;
-      }),
+      this.engine.release(key, id, unused, time, this.context.settings.releaseAnyId),
+    settle: (key, { id, ...amounts }, time) => this.engine.settle(key, id, amounts, time),
+    reset: (key, _, time) => this.engine.reset(key, time),
+    pause: (key, { millis }, time) => this.engine.pause(key, millis, time),
+    endPause: (key, _, time) => this.engine.endPause(key, time),
+    override: (key, { settings, millis }, time) => {
+      this.engine.override(key, settings, millis, time);
+      const view = this.overrideOf(key, time) as OverrideView;
+      const { limits, deny, unlimited, reason, until } = view;
+      this.context.log.info('An override was set', {
+        key,
+        limits: limits?.join(', '),
+        deny,
+        unlimited,
+        reason,
+        until,
+      });
+      return view;
+    },
+    endOverride: (key, _, time) => {
+      const found = this.engine.endOverride(key, time);
+      if (found) this.context.log.info('An override was ended', { key });
+      return found;
+    },
+    listOverrides: (_, { after, limit }, time) => {
+      const views: OverrideView[] = [];
+      for (const key of [...this.engine.host.overridden].filter((name) => name > after).sort()) {
+        const view = this.overrideOf(key, time);
+        if (view !== undefined && views.push(view) === limit) break;
+      }
+      return views;
+    },
     report: (key, _, time) => this.report(key, time),
-    reportPage: (_, { page, prefix, limit }, time) => this.reportPage(page, prefix, limit, time),
+    lookUp: (key, { quotas, quotaUses = [] }, time) => {
+      const state = this.engine.withKey(key, time, (actor) => stateOf(actor, time));
+      for (const [place, { id: name, spec }] of quotas.entries()) {
+        const limit =
+          quotaUses[place] > 0 && Object.assign(createLimit(spec, time), { used: quotaUses[place] });
+        if (limit) state.limits.push(useOf({ name, spec }, 'named', limit, time));
+      }
+      return state;
+    },
+    reportPage: (_, { page, prefix, limit }, time) => {
+      const { keys, next } = this.keysOfPage(page);
+      const reports: KeyReport[] = [];
+      for (const key of keys) {
+        const report = reports.length < limit && key.startsWith(prefix) ? this.report(key, time) : null;
+        if (report !== null) reports.push(report);
+      }
+      return { reports, next };
+    },
     rulesFor: (key) => {
-      const policy = this.host.book.policyFor(key);
-      return { policy: describePolicy(policy), places: policy.rules };
+      const policy = this.engine.host.book.policyFor(key);
+      return { policy: describePolicy(policy), places: policy.rules, resettable: policy.resettable };
+    },
+    needPolicies: (_, { keys }) => {
+      const { book } = this.engine.host;
+      return keys.map((key) => book.needsPolicies(book.policyFor(key)));
     },
     tally: (_, args, time) => this.tally.read(args, time),
-    peekNamed: (key, { limits }, time) => this.visitNamed(key, time, (named) => named.peek(limits, time)),
-    takeNamed: (key, take, time) =>
-      this.visitNamed(key, time, (named, actor) => {
-        if (!this.table.admit(actor, time)) throw noRoom('keys are live', '--max-keys');
-        return { states: named.take(take, time), at: time.now };
-      }),
-    undoNamed: (key, take, time) => this.visitNamed(key, time, (named) => named.undo(take, take.at, time)),
-    finishNamed: (key, take, time) =>
-      this.visitNamed(key, time, (named) => {
-        named.finish(take, time);
-        return null;
-      }),
-    saveKeys: (_, { page }, time) => {
-      const packer = new Packer();
-      const keys: SavedKey[] = [];
-      const next = this.walk(page, (key) => {
-        const saved = this.visit(key, time, (actor) => saveKey(actor, this.rules, packer, time));
-        if (saved !== undefined) keys.push(saved);
-      });
-      return { specs: packer.specs, keys, next };
+    peekNamed: (key, { limits, quotaUses, probe }, time) =>
+      this.checkNamed(key, { limits, quotaUses }, time, probe),
+    takeNamed: (key, take, time) => ({ states: this.checkNamed(key, take, time), at: time.now }),
+    undoNamed: (key, take, time) => {
+      this.engine.withKey(key, time, (actor) => refundNamed(actor, take, take.at, time));
+      return this.checkNamed(key, { limits: take.limits, quotaUses: take.quotaUses }, time);
     },
-    resumeKeys: (_, { specs, keys, shift }, time) => {
-      const unpack = unpacker(specs, shift, time);
-      const { settings, budgets } = this.context;
-      const context = { book: this.host.book, rules: this.rules, settings, budgets, unpack, shift };
-      for (const saved of keys) {
-        this.visitNamed(saved.key, time, (named, actor) => {
-          this.table.admit(actor, time, true);
-          if (saved.rate) resumeRate(actor, saved.rate, context, time);
-          if (saved.named) named.resume(saved.named, unpack);
-        });
-      }
+    finishNamed: (key, { limits, holder }, time) => {
+      const slots = limits.filter(({ spec }) => spec.kind === 'concurrency');
+      this.engine.withKey(key, time, (actor) =>
+        refundNamed(actor, { limits: slots, holder }, time.now, time),
+      );
+      return null;
+    },
+    packKeys: (_, { page }, time) => {
+      const { keys, next } = this.keysOfPage(page);
+      return { packed: packKeys(this.engine, keys, time), next };
+    },
+    mergeKeys: (_, { packed, shared }, time) => {
+      mergeKeys(this.engine, packed, shared, this.context.settings, time);
       return null;
     },
   };
@@ -84,100 +115,51 @@ export class KeyHandlers implements Handlers<keyof KeyCalls> {
     const { clock, schedule, budgets, settings } = context;
     this.context = context;
     this.tally = new Tally(context);
-    this.host = {
+    this.engine = new KeyEngine({
       clock,
       schedule,
-      waiters: budgets.waiters,
-      holds: budgets.holds,
-      releases: budgets.releases,
-      issuer: new Issuer(),
-      book: new RuleBook(settings, []),
+      budgets,
+      defaults: settings,
       answered: (key, policy, verdict, waitedMillis) =>
         this.tally.record(key, policy.label, verdict, waitedMillis),
-    };
-    this.table = new KeyTable(this.host, budgets);
+    });
   }
 
   configure({ keys }: Config, time: Instant): void {
-    if (JSON.stringify(keys) === JSON.stringify(this.rules)) return;
-    this.rules = keys;
-    this.host.book.retired = time;
-    this.host.book = new RuleBook(this.context.settings, keys);
-    this.table.sweepNow(time);
+    this.engine.configure(keys, time);
   }
 
   take(take: Take, time: Instant, reply: Reply): Ticket | undefined {
-    const actor = this.table.actorFor(take.key, time);
-    if (take.peek || this.table.admit(actor, time)) {
-      const ticket = actor.take(take, time, reply);
-      this.table.keep(actor);
-      return ticket;
-    }
-    const { policy } = actor;
-    if (policy.unlimited || policy.shadow) {
-      actor.take(take, time, reply);
-      // With no row, nothing would ever free its slot.
-      actor.reset(time);
-      return undefined;
-    }
-    const verdict = new Verdict(Outcome.tooManyKeys);
-    this.host.answered(take.key, policy, verdict, undefined);
-    reply(verdict);
-    return undefined;
+    return this.engine.take(take, time, reply);
   }
 
-  private visit<T>(key: string, time: Instant, act: (actor: KeyActor) => T): T {
-    const actor = this.table.actorFor(key, time);
-    try {
-      actor.advance(time);
-      return act(actor);
-    } finally {
-      this.table.keep(actor);
-    }
+  /** Pages count from 0; `next` is null after the last. */
+  keysOfPage(page: number): { keys: string[]; next: number | null } {
+    let keys: string[] = [];
+    let part = page;
+    while (part < PARTS && keys.length < PAGE_KEYS) keys = keys.concat(this.engine.table.keysIn(part++));
+    return { keys, next: part < PARTS ? part : null };
   }
 
-  private visitNamed<T>(key: string, time: Instant, act: (named: NamedCounts, actor: KeyActor) => T): T {
-    return this.visit(key, time, (actor) => {
-      const named = actor.named ?? new NamedCounts(this.context.budgets);
-      const result = act(named, actor);
-      actor.named = named.empty ? undefined : named;
-      return result;
-    });
+  private checkNamed(
+    key: string,
+    check: NamedLook & { holder?: string },
+    time: Instant,
+    probe = false,
+  ): NamedState[] {
+    const { engine } = this;
+    const { outcome, states } = engine.withKey(key, time, (actor) => checkNamed(engine, actor, check, time));
+    if (check.holder !== undefined || (probe && outcome !== Outcome.granted))
+      this.tally.sample(key, NAMED_LABEL, outcome);
+    return states;
   }
 
-  private release(actor: KeyActor, id: string, unused: boolean, time: Instant): ReleaseResult {
-    const grant = parseRequestId(id);
-    if (this.context.settings.releaseAnyId && !unused && !grant?.held) return actor.releaseAny(time);
-    return grant === undefined ? UNKNOWN_GRANT : actor.release(grant, unused, time);
+  private overrideOf(key: string, time: Instant): OverrideView | undefined {
+    const override: Override | undefined = this.engine.withKey(key, time, ({ policy }) => policy.override);
+    return override && viewOf(key, override, time);
   }
 
   private report(key: string, time: Instant): KeyReport | null {
-    return this.visit(key, time, (actor) => (actor.rateIsIdle(time) ? null : actor.report(time)));
-  }
-
-  private reportPage(
-    page: number,
-    prefix: string,
-    limit: number,
-    time: Instant,
-  ): ReturnType<KeyCalls['reportPage']> {
-    const reports: KeyReport[] = [];
-    const next = this.walk(page, (key) => {
-      const report = reports.length < limit && key.startsWith(prefix) ? this.report(key, time) : null;
-      if (report !== null) reports.push(report);
-    });
-    return { reports, next };
-  }
-
-  /** Goes through the keys of a page, and returns the next page. */
-  private walk(page: number, each: (key: string) => void): number | null {
-    let part = page;
-    for (let visited = 0; part < PARTS && visited < PAGE_KEYS; part++) {
-      for (const key of this.table.keysIn(part)) {
-        visited++;
-        each(key);
-      }
-    }
-    return part < PARTS ? part : null;
+    return this.engine.withKey(key, time, (actor) => (actor.isIdle(time) ? null : reportOf(actor, time)));
   }
 }

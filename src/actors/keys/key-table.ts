@@ -1,6 +1,7 @@
-import type { Alarm } from '../../base/alarms.js';
+import type { Alarm, Schedule } from '../../base/alarms.js';
 import type { Instant } from '../../base/clock.js';
-import type { Budgets } from '../settings.js';
+import type { KeyBudgets } from './budgets.js';
+import { CounterPool } from './counter-pool.js';
 import { KeyActor, type KeyHost } from './key-actor.js';
 import { hashKey, Shard, type Spare } from './shard.js';
 
@@ -20,29 +21,33 @@ const extraText = (key: string): number => key.length >> 7;
 export class KeyTable implements Alarm {
   due = 0;
   place = -1;
+  size = 0;
   private readonly host: KeyHost;
-  private readonly budgets: Budgets;
+  private readonly budgets: KeyBudgets;
+  private readonly sweeps: Schedule;
   private readonly shards: Shard[];
-  private size = 0;
   private nextShard = 0;
   private shardsToSweep = 0;
   /** How many rows of the next shard are still to sweep. */
   private unswept = Infinity;
 
-  constructor(host: KeyHost, budgets: Budgets) {
+  constructor(host: KeyHost, sweeps: Schedule) {
     this.host = host;
-    this.budgets = budgets;
+    this.budgets = host.budgets;
+    this.sweeps = sweeps;
+    const pool = new CounterPool();
     const spare: Spare = { actor: undefined };
-    this.shards = Array.from({ length: SHARDS }, (_, index) => new Shard(host, index, spare));
+    this.shards = Array.from({ length: SHARDS }, (_, index) => new Shard(host, index, spare, pool));
   }
 
   /** The key's actor, or a new one that is not in the table until it is admitted. `keep` it after any change. */
   actorFor(key: string, time: Instant): KeyActor {
     const hash = hashKey(key);
-    return (
-      this.shardOf(hash).find(key, hash, time) ??
-      new KeyActor(this.host, key, this.host.book.policyFor(key), time)
-    );
+    const found = this.shardOf(hash).find(key, hash, time);
+    if (found !== undefined) return found;
+    const actor = new KeyActor(this.host, key, this.host.book.policyFor(key), time);
+    actor.isNew = true;
+    return actor;
   }
 
   /** Makes sure that the actor is in the table, unless that is full. `evenIfFull` is for counts that must not be lost. */
@@ -54,12 +59,21 @@ export class KeyTable implements Alarm {
     else if ((text > 0 && keyText.full) || !keys.claim()) return false;
     if (text > 0) keyText.add(text);
     this.shardOf(hashKey(actor.key)).add(actor);
-    if (this.size++ === 0 && this.place < 0) this.host.schedule.set(this, time.now + SWEEP_EVERY_MILLIS);
+    if (this.size++ === 0 && this.place < 0) this.sweeps.set(this, time.now + SWEEP_EVERY_MILLIS);
     return true;
   }
 
   keep(actor: KeyActor): void {
+    actor.isNew = false;
     if (actor.row >= 0) this.shards[actor.shard].keep(actor);
+  }
+
+  /** Takes a plain actor out of the table. */
+  remove(actor: KeyActor): void {
+    if (actor.row < 0) return;
+    this.shards[actor.shard].remove(actor.row);
+    actor.row = -1;
+    this.forget([actor.key]);
   }
 
   keysIn(part: number): string[] {
@@ -72,7 +86,7 @@ export class KeyTable implements Alarm {
   sweepNow(time: Instant): void {
     this.shardsToSweep = SHARDS;
     this.unswept = Infinity;
-    this.host.schedule.set(this, time.now);
+    this.sweeps.set(this, time.now);
   }
 
   /** Each shard is swept from its last row down, since dropping a key moves the last row into its place. */
@@ -88,7 +102,7 @@ export class KeyTable implements Alarm {
       this.shardsToSweep--;
     }
     if (this.size === 0) this.shardsToSweep = 0;
-    else this.host.schedule.set(this, time.now + (this.shardsToSweep > 0 ? 0 : SWEEP_EVERY_MILLIS));
+    else this.sweeps.set(this, time.now + (this.shardsToSweep > 0 ? 0 : SWEEP_EVERY_MILLIS));
   }
 
   private forget(dropped: readonly string[]): void {

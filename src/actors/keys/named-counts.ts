@@ -1,32 +1,26 @@
 import type { Instant } from '../../base/clock.js';
+import { carry } from '../../limits/carry.js';
 import { Concurrency } from '../../limits/concurrency.js';
-import type { LimitDefinition } from '../../limits/definition.js';
-import { createLimit, type LimitSpec, replaceLimit, sameSpec } from '../../limits/kinds.js';
-import type { Limit } from '../../limits/limit.js';
+import { createLimit, type LimitSpec, sameSpec } from '../../limits/kinds.js';
+import type { Limit, PackedCount, Taken } from '../../limits/limit.js';
 import { noRoom } from '../no-room.js';
-import type { Budgets } from '../settings.js';
-import type { NamedState, NamedTake } from './calls.js';
-import type { Packer, SavedLimit, Unpack } from './saved.js';
+import type { KeyBudgets } from './budgets.js';
 
-interface Count {
-  spec: LimitSpec;
-  limit: Limit;
+export type PackedNamedCount = [id: string, spec: LimitSpec, count: PackedCount];
+
+interface NamedCount {
+  readonly spec: LimitSpec;
+  readonly limit: Limit;
+  /** The slots that the budget knows of. */
+  readonly held: number;
 }
 
-const slotsOf = (count: Count | undefined): number =>
-  count?.limit instanceof Concurrency ? count.limit.used : 0;
-
-function stateOf(limit: Limit, time: Instant): NamedState {
-  const remaining = limit.remaining(time);
-  return { allowed: remaining > 0, used: limit.usage(time), remaining };
-}
-
-/** The throttles and slots of one key. Only those with something used are kept: the rest are the same as new. */
+/** The counts of one key's named throttles and slots. Only those in use are kept: the rest are the same as new. */
 export class NamedCounts {
-  private readonly counts = new Map<string, Count>();
-  private readonly budgets: Budgets;
+  readonly counts = new Map<string, NamedCount>();
+  private readonly budgets: KeyBudgets;
 
-  constructor(budgets: Budgets) {
+  constructor(budgets: KeyBudgets) {
     this.budgets = budgets;
   }
 
@@ -34,63 +28,42 @@ export class NamedCounts {
     return this.counts.size === 0;
   }
 
-  peek(limits: LimitDefinition[], time: Instant): NamedState[] {
-    return limits.map(({ id, spec }) => this.use(id, spec, time));
+  /** The count of a limit under a definition, up to the time. Under a new definition it is a copy, until it is kept. */
+  under(id: string, spec: LimitSpec, time: Instant): Limit {
+    const kept = this.counts.get(id);
+    if (kept?.spec.kind !== spec.kind) return createLimit(spec, time);
+    if (spec.kind !== 'token_bucket' || sameSpec(kept.spec, spec))
+      return carry(kept.limit, kept.spec, spec, time);
+    // Nothing tells when the definition changed: at any time since the last take. The end that leaves more room is
+    // taken, since one definition or the other allows that, and so it matters not who looked in between.
+    const lastTake = { now: Math.max(kept.limit.carry, kept.limit.start), wall: time.wall };
+    const early = carry(kept.limit, kept.spec, spec, lastTake);
+    early.advance(time);
+    const late = carry(kept.limit, kept.spec, spec, time);
+    return early.carriedUsage(time) < late.carriedUsage(time) ? early : late;
   }
 
-  /** All or nothing. */
-  take({ limits, holder }: NamedTake, time: Instant): NamedState[] {
-    const before = this.peek(limits, time);
-    if (!before.every(({ allowed }) => allowed)) return before;
-    this.requireRoom(limits);
-    return limits.map(({ id, spec }) => ({
-      ...this.use(id, spec, time, (limit) => limit.take(1, time, holder)),
-      allowed: true,
-    }));
+  /** Stores a count, or drops it if nothing is used, and keeps the books. */
+  keep(id: string, spec: LimitSpec, limit: Limit, time: Instant): void {
+    const { counts, budgets } = this;
+    const [heldBefore, sizeBefore] = [counts.get(id)?.held ?? 0, counts.size];
+    const held = limit instanceof Concurrency ? limit.used : 0;
+    if (limit.usage(time) > 0 || !limit.plain) counts.set(id, { spec, limit, held });
+    else counts.delete(id);
+    if (held !== heldBefore) budgets.holds.add(held - heldBefore);
+    if (counts.size !== sizeBefore) budgets.namedCounts.add(counts.size - sizeBefore);
   }
 
-  /** `limits` are as they were at the take, so they must not replace a definition that a count has met since. */
-  undo({ limits, holder }: NamedTake, at: number, time: Instant): NamedState[] {
-    return limits.map(({ id, spec: taken }) => {
-      const spec = this.counts.get(id)?.spec ?? taken;
-      return this.use(id, spec, time, (limit) => {
-        if (spec.kind === taken.kind) limit.refund({ cost: 1, at, holder }, time);
-      });
-    });
+  /** Gives back a take under `spec`, unless the limit has changed its type since. */
+  refund(id: string, spec: LimitSpec, taken: Taken, time: Instant): void {
+    const kept = this.counts.get(id);
+    if (kept?.spec.kind !== spec.kind) return;
+    kept.limit.advance(time);
+    kept.limit.refund(taken, time);
+    this.keep(id, kept.spec, kept.limit, time);
   }
 
-  /** Frees the holder's slots. */
-  finish({ limits, holder }: NamedTake, time: Instant): void {
-    const slots = limits.filter(({ spec }) => spec.kind === 'concurrency');
-    this.undo({ limits: slots, holder }, time.now, time);
-  }
-
-  save(packer: Packer): [string, SavedLimit][] {
-    return [...this.counts].map(([id, { spec, limit }]) => [id, packer.pack(spec, limit)]);
-  }
-
-  /** For one that is empty. */
-  resume(saved: readonly [string, SavedLimit][], unpack: Unpack): void {
-    for (const [id, limit] of saved) {
-      const count = unpack(limit);
-      this.counts.set(id, count);
-      this.budgets.holds.add(slotsOf(count));
-    }
-    this.budgets.namedCounts.add(saved.length);
-  }
-
-  /** Drops the counts that have run out. */
-  sweep(time: Instant): void {
-    for (const [id, { spec }] of this.counts) this.use(id, spec, time);
-  }
-
-  clear(): void {
-    for (const count of this.counts.values()) this.budgets.holds.add(-slotsOf(count));
-    this.budgets.namedCounts.add(-this.counts.size);
-    this.counts.clear();
-  }
-
-  private requireRoom(limits: LimitDefinition[]): void {
+  requireRoom(limits: readonly { id: string; spec: LimitSpec }[]): void {
     const { holds, namedCounts } = this.budgets;
     if (holds.full && limits.some(({ spec }) => spec.kind === 'concurrency'))
       throw noRoom('slots are held', '--max-holds');
@@ -98,24 +71,21 @@ export class NamedCounts {
       throw noRoom('named counts are live', '--max-keys');
   }
 
-  /** Brings a count up to the time and the definition, changes it, and keeps the books. */
-  private use(id: string, spec: LimitSpec, time: Instant, change?: (limit: Limit) => void): NamedState {
-    const kept = this.counts.get(id);
-    const slotsBefore = slotsOf(kept);
-    const count = kept ?? { spec, limit: createLimit(spec, time) };
-    if (!sameSpec(count.spec, spec)) {
-      count.limit =
-        count.spec.kind === spec.kind ? replaceLimit(count.limit, spec, time) : createLimit(spec, time);
-      count.spec = spec;
+  /** Drops the counts that have run out. */
+  sweep(time: Instant): void {
+    for (const [id, { spec, limit }] of this.counts) {
+      limit.advance(time);
+      this.keep(id, spec, limit, time);
     }
-    count.limit.advance(time);
-    change?.(count.limit);
-    const state = stateOf(count.limit, time);
-    if (slotsOf(count) !== slotsBefore) this.budgets.holds.add(slotsOf(count) - slotsBefore);
-    if (state.used > 0 && kept === undefined) {
-      this.counts.set(id, count);
-      this.budgets.namedCounts.add(1);
-    } else if (state.used === 0 && this.counts.delete(id)) this.budgets.namedCounts.add(-1);
-    return state;
+  }
+
+  clear(): void {
+    for (const { held } of this.counts.values()) this.budgets.holds.add(-held);
+    this.budgets.namedCounts.add(-this.counts.size);
+    this.counts.clear();
+  }
+
+  pack(): PackedNamedCount[] {
+    return [...this.counts].map(([id, { spec, limit }]) => [id, spec, limit.pack()]);
   }
 }

@@ -1,29 +1,23 @@
 import type { Instant } from '../../base/clock.js';
 import type { CalendarQuotaSpec } from '../../limits/calendar-quota.js';
 import type { LimitDefinition } from '../../limits/definition.js';
-import { addUse, type QuotaUse, usedNow } from '../../quotas/named-use.js';
+import { addUse, isQuotaUses, type QuotaUse, usedNow } from '../../quotas/named-use.js';
 import type { Ledgers } from '../../store/ledgers.js';
 import { part } from '../../store/records.js';
 import type { Transaction } from '../../store/transaction.js';
 import { FINISH_RETRY_MILLIS } from '../checks/calls.js';
 import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
-import type { NamedState } from './calls.js';
+import type { QuotaUses } from './calls.js';
 
 /** A record outlives its use by this much, as the store's clock may not be ours. */
 const MARGIN_MILLIS = 3_600_000;
 
-type Wrapped = 'peekNamed' | 'takeNamed' | 'undoNamed' | 'finishNamed' | 'reset';
+type Wrapped = 'peekNamed' | 'takeNamed' | 'undoNamed' | 'finishNamed' | 'reset' | 'lookUp';
 type Quota = LimitDefinition & { spec: CalendarQuotaSpec };
 
 const isQuota = (limit: LimitDefinition): limit is Quota => limit.spec.kind === 'calendar_quota';
-const others = (limits: LimitDefinition[]): LimitDefinition[] => limits.filter((limit) => !isQuota(limit));
 /** The key of the record of all that a key has used, and the name of its group. */
 const pathOf = (key: string): string => `quota/${part(key)}`;
-
-function merged(limits: LimitDefinition[], quotas: NamedState[], rest: NamedState[]): NamedState[] {
-  let [quota, other] = [0, 0];
-  return limits.map((limit) => (isQuota(limit) ? quotas[quota++] : rest[other++]));
-}
 
 function keep(transaction: Transaction, path: string, uses: QuotaUse[], wall: number): void {
   const keepMillis = Math.max(wall, ...uses.map(({ until }) => until)) - wall + MARGIN_MILLIS;
@@ -31,34 +25,42 @@ function keep(transaction: Transaction, path: string, uses: QuotaUse[], wall: nu
   transaction.set(path, uses, keepMillis);
 }
 
-/** Adds calendar quotas, whose use is in the store, to the named limits that key actors keep in memory. */
+/** Keeps the use of named quotas, which is in the store, and tells it to the key actors that decide. */
 export class QuotaHandlers implements Handlers<Wrapped> {
   readonly handlers: HandlerTable<Wrapped>;
   private readonly ledgers: Ledgers;
 
   constructor({ clock }: WorkerContext, ledgers: Ledgers, inMemory: HandlerTable<Wrapped>) {
     this.ledgers = ledgers;
+    /** With no quota to read, it acts at once, and so in the order of the messages. */
+    const withUses = <T>(
+      key: string,
+      limits: LimitDefinition[],
+      time: Instant,
+      act: (quotaUses: QuotaUses, time: Instant) => T | Promise<T>,
+    ): T | Promise<T> =>
+      limits.some(isQuota) ? this.uses(key, limits, time).then((uses) => act(uses, clock())) : act([], time);
+
     this.handlers = {
-      peekNamed: async (key, { limits }, time) => {
-        const rest = await inMemory.peekNamed(key, { limits: others(limits) }, time);
-        return merged(limits, await this.states(key, limits, time), rest);
+      peekNamed: (key, args, time) =>
+        withUses(key, args.limits, time, (quotaUses, now) =>
+          inMemory.peekNamed(key, { ...args, quotaUses }, now),
+        ),
+      takeNamed: (key, args, time) =>
+        withUses(key, args.limits, time, (quotaUses, now) =>
+          inMemory.takeNamed(key, { ...args, quotaUses }, now),
+        ),
+      undoNamed: async (key, args, time) => {
+        // The undoing must not hang on the store.
+        await inMemory.undoNamed(key, args, time);
+        return this.handlers.peekNamed(key, { limits: args.limits }, clock());
       },
-      takeNamed: async (key, take, time) => {
-        if (!take.limits.some(isQuota)) return inMemory.takeNamed(key, take, time);
-        const quotas = await this.states(key, take.limits, time);
-        const rest = { ...take, limits: others(take.limits) };
-        const now = clock();
-        const { states, at } = quotas.every(({ allowed }) => allowed)
-          ? await inMemory.takeNamed(key, rest, now)
-          : { states: await inMemory.peekNamed(key, rest, now), at: now.now };
-        return { states: merged(take.limits, quotas, states), at };
-      },
-      undoNamed: async (key, take, time) => {
-        const rest = await inMemory.undoNamed(key, { ...take, limits: others(take.limits) }, time);
-        return merged(take.limits, await this.states(key, take.limits, time), rest);
+      lookUp: async (key, { quotas }, time) => {
+        const quotaUses = quotas.length === 0 ? [] : await this.uses(key, quotas, time).catch(() => []);
+        return inMemory.lookUp(key, { quotas, quotaUses }, clock());
       },
       finishNamed: async (key, finish, time) => {
-        await inMemory.finishNamed(key, { ...finish, limits: others(finish.limits) }, time);
+        await inMemory.finishNamed(key, finish, time);
         const additions = finish.limits.flatMap((limit, index) =>
           isQuota(limit) && finish.amounts[index] > 0 ? { limit, amount: finish.amounts[index] } : [],
         );
@@ -72,23 +74,14 @@ export class QuotaHandlers implements Handlers<Wrapped> {
     };
   }
 
-  /** One for each quota among the limits. */
-  private async states(key: string, limits: LimitDefinition[], { wall }: Instant): Promise<NamedState[]> {
-    const quotas = limits.filter(isQuota);
-    if (quotas.length === 0) return [];
+  private async uses(key: string, limits: LimitDefinition[], { wall }: Instant): Promise<QuotaUses> {
     const path = pathOf(key);
     const uses = await this.ledgers.submit(path, {
       mode: 'cached-read',
-      run: (transaction) => transaction.get<QuotaUse[]>(path),
+      run: (transaction) => transaction.get(path, isQuotaUses),
     });
-    return quotas.map(({ id, spec }) => {
-      const used = usedNow(
-        uses?.find((use) => use.id === id),
-        spec.period,
-        wall,
-      );
-      return { allowed: used < spec.limit, used, remaining: Math.max(0, spec.limit - used) };
-    });
+    const byId = new Map(uses?.map((use) => [use.id, use]));
+    return limits.map((limit) => (isQuota(limit) ? usedNow(byId.get(limit.id), limit.spec.period, wall) : 0));
   }
 
   /** A mark commits with the amounts, so that a finish that is sent again adds nothing. */
@@ -104,7 +97,7 @@ export class QuotaHandlers implements Handlers<Wrapped> {
       wants: [path, mark],
       async run(transaction) {
         if (await transaction.get(mark)) return;
-        const live = ((await transaction.get<QuotaUse[]>(path)) ?? []).filter(({ until }) => until > wall);
+        const live = ((await transaction.get(path, isQuotaUses)) ?? []).filter(({ until }) => until > wall);
         const uses = new Map(live.map((use) => [use.id, use]));
         for (const { limit, amount } of additions) {
           uses.set(limit.id, addUse(uses.get(limit.id), limit.id, limit.spec.period, amount, wall));
@@ -119,7 +112,7 @@ export class QuotaHandlers implements Handlers<Wrapped> {
     const path = pathOf(key);
     return this.ledgers.submit(path, {
       async run(transaction) {
-        const found = (await transaction.get<QuotaUse[]>(path))?.some(({ until }) => until > wall) ?? false;
+        const found = (await transaction.get(path, isQuotaUses))?.some(({ until }) => until > wall) ?? false;
         if (found) keep(transaction, path, [], wall);
         return found;
       },

@@ -3,16 +3,20 @@ import { hashText, randomSeed } from '../../base/hash.js';
 import { small } from '../../base/small.js';
 import { detach } from '../../base/text.js';
 import type { RulePolicy } from '../../config/rule-book.js';
+import type { CounterPool } from './counter-pool.js';
 import { KeyActor, type KeyHost } from './key-actor.js';
 import { RowIndex } from './row-index.js';
 
 const START = 0;
 const USED = 1;
 const CARRY = 2;
-const DENIED = 3;
-const LAST_SEEN = 4;
-const FIRST_SERIAL = 5;
+const LAST_SEEN = 3;
+const FIRST_SERIAL = 4;
 const CELLS = 6;
+/** The last cell holds two 32-bit numbers, at these places among such: the refusals, and where the further rates are. */
+const DENIED = 10;
+const FURTHER = 11;
+const MAX_DENIED = 2 ** 31 - 1;
 /** Rows lie in pages of this many. One array that grew would leave its old copies behind, several times its size. */
 const PAGE_ROWS = 512;
 
@@ -30,8 +34,8 @@ export interface Spare {
 }
 
 /**
- * Some of a worker's keys. An actor with nothing but a count sleeps between messages as a row of numbers, which the
- * garbage collector need not visit. One with waiters, holds, releases or named limits stays an object.
+ * Some of a worker's keys. An actor with nothing but counts sleeps between messages as a row of numbers, which the
+ * garbage collector need not visit. One with waiters, holds, a block or the like stays an object.
  */
 export class Shard {
   private readonly keys: string[] = [];
@@ -39,11 +43,14 @@ export class Shard {
   /** For each row, the actor or, while it sleeps, its policy. */
   private readonly occupants: (KeyActor | RulePolicy)[] = [];
   private readonly pages: Float64Array[] = [];
+  private readonly halves: Int32Array[] = [];
+  private readonly pool: CounterPool;
   private readonly host: KeyHost;
   private readonly index: number;
   private readonly spare: Spare;
 
-  constructor(host: KeyHost, index: number, spare: Spare) {
+  constructor(host: KeyHost, index: number, spare: Spare, pool: CounterPool) {
+    this.pool = pool;
     this.spare = spare;
     this.host = host;
     this.index = index;
@@ -73,10 +80,13 @@ export class Shard {
     const at = placeOf(row);
     actor.shard = this.index;
     actor.row = row;
-    actor.rate.start = cells[at + START];
-    actor.rate.used = small(cells[at + USED]);
-    actor.rate.carry = cells[at + CARRY];
-    actor.denied = small(cells[at + DENIED]);
+    const halves = this.halves[pageOf(row)];
+    const { limits } = actor.counts;
+    limits[0].start = cells[at + START];
+    limits[0].used = small(cells[at + USED]);
+    limits[0].carry = cells[at + CARRY];
+    if (occupant.rates > 1) this.pool.load(halves[2 * at + FURTHER], limits, occupant.rates);
+    actor.denied = halves[2 * at + DENIED];
     actor.lastSeen = cells[at + LAST_SEEN];
     actor.firstSerial = cells[at + FIRST_SERIAL];
     return actor;
@@ -89,13 +99,16 @@ export class Shard {
     actor.row = this.keys.push(actor.key) - 1;
     this.rows.set(actor.key, hashKey(actor.key), actor.row);
     this.occupants.push(actor);
-    this.pages[pageOf(actor.row)] ??= new Float64Array(PAGE_ROWS * CELLS);
+    const page = pageOf(actor.row);
+    this.pages[page] ??= new Float64Array(PAGE_ROWS * CELLS);
+    this.halves[page] ??= new Int32Array(this.pages[page].buffer);
+    this.halves[page][2 * placeOf(actor.row) + FURTHER] = 0;
   }
 
   /** Stores an actor after a message. Do not hold on to it: if it sleeps, its object may become another key's. */
   keep(actor: KeyActor): void {
     const { row } = actor;
-    if (!actor.plain || actor.named !== undefined) {
+    if (!actor.plain) {
       actor.key = this.keys[row];
       this.occupants[row] = actor;
       return;
@@ -104,10 +117,15 @@ export class Shard {
     const at = placeOf(row);
     this.occupants[row] = actor.policy;
     this.spare.actor = actor;
-    cells[at + START] = actor.rate.start;
-    cells[at + USED] = actor.rate.used;
-    cells[at + CARRY] = actor.rate.carry;
-    cells[at + DENIED] = actor.denied;
+    const halves = this.halves[pageOf(row)];
+    const { limits } = actor.counts;
+    const further = halves[2 * at + FURTHER];
+    cells[at + START] = limits[0].start;
+    cells[at + USED] = limits[0].used;
+    cells[at + CARRY] = limits[0].carry;
+    if (further !== 0 || actor.policy.rates > 1)
+      halves[2 * at + FURTHER] = this.pool.store(further, limits, actor.policy.rates);
+    halves[2 * at + DENIED] = Math.min(actor.denied, MAX_DENIED);
     cells[at + LAST_SEEN] = actor.lastSeen;
     cells[at + FIRST_SERIAL] = actor.firstSerial;
   }
@@ -121,6 +139,7 @@ export class Shard {
       this.remove(row);
     }
     this.pages.length = Math.ceil(this.keys.length / PAGE_ROWS);
+    this.halves.length = this.pages.length;
     return dropped;
   }
 
@@ -134,11 +153,12 @@ export class Shard {
     actor.named?.sweep(time);
     if (actor.named?.empty) actor.named = undefined;
     this.keep(actor);
-    return actor.named === undefined && actor.rateIsIdle(time);
+    return actor.plain && actor.isIdle(time);
   }
 
   /** The last row moves into the gap. */
-  private remove(row: number): void {
+  remove(row: number): void {
+    this.pool.free(this.halves[pageOf(row)][2 * placeOf(row) + FURTHER]);
     const last = this.keys.length - 1;
     const key = this.keys[last];
     this.rows.delete(this.keys[row], hashKey(this.keys[row]));
@@ -148,9 +168,10 @@ export class Shard {
     if (row === last) return;
     this.keys[row] = key;
     this.occupants[row] = occupant;
-    this.pages[pageOf(row)].set(
-      this.pages[pageOf(last)].subarray(placeOf(last), placeOf(last) + CELLS),
-      placeOf(row),
+    const from = 2 * placeOf(last);
+    this.halves[pageOf(row)].set(
+      this.halves[pageOf(last)].subarray(from, from + 2 * CELLS),
+      2 * placeOf(row),
     );
     if (occupant instanceof KeyActor) occupant.row = row;
   }

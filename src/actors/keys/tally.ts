@@ -1,7 +1,7 @@
-import type { Alarm } from '../../base/alarms.js';
-import type { Instant } from '../../base/clock.js';
+import type { Alarm, Schedule } from '../../base/alarms.js';
+import type { Clock, Instant } from '../../base/clock.js';
+import { isShadowed } from '../../limits/request-id.js';
 import { isAllowed, isDecided, Outcome, type Verdict } from '../../limits/verdict.js';
-import type { WorkerContext } from '../handlers.js';
 import { KeySampler, type KeySamples } from './key-sampler.js';
 
 /** Rules beyond this many are counted together, as reloads could otherwise add labels without end. */
@@ -47,6 +47,11 @@ export interface TallyReport {
   keys?: { all: KeySamples; refused: KeySamples };
 }
 
+interface Timing {
+  readonly clock: Clock;
+  readonly schedule: Schedule;
+}
+
 const noWaits = (): TallyReport['waits'] => ({
   buckets: new Array(WAIT_BOUNDS_MILLIS.length + 1).fill(0),
   millis: 0,
@@ -56,7 +61,7 @@ const noWaits = (): TallyReport['waits'] => ({
 export class Tally implements Alarm {
   due = 0;
   place = -1;
-  private readonly context: Pick<WorkerContext, 'clock' | 'schedule'>;
+  private readonly context: Timing;
   private readonly byRule = new Map<string, Float64Array>();
   private lastRule: string | undefined = undefined;
   private lastCounts: Float64Array = new Float64Array(0);
@@ -67,14 +72,14 @@ export class Tally implements Alarm {
   /** Apart, so that a few refusals are not lost among many grants. */
   private readonly refused: KeySampler;
 
-  constructor(context: Pick<WorkerContext, 'clock' | 'schedule'>) {
+  constructor(context: Timing) {
     this.context = context;
     this.all = new KeySampler(context.clock);
     this.refused = new KeySampler(context.clock);
   }
 
   record(key: string, rule: string, verdict: Verdict, waitedMillis: number | undefined): void {
-    const { outcome } = verdict;
+    const outcome = isShadowed(verdict) ? Outcome.shadowed : verdict.outcome;
     if (this.place < 0) this.beginSecond();
     if (rule !== this.lastRule) this.turnTo(rule);
     this.lastCounts[outcome]++;
@@ -92,6 +97,14 @@ export class Tally implements Alarm {
       return;
     }
     if (--this.refused.untilNext === 0) this.refused.take(key, rule, outcome, waitedMillis);
+  }
+
+  /** Notes a decision among the busiest and most refused keys alone, as it has metrics of its own. */
+  sample(key: string, rule: string, outcome: Outcome): void {
+    if (this.place < 0) this.beginSecond();
+    if (--this.all.untilNext === 0) this.all.take(key, rule, outcome, undefined);
+    if (!isAllowed(outcome) && --this.refused.untilNext === 0)
+      this.refused.take(key, rule, outcome, undefined);
   }
 
   ring(): void {

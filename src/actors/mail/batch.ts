@@ -1,12 +1,32 @@
 import type { FailureData } from '../../base/failure.js';
 import { small } from '../../base/small.js';
-import { type Outcome, type Reply, type Take, type Ticket, Verdict } from '../../limits/verdict.js';
+import {
+  type Outcome,
+  type Reply,
+  type Take,
+  type TakeOptions,
+  type Ticket,
+  Verdict,
+} from '../../limits/verdict.js';
 import type { ArgsOf, Operation, ResultOf } from '../calls.js';
+import type { Details } from './details.js';
 
 /** Anything that takes messages: a manager, a mailbox that leads to one, or a router over mailboxes. */
 export interface Recipient {
   take(take: Take, reply: Reply): Ticket | undefined;
   call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>>;
+}
+
+/** The name of a call that goes to all the workers of an instance. No key can be the same, as keys are trimmed. */
+export const EVERY_WORKER = ' ';
+
+/** Asks all the workers of one instance: this one's, or a peer's through its mailbox. */
+export function callEveryWorker<O extends Operation>(
+  instance: Recipient,
+  operation: O,
+  args: ArgsOf<O>,
+): Promise<ResultOf<O>[]> {
+  return instance.call(operation, EVERY_WORKER, args) as Promise<unknown> as Promise<ResultOf<O>[]>;
 }
 
 export interface CallMessage {
@@ -30,11 +50,14 @@ export interface Requests {
   readonly keys: string;
   readonly takes: Float64Array;
   readonly calls: CallMessage[];
+  /** The options of the takes, each listed once. */
+  readonly options?: TakeOptions[];
 }
 
 export interface Answers {
   readonly verdicts: Float64Array;
   readonly results: ResultMessage[];
+  readonly details?: Details;
 }
 
 /** A batch is sent early when it holds this many takes or calls, so that both ends work at once. */
@@ -46,10 +69,14 @@ export const VERDICT_CELLS = 12;
 
 export const Action = { take: 0, peek: 1, cancel: 2 } as const;
 
+export const actionOf = (cells: Float64Array, at: number): number => cells[at + 1] & 3;
+/** The place of a take's options in its batch's list, or -1. It shares a cell with the action. */
+export const optionsPlaceOf = (cells: Float64Array, at: number): number => (cells[at + 1] >> 2) - 1;
+
 /** A take's cells begin with its id, its action and the length of its key. */
-export function packTake(cells: Float64Array, at: number, id: number, take: Take): void {
+export function packTake(cells: Float64Array, at: number, id: number, take: Take, optionsPlace = -1): void {
   cells[at] = id;
-  cells[at + 1] = take.peek ? Action.peek : Action.take;
+  cells[at + 1] = (take.peek ? Action.peek : Action.take) | ((optionsPlace + 1) << 2);
   cells[at + 2] = take.key.length;
   cells[at + 3] = take.cost;
   cells[at + 4] = take.waitMillis;
@@ -63,14 +90,21 @@ export function packCancel(cells: Float64Array, at: number, id: number): void {
   cells[at + 1] = Action.cancel;
 }
 
-export function unpackTake(cells: Float64Array, at: number, key: string): Take {
+export function unpackTake(
+  cells: Float64Array,
+  at: number,
+  key: string,
+  options?: readonly TakeOptions[],
+): Take {
+  const optionsPlace = optionsPlaceOf(cells, at);
   return {
     key,
     cost: small(cells[at + 3]),
     waitMillis: cells[at + 4],
-    peek: cells[at + 1] === Action.peek,
+    peek: actionOf(cells, at) === Action.peek,
     maxRequests: small(cells[at + 5]),
     maxQueue: small(cells[at + 6]),
+    options: optionsPlace < 0 ? undefined : options?.[optionsPlace],
   };
 }
 

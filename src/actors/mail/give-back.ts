@@ -3,7 +3,7 @@ import { Outcome, type Verdict } from '../../limits/verdict.js';
 import type { Recipient } from './batch.js';
 
 /** Undoes a grant that its caller will never hear of. If that fails the units stay spent, which is the safe side. */
-export function giveBack(recipient: Recipient, key: string, verdict: Verdict): void {
+export async function giveBack(recipient: Recipient, key: string, verdict: Verdict): Promise<void> {
   if (verdict.outcome !== Outcome.granted) return;
-  recipient.call('release', key, { id: requestId(verdict), unused: true }).catch(() => {});
+  await recipient.call('release', key, { id: requestId(verdict), unused: true }).catch(() => {});
 }

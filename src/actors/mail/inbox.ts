@@ -16,6 +16,7 @@ import {
   unpackVerdict,
   VERDICT_CELLS,
 } from './batch.js';
+import { DetailsReader, DetailsWriter } from './details.js';
 import { giveBack } from './give-back.js';
 
 /** The receiving end of a mailbox: it hands a batch's messages to a recipient in order, and batches the answers. */
@@ -28,6 +29,7 @@ export class Inbox {
   /** The key of each verdict, for giving it back. */
   private keys: string[] = [];
   private results: ResultMessage[] = [];
+  private details: DetailsWriter | undefined = undefined;
   private flushDue = false;
 
   constructor(recipient: Recipient, send: (answers: Answers) => boolean) {
@@ -35,7 +37,7 @@ export class Inbox {
     this.send = send;
   }
 
-  receive({ keys, takes, calls }: Requests): void {
+  receive({ keys, takes, calls, options }: Requests): void {
     let keyStart = 0;
     let nextCall = 0;
     for (let at = 0; at < takes.length; at += TAKE_CELLS) {
@@ -46,7 +48,7 @@ export class Inbox {
         continue;
       }
       const keyEnd = keyStart + (takes[at + 2] | 0);
-      this.take(takes[at] | 0, unpackTake(takes, at, keys.slice(keyStart, keyEnd)));
+      this.take(takes[at] | 0, unpackTake(takes, at, keys.slice(keyStart, keyEnd), options));
       keyStart = keyEnd;
     }
     while (nextCall < calls.length) this.call(calls[nextCall++]);
@@ -84,6 +86,10 @@ export class Inbox {
 
   private answer(id: number, key: string, verdict: Verdict): void {
     packVerdict(this.verdicts, this.keys.length * VERDICT_CELLS, id, verdict);
+    if (verdict.limits !== undefined || verdict.suffix !== '') {
+      this.details ??= new DetailsWriter();
+      this.details.add(this.keys.length, verdict);
+    }
     if (this.keys.push(key) === BATCH_TAKES) this.flush();
     else this.flushSoon();
   }
@@ -102,12 +108,17 @@ export class Inbox {
     if (keys.length === 0 && results.length === 0) return;
     this.keys = [];
     this.results = [];
+    const details = this.details?.details;
+    this.details = undefined;
     const verdicts = this.verdicts.slice(0, keys.length * VERDICT_CELLS);
-    if (this.send({ verdicts, results })) return;
+    if (this.send({ verdicts, results, details })) return;
     // Not from here, where an actor may be in the middle of answering.
     queueMicrotask(() => {
+      const reader = details && new DetailsReader(details);
       for (const [index, key] of keys.entries()) {
-        giveBack(this.recipient, key, unpackVerdict(verdicts, index * VERDICT_CELLS));
+        const verdict = unpackVerdict(verdicts, index * VERDICT_CELLS);
+        reader?.complete(index, verdict);
+        void giveBack(this.recipient, key, verdict);
       }
     });
   }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type CheckedKey, FINISH_RETRY_MILLIS } from '../../actors/checks/calls.js';
 import type { NamedState } from '../../actors/keys/calls.js';
 import { Failure, quote } from '../../base/failure.js';
+import { takeAll } from '../../limits/take-all.js';
 import type { Router } from '../../routing/router.js';
 import { type States, statesToJson } from './states.js';
 
@@ -16,6 +17,8 @@ interface Attempt {
   states: NamedState[];
   /** When units were taken, if any were. */
   at?: number;
+  /** Why there are no states. */
+  error?: unknown;
 }
 
 const allow = (states: readonly NamedState[]): boolean => states.every(({ allowed }) => allowed);
@@ -38,7 +41,7 @@ function lifeOf(keys: readonly CheckedKey[]): number {
   return Math.max(...lives);
 }
 
-/** Checks named limits over several keys, which may live anywhere. It takes from each and undoes all on any refusal. */
+/** Checks named limits over several keys, which may live anywhere, and finishes the checks that were allowed. */
 export class Checker {
   private readonly router: Router;
 
@@ -46,56 +49,60 @@ export class Checker {
     this.router = router;
   }
 
-  /** Adds to `absent` the keys whose states are assumed. */
-  async peek(keys: readonly CheckedKey[], absent?: Set<string>): Promise<States> {
-    const look = (checked: CheckedKey): Promise<NamedState[]> =>
-      this.router.callOrAssume('peekNamed', checked.key, { limits: checked.limits }, (allowed) => {
-        absent?.add(checked.key);
-        return assumed(checked, allowed);
-      });
-    return statesToJson(keys, await Promise.all(keys.map(look)));
+  async peek(keys: readonly CheckedKey[]): Promise<States> {
+    return statesToJson(keys, await Promise.all(keys.map((checked) => this.look(checked))));
   }
 
   /** A check whose caller `isGone` once it has taken is undone, as nobody would know its id to finish it. */
   async check(keys: readonly CheckedKey[], isGone: () => boolean): Promise<States> {
     const absent = new Set<string>();
-    // Looking first keeps a caller who is over their own limit from briefly holding units of a shared one.
-    const seen = keys.length > 1 ? await this.peek(keys, absent) : undefined;
-    if (seen?.allowed === false) return seen;
-
     const unfinished = keys
       .map(({ key, limits }) => ({ key, limits: limits.filter(({ spec }) => spec.kind !== 'token_bucket') }))
       .filter(({ limits }) => limits.length > 0);
-    // An absent owner keeps no record, and without one the slots on other owners could not be freed.
-    const home = unfinished.find(({ key }) => !absent.has(key)) ?? unfinished.at(0);
-    const id = home === undefined ? SETTLED + randomUUID() : this.router.nameBeside(home.key, randomUUID);
-    const results = await Promise.allSettled(keys.map((checked) => this.take(checked, id)));
-    const attempts = results.map((result) => (result.status === 'fulfilled' ? result.value : { states: [] }));
+    let chosen: string | undefined;
+    const idOf = (): string => {
+      // An absent owner keeps no record, and without one the slots on other owners could not be freed.
+      const home = unfinished.find(({ key }) => !absent.has(key)) ?? unfinished.at(0);
+      chosen ??= home === undefined ? SETTLED + randomUUID() : this.router.nameBeside(home.key, randomUUID);
+      return chosen;
+    };
+    const failed = (error: unknown): Attempt => ({ states: [], error });
+    const attempts = await new Promise<Attempt[]>((resolve) =>
+      takeAll<Attempt>(
+        keys.length,
+        {
+          probe: (place, done) =>
+            void this.look(keys[place], absent)
+              .then((states) => ({ states }), failed)
+              .then(done),
+          take: (place, done) => void this.take(keys[place], idOf()).catch(failed).then(done),
+          undo: (place, attempt, done) => void this.undo(keys[place], attempt, idOf()).then(done),
+          allows: ({ states, error }) => error === undefined && allow(states),
+          room: ({ states }) => Math.min(...states.map(({ remaining }) => remaining)),
+        },
+        resolve,
+      ),
+    );
+    for (const { error } of attempts) if (error !== undefined) throw error;
+    const states = attempts.map((attempt) => attempt.states);
+    if (!states.every(allow)) return statesToJson(keys, states);
+
+    const id = idOf();
     try {
-      for (const result of results) if (result.status === 'rejected') throw result.reason;
-      if (attempts.every(({ states }) => allow(states))) {
-        if (unfinished.length > 0) await this.open(id, unfinished);
-        if (isGone()) {
-          if (unfinished.length > 0) await this.router.fetchOrAssume('closeCheck', id, null, () => null);
-          throw LEFT;
-        }
-        return statesToJson(
-          keys,
-          attempts.map(({ states }) => states),
-          id,
-        );
-      }
+      if (unfinished.length > 0) await this.open(id, unfinished);
+      if (!isGone()) return statesToJson(keys, states, id);
+      if (unfinished.length > 0) await this.close(id);
+      throw LEFT;
     } catch (error) {
-      await this.undo(keys, attempts, id);
+      await Promise.all(keys.map((checked, place) => this.undo(checked, attempts[place], id)));
       throw error;
     }
-    return statesToJson(keys, await this.undo(keys, attempts, id));
   }
 
   async finish(id: string, resources: ReadonlyMap<string, number>): Promise<void> {
     if (id.startsWith(SETTLED) && id.length === SETTLED.length + 36) return;
     // An amount is acknowledged only once it is stored, whatever the policy for an absent owner.
-    const keys = await this.router.fetchOrAssume('closeCheck', id, null, () =>
+    const keys = await this.router.fetchOrAssume('closeCheck', id, { claim: true }, () =>
       isAny(resources.values()) ? uncounted() : [],
     );
     if (keys === null) {
@@ -115,7 +122,11 @@ export class Checker {
       }),
     );
     const failed = results.find((result) => result.status === 'rejected');
-    if (failed === undefined) return;
+    if (failed === undefined) {
+      // A finish that is sent again waits for this, so the caller need not.
+      this.close(id).catch(() => {});
+      return;
+    }
     // A retry finishes the keys that this try may not have, for as long as the store knows which of them it did.
     const failedAt = keys[0].failedAt ?? Date.now();
     const left = keys
@@ -123,6 +134,15 @@ export class Checker {
       .map((key) => ({ ...key, failedAt }));
     await this.open(id, left, failedAt + FINISH_RETRY_MILLIS - Date.now());
     throw failed.reason;
+  }
+
+  /** With `absent`, it is the first step of a check, and notes there a key whose states are assumed. */
+  private look(checked: CheckedKey, absent?: Set<string>): Promise<NamedState[]> {
+    const args = { limits: checked.limits, probe: absent !== undefined };
+    return this.router.callOrAssume('peekNamed', checked.key, args, (allowed) => {
+      absent?.add(checked.key);
+      return assumed(checked, allowed);
+    });
   }
 
   private async take(checked: CheckedKey, holder: string): Promise<Attempt> {
@@ -140,21 +160,13 @@ export class Checker {
     return this.router.callOrAssume('openCheck', id, { keys, lifeMillis }, () => null);
   }
 
-  /** Returns each key's states as they stand afterwards. What cannot be undone stays taken, which is the safe side. */
-  private undo(
-    keys: readonly CheckedKey[],
-    attempts: readonly Attempt[],
-    holder: string,
-  ): Promise<NamedState[][]> {
-    return Promise.all(
-      keys.map(async ({ key, limits }, index) => {
-        const { states, at } = attempts[index];
-        if (at === undefined) return states;
-        const after = await this.router
-          .callOrAssume('undoNamed', key, { limits, holder, at }, () => states)
-          .catch(() => states);
-        return after.map((state) => ({ ...state, allowed: true }));
-      }),
-    );
+  private close(id: string): Promise<unknown> {
+    return this.router.fetchOrAssume('closeCheck', id, null, () => null);
+  }
+
+  /** What cannot be undone stays taken, which is the safe side. */
+  private async undo({ key, limits }: CheckedKey, { states, at }: Attempt, holder: string): Promise<void> {
+    if (at === undefined) return;
+    await this.router.callOrAssume('undoNamed', key, { limits, holder, at }, () => states).catch(() => {});
   }
 }

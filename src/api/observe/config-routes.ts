@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { KeyState } from '../../actors/keys/look-up.js';
 import { Failure } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { describePolicy } from '../../config/describe-policy.js';
@@ -6,6 +7,7 @@ import { definitionToJson } from '../../config/limit-definitions.js';
 import type { Live } from '../../config/live.js';
 import { type RateDefaults, RuleBook } from '../../config/rule-book.js';
 import type { Config } from '../../config/schema.js';
+import type { LimitDefinition } from '../../limits/definition.js';
 import type { Router } from '../../routing/router.js';
 import { type Route, route } from '../route.js';
 import { configInForceSchema, type Explanation, explanationSchema } from './schemas.js';
@@ -27,6 +29,16 @@ async function stateOf(router: Router, key: string): Promise<Pick<Explanation, '
   } catch (error) {
     return { state: null, state_error: Failure.from(error).message };
   }
+}
+
+/** An owner that is away, or of release 0.1.0, adds nothing. */
+async function inForceOn(
+  router: Router,
+  key: string,
+  defined: readonly LimitDefinition[],
+): Promise<Partial<KeyState>> {
+  const quotas = defined.filter(({ spec }) => spec.kind === 'calendar_quota');
+  return router.call('lookUp', key, { quotas }).catch(() => ({}));
 }
 
 /** What the config says, as a whole and for one key. */
@@ -64,6 +76,7 @@ export function configRoutes(defaults: RateDefaults, config: Live<Config>, route
           rules: places.filter((index) => index < keys.length).map((index) => ({ index, rule: keys[index] })),
           owner: router.cluster?.placement.ownerOf(key) ?? null,
           ...(await stateOf(router, key)),
+          ...(await inForceOn(router, key, config.current.limits)),
         };
       },
     }),

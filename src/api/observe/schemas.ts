@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { overrideViewSchema } from '../keys/override-view.js';
 
 const epochMillis = z.int().describe('Epoch milliseconds.');
 const ruleLabel = z.string().describe('The pattern of the last rule that matches, or "default".');
@@ -56,6 +57,20 @@ export const configInForceSchema = z.object({
 });
 export type ConfigInForce = z.output<typeof configInForceSchema>;
 
+const limitUseSchema = z.object({
+  name: z.string(),
+  description: z.string().describe('The limit in words.'),
+  algorithm: z.string(),
+  unit: z.string().optional(),
+  shadow: z.literal(true).optional(),
+  source: z.enum(['flag', 'rule', 'request', 'override', 'named']),
+  limit: z.int(),
+  used: z.number(),
+  remaining: z.int(),
+  reset_millis: z.int().describe('0 while nothing is used.'),
+  window_millis: z.int(),
+});
+
 export const explanationSchema = z.object({
   key: z.string(),
   policy: z.string().describe('What the rules give the key, in words.'),
@@ -73,6 +88,16 @@ export const explanationSchema = z.object({
     })
     .nullable()
     .describe('Null if the key has had no recent request, or with state_error.'),
+  in_force: z
+    .string()
+    .optional()
+    .describe('What holds now, in words, with what requests and an override have set.'),
+  limits: z.array(limitUseSchema).optional().describe('Every limit in force, from the owner.'),
+  deny: z.literal(true).optional(),
+  unlimited: z.literal(true).optional(),
+  blocked_millis: z.int().optional().describe('How long the key is still blocked.'),
+  paused_millis: z.int().optional().describe('How long the key is still paused.'),
+  override: overrideViewSchema.optional(),
   state_error: z.string().optional().describe('Why the owner did not answer.'),
 });
 export type Explanation = z.output<typeof explanationSchema>;

@@ -1,12 +1,15 @@
 import { z } from 'zod';
 import { whole } from '../../config/validate.js';
 import { withShortcut } from '../input.js';
+import { keysSchema, unitsSchema } from '../keys/schemas.js';
 
 export const MAX_BATCH_ITEMS = 10_000;
 
 const schema = z.array(
   z.object({
-    key: z.string(),
+    key: z.string().optional(),
+    keys: keysSchema.optional().describe('In place of key: take from all of these or from none.'),
+    units: unitsSchema(Number.MAX_SAFE_INTEGER).optional(),
     cost: whole(1, Number.MAX_SAFE_INTEGER).optional(),
     peek: z.boolean().optional().describe('Answer without taking.'),
   }),

@@ -1,11 +1,29 @@
 import { z } from 'zod';
-import { Failure } from '../../base/failure.js';
+import {
+  bindingOf,
+  grantId,
+  holdMillisOf,
+  type KeysTake,
+  takeKeys,
+  tookAnything,
+} from '../../actors/keys/across-keys.js';
+import { Failure, invalidArgument } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { requestId } from '../../limits/request-id.js';
-import { isAllowed, isDecided, Outcome, plainTake, type Take, type Verdict } from '../../limits/verdict.js';
-import type { Router } from '../../routing/router.js';
+import {
+  isAllowed,
+  isDecided,
+  Outcome,
+  plainTake,
+  reasonOf,
+  type Take,
+  type Verdict,
+} from '../../limits/verdict.js';
 import { isGone } from '../caller.js';
 import { errorBody, errorSchema, failureOf } from '../failures.js';
+import { limitsJson } from '../keys/decision.js';
+import { limitStatusSchema, reasonSchema } from '../keys/schemas.js';
+import { keysTakeOf, type TakeService } from '../keys/service.js';
 import { jsonResponse } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { type Items, itemsSchema, MAX_BATCH_ITEMS } from './batch-items.js';
@@ -15,47 +33,75 @@ const answersSchema = z.array(
     allowed: z.boolean(),
     remaining: z.int(),
     retry_after_millis: z.int().describe('-1 for a cost that can never fit.'),
-    id: z.string().optional().describe('Of a grant, for releasing it.'),
+    id: z.string().optional().describe('Of a grant, for releasing or settling it.'),
     hold_millis: z.int().optional().describe('Set if the grant holds a slot.'),
     limit: z.int().optional().describe('With detail; 0 if no limit applies.'),
     reset_millis: z.int().optional().describe('With detail.'),
     window_millis: z.int().optional().describe('With detail.'),
+    reason: reasonSchema.describe('Of a refusal that has limits, and of a block, a pause or a denial.'),
+    limits: z
+      .array(limitStatusSchema)
+      .optional()
+      .describe('With limits=true, or for an item with keys or units.'),
     error: errorSchema.shape.error.optional().describe('Set if there was no decision.'),
   }),
 );
 
-function takesOf(items: Items): Take[] {
+/** An item that is answered without its limits is a plain take. */
+type Request = Take | KeysTake;
+
+function requestOf({ key, keys, cost, units, peek }: Items[number], withLimits: boolean): Request {
+  if ((key === undefined) === (keys === undefined)) throw invalidArgument('Give either key or keys.');
+  if (key === undefined || units !== undefined || withLimits)
+    return keysTakeOf({ keys: keys ?? [checkedKey(key as string)], cost, units, peek });
+  return plainTake(checkedKey(key), cost, peek);
+}
+
+function requestsOf(items: Items, withLimits: boolean): Request[] {
   if (items.length > MAX_BATCH_ITEMS) {
     throw new Failure(
       'too_large',
       `The batch has ${items.length} items; send at most ${MAX_BATCH_ITEMS} at a time.`,
     );
   }
-  return items.map(({ key, cost, peek }, index) => {
+  return items.map((item, index) => {
     try {
-      return plainTake(checkedKey(key), cost, peek);
+      return requestOf(item, withLimits);
     } catch (error) {
-      throw new Failure('invalid_argument', `Item ${index}: ${Failure.from(error).message}`);
+      throw invalidArgument(`Item ${index}: ${Failure.from(error).message}`);
     }
   });
 }
 
-function decideAll(router: Router, takes: Take[]): Promise<Verdict[]> {
-  return new Promise((resolve) => {
-    const verdicts = new Array<Verdict>(takes.length);
-    let unanswered = takes.length;
-    if (unanswered === 0) resolve(verdicts);
-    takes.forEach((take, index) => {
-      router.take(take, (verdict) => {
-        verdicts[index] = verdict;
-        if (--unanswered === 0) resolve(verdicts);
-      });
+const hasSeveralKeys = (request: Request): boolean => 'keys' in request && request.keys.length > 1;
+
+/** Items with several keys take several steps. So that none is overtaken, each run of one sort waits for the last. */
+async function decideAll(service: TakeService, requests: Request[]): Promise<(Verdict | Verdict[])[]> {
+  const answers = new Array<Verdict | Verdict[]>(requests.length);
+  for (let next = 0; next < requests.length; ) {
+    await new Promise<void>((resolve) => {
+      const several = hasSeveralKeys(requests[next]);
+      let unanswered = 1;
+      for (; next < requests.length && hasSeveralKeys(requests[next]) === several; next++) {
+        const [index, request] = [next, requests[next]];
+        const done = (answer: Verdict | Verdict[]): void => {
+          answers[index] = answer;
+          if (--unanswered === 0) resolve();
+        };
+        unanswered++;
+        if ('keys' in request) takeKeys(service, request, done);
+        else service.take(request, done);
+      }
+      if (--unanswered === 0) resolve();
     });
-  });
+  }
+  return answers;
 }
 
-/** Every part but an error is a number or an id, so nothing needs escaping. */
-function answerJson(verdict: Verdict, detail: boolean): string {
+/** Every part but an error or a key is a number or an id, so nothing else needs escaping. */
+function answerJson(request: Request, answer: Verdict | Verdict[], detail: boolean): string {
+  const verdicts = Array.isArray(answer) ? answer : undefined;
+  const verdict = verdicts === undefined ? (answer as Verdict) : bindingOf(verdicts);
   const { outcome } = verdict;
   if (!isDecided(outcome)) {
     return JSON.stringify({
@@ -68,30 +114,48 @@ function answerJson(verdict: Verdict, detail: boolean): string {
   let json = isAllowed(outcome)
     ? `{"allowed":true,"remaining":${verdict.remaining},"retry_after_millis":0`
     : `{"allowed":false,"remaining":${verdict.remaining},"retry_after_millis":${verdict.retryMillis}`;
-  if (outcome === Outcome.granted) json += `,"id":"${requestId(verdict)}"`;
-  if (verdict.holdMillis > 0) json += `,"hold_millis":${verdict.holdMillis}`;
+  let { holdMillis } = verdict;
+  if (verdicts === undefined) {
+    if (outcome === Outcome.granted) json += `,"id":"${requestId(verdict)}"`;
+    else if (outcome >= Outcome.blocked) json += `,"reason":"${reasonOf(outcome)}"`;
+  } else {
+    const { keys } = request as KeysTake;
+    if (!isAllowed(outcome)) json += `,"reason":"${reasonOf(outcome)}"`;
+    else if (tookAnything(verdicts)) json += `,"id":"${grantId(keys, verdicts)}"`;
+    json += `,"limits":${limitsJson(keys, verdicts)}`;
+    holdMillis = holdMillisOf(verdicts);
+  }
+  if (holdMillis > 0) json += `,"hold_millis":${holdMillis}`;
   if (detail)
     json += `,"limit":${verdict.limit},"reset_millis":${verdict.resetMillis},"window_millis":${verdict.windowMillis}`;
   return `${json}}`;
 }
 
-export function batchRoute(router: Router): Route {
+export function batchRoute(service: TakeService): Route {
   return route({
     method: 'POST',
     path: '/v1/batch',
     summary: 'Many independent takes in one request; none waits',
     access: 'user',
     query: z.object({
-      detail: z.boolean().default(false).describe('Add the limit and its times to each answer.'),
+      detail: z.boolean().default(false).describe('Add the tightest limit and its times to each answer.'),
+      limits: z
+        .boolean()
+        .default(false)
+        .describe('Add every limit, and the reason of a refusal, to each answer.'),
     }),
     body: itemsSchema,
     response: answersSchema,
     async handle({ body, query, c }) {
-      const takes = takesOf(body);
-      const verdicts = await decideAll(router, takes);
-      if (isGone(c.env.incoming))
-        for (const [i, { key }] of takes.entries()) router.giveBack(key, verdicts[i]);
-      return jsonResponse(`[${verdicts.map((verdict) => answerJson(verdict, query.detail)).join(',')}]`);
+      const requests = requestsOf(body, query.limits);
+      const answers = await decideAll(service, requests);
+      if (isGone(c.env.incoming)) {
+        for (const [index, request] of requests.entries())
+          service.giveBack('keys' in request ? request.keys : [request.key], [answers[index]].flat());
+      }
+      return jsonResponse(
+        `[${answers.map((answer, index) => answerJson(requests[index], answer, query.detail)).join(',')}]`,
+      );
     },
   });
 }

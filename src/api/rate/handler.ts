@@ -1,8 +1,8 @@
 import { Failure } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
-import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.js';
-import { requestId } from '../../limits/request-id.js';
-import { isAllowed, isDecided, Outcome, type Take, type Ticket, type Verdict } from '../../limits/verdict.js';
+import { addRateHeaders } from '../../limits/rate-headers.js';
+import { isShadowed, requestId } from '../../limits/request-id.js';
+import { isAllowed, isDecided, type Take, type Ticket, type Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
 import type { Access } from '../access.js';
 import { failureHeaders, failureOf, HTTP_STATUS } from '../failures.js';
@@ -10,11 +10,7 @@ import { decodeSegment } from '../input.js';
 import { UNREAD_BODY, WARNING_HEADER, warningText } from '../misplaced.js';
 import { CLIENT_LEFT, type RequestLog } from '../request-log.js';
 import { NO_STORE } from '../responses.js';
-import { NO_OPTIONS, parseQuery, type QuerySettings, queryWarning, type TakeOptions } from './query.js';
-
-export interface RateSettings extends QuerySettings {
-  readonly rateHeaders: RateHeaderStyle;
-}
+import { parseQuery, type QueryOptions, type QuerySettings, queryWarning } from './query.js';
 
 export interface HttpAnswer {
   readonly status: number;
@@ -50,18 +46,21 @@ export const HEALTHY: HttpAnswer = { status: 200, headers: ['Content-Type', TEXT
 /** The one handler of `/rate/:key`. The fast lane, the HTTP/2 lane and the Hono route all call it. */
 export class RateHandler {
   private readonly router: Router;
-  private readonly access: Access;
+  readonly access: Access;
   private readonly requestLog: RequestLog;
-  private readonly settings: RateSettings;
+  readonly settings: QuerySettings;
   /** Most clients send the same query every time. */
   private lastQuery = '';
-  private lastOptions: TakeOptions = NO_OPTIONS;
+  private lastOptions: QueryOptions;
+  private readonly noOptions: QueryOptions;
 
-  constructor(router: Router, access: Access, requestLog: RequestLog, settings: RateSettings) {
+  constructor(router: Router, access: Access, requestLog: RequestLog, settings: QuerySettings) {
     this.router = router;
     this.access = access;
     this.requestLog = requestLog;
     this.settings = settings;
+    this.noOptions = parseQuery('', settings);
+    this.lastOptions = this.noOptions;
   }
 
   /** Returns a ticket if the request may wait. When its caller hangs up, the lane cancels the ticket. */
@@ -103,8 +102,9 @@ export class RateHandler {
       this.lastOptions = parseQuery(rawQuery, this.settings);
       this.lastQuery = rawQuery;
     }
-    const { cost, waitMillis, peek, maxRequests, maxQueue } = rawQuery === '' ? NO_OPTIONS : this.lastOptions;
-    return { key, cost, waitMillis, peek, maxRequests, maxQueue };
+    const { cost, waitMillis, peek, maxRequests, maxQueue, options } =
+      rawQuery === '' ? this.noOptions : this.lastOptions;
+    return { key, cost, waitMillis, peek, maxRequests, maxQueue, options };
   }
 
   private answer(exchange: Exchange, key: string, verdict: Verdict): void {
@@ -119,7 +119,7 @@ export class RateHandler {
         this.settings.rateHeaders,
       );
       if (verdict.holdMillis > 0) headers.push('X-Hold-Millis', String(verdict.holdMillis));
-      if (outcome === Outcome.shadowed) headers.push('X-RateLimit-Shadow', 'refused');
+      if (isShadowed(verdict)) headers.push('X-RateLimit-Shadow', 'refused');
       this.respond(exchange, { status: 200, headers, body: requestId(verdict) });
     } else if (isDecided(outcome)) {
       this.respond(exchange, {

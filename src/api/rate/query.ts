@@ -2,15 +2,17 @@ import { z } from 'zod';
 import { Failure, quote } from '../../base/failure.js';
 import { describeRange, parseBoolean, parseWhole } from '../../base/text.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
-import { plainTake, type Take, UNSET } from '../../limits/verdict.js';
+import type { RateHeaderStyle } from '../../limits/rate-headers.js';
+import { MAX_PRIORITY, type Take, UNSET } from '../../limits/verdict.js';
 import { unknownParameter } from '../misplaced.js';
 
 export interface QuerySettings {
   readonly requestsCanSetRate: boolean;
   readonly requestsCanModQueue: boolean;
+  readonly rateHeaders: RateHeaderStyle;
 }
 
-export type TakeOptions = Omit<Take, 'key'>;
+export type QueryOptions = Omit<Take, 'key'>;
 
 const SWITCHES = {
   canWait: "Wait in the key's queue if the limit is reached.",
@@ -19,6 +21,7 @@ const SWITCHES = {
 const NUMBERS = {
   cost: [1, Number.MAX_SAFE_INTEGER, 'Units to take; 1 by default.'],
   maxWaitMillis: [0, MAX_WINDOW_MILLIS, 'With canWait: refuse once this time has passed.'],
+  priority: [0, MAX_PRIORITY, 'Higher goes first in the queue; 0 by default.'],
   maxRequests: [1, MAX_UNITS, "Set the key's limit."],
   maxRequestsInQueue: [0, MAX_UNITS, "Set the length of the key's queue."],
 } as const;
@@ -50,9 +53,7 @@ export function queryWarning(query: string, viaGate: boolean): string | undefine
   return undefined;
 }
 
-export const NO_OPTIONS: TakeOptions = plainTake('');
-
-export function parseQuery(query: string, settings: QuerySettings): TakeOptions {
+export function parseQuery(query: string, settings: QuerySettings): QueryOptions {
   const parameters = new URLSearchParams(query);
   const read = <T>(name: string, parse: (text: string) => T | undefined, wanted: string): T | undefined => {
     const text = parameters.get(name)?.trim();
@@ -76,7 +77,11 @@ export function parseQuery(query: string, settings: QuerySettings): TakeOptions 
   };
   const peek = on('peek');
   const maxWaitMillis = number('maxWaitMillis') ?? Infinity;
+  const priority = number('priority') ?? 0;
+  // IETF headers list every limit.
+  const detailed = settings.rateHeaders === 'ietf';
   return {
+    options: priority > 0 || detailed ? { priority, detailed } : undefined,
     cost: number('cost') ?? 1,
     waitMillis: on('canWait') && !peek ? maxWaitMillis : 0,
     peek,

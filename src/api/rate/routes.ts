@@ -1,7 +1,6 @@
-import { z } from 'zod';
 import { Failure } from '../../base/failure.js';
-import { checkedKey } from '../../base/text.js';
 import type { Router } from '../../routing/router.js';
+import { keyIn, keyQuerySchema } from '../keys/key-in.js';
 import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 import type { RateHandler } from './handler.js';
@@ -47,27 +46,17 @@ export function rateRoutes(rate: RateHandler, router: Router): Route[] {
       summary: 'Give back a grant, or free its slot',
       access: 'user',
       plainErrors: true,
-      async handle({ params, c }) {
+      query: keyQuerySchema,
+      async handle({ params, query, c }) {
         const args = { id: params.id.trim(), unused: false };
         return c.text(
           await router.callOrAssume(
             'release',
-            checkedKey(params.key),
+            keyIn({ params, query }),
             args,
             () => 'ignored: the owner is down',
           ),
         );
-      },
-    }),
-    route({
-      method: 'DELETE',
-      path: '/v1/keys/:key',
-      summary: "Forget a key's counts",
-      access: 'admin',
-      response: z.object({ key: z.string(), found: z.boolean() }),
-      async handle({ params }) {
-        const key = checkedKey(params.key);
-        return { key, found: await router.call('reset', key, null) };
       },
     }),
   ];

@@ -1,115 +1,179 @@
-import { Alarms } from '../../base/alarms.js';
-import { Budget } from '../../base/budget.js';
-import { systemClock } from '../../base/clock.js';
-import { Gate, type GateHost } from '../../limits/gate.js';
-import type { Policy } from '../../limits/policy.js';
-import { Issuer, parseRequestId, requestId } from '../../limits/request-id.js';
-import { isDecided, Outcome, plainTake, type Verdict } from '../../limits/verdict.js';
-import { outage, validKey } from '../errors.js';
 import {
-  costOf,
+  bindingOf,
+  grantId,
+  holdMillisOf,
+  readingsOf,
+  settleKeys,
+  takeKeys,
+  tookAnything,
+} from '../../actors/keys/across-keys.js';
+import { InProcessKeys, MAX_OF_EACH } from '../../actors/keys/in-process.js';
+import { Alarms } from '../../base/alarms.js';
+import { systemClock } from '../../base/clock.js';
+import { Failure } from '../../base/failure.js';
+import { MAX_UNIT_KINDS, UNIT_NAME, type Units as UnitList } from '../../limits/amounts.js';
+import { MAX_UNITS } from '../../limits/limit.js';
+import { isAllowed, isDecided, Outcome, reasonOf, type Verdict } from '../../limits/verdict.js';
+import {
+  pauseMillis,
+  settleArguments,
+  type TakeArguments,
+  takeArguments,
+  waitArguments,
+} from '../arguments.js';
+import { invalid, outage, validKey, validWhole, type WeirError } from '../errors.js';
+import {
   type Decision,
   decisionOf,
-  type Limiter,
+  type FullLimiter,
+  type Keys,
+  type SettleOptions,
   type TakeOptions,
+  type Units,
   type WaitOptions,
-  waitOf,
 } from '../limiter.js';
-import { type LocalLimiterOptions, policyOf } from './options.js';
-import { DEFAULT_MAX_KEYS, SweptMap } from './swept-map.js';
+import { type LocalLimiterOptions, NO_RATE, settingsOf } from './options.js';
 
-/** Of waiters, of holds and of remembered releases, over all keys. */
-const MAX_OF_EACH = 1_000_000;
+const NO_FIGURES = { limit: 0, remaining: 0, resetMillis: 0, windowMillis: 0 };
 
-function isIdle(gate: Gate): boolean {
-  const time = systemClock();
-  gate.advance(time);
-  return gate.plain && gate.rate.usage(time) === 0;
+function listOf(units: Units | undefined): UnitList | undefined {
+  const list = units && Object.entries(units);
+  if (list === undefined || (list.length <= MAX_UNIT_KINDS && list.every(([unit]) => UNIT_NAME.test(unit))))
+    return list;
+  throw invalid(
+    `units takes up to ${MAX_UNIT_KINDS} names, each of 1 to 32 letters, digits, hyphens or underscores.`,
+  );
+}
+
+function decisionFor(keys: readonly string[], verdicts: readonly Verdict[]): Decision {
+  const binding = bindingOf(verdicts);
+  const granted = isAllowed(binding.outcome) && tookAnything(verdicts);
+  const limits = keys.flatMap((key, place) =>
+    readingsOf(verdicts[place]).map(
+      ({ name, allowed, limit, remaining, resetMillis, windowMillis, shadow }) => ({
+        key,
+        name,
+        allowed,
+        limit,
+        remaining,
+        resetMillis,
+        windowMillis,
+        ...(shadow && { shadow }),
+      }),
+    ),
+  );
+  const shown = limits.filter(({ name }) => name !== NO_RATE);
+  const hasRate = shown.length === limits.length || binding.limits?.[0]?.name !== NO_RATE;
+  return {
+    ...decisionOf(binding, granted ? grantId(keys, verdicts) : undefined),
+    ...(hasRate ? undefined : NO_FIGURES),
+    holdMillis: holdMillisOf(verdicts),
+    reason: reasonOf(binding.outcome),
+    limits: shown,
+    keys,
+  };
 }
 
 /**
- * The daemon's limits, decided by the daemon's own routine in this process. Each key has its own count and queue.
+ * The daemon's limits, decided by the daemon's own engine in this process. Each key has its own counts and queue.
  *
  * @example
- * const limiter = new LocalLimiter({ algorithm: 'token_bucket', limit: 10, windowMillis: 1000, burst: 30 });
+ * const limiter = new LocalLimiter({ limits: ['10/s', '1000/h'] });
  * const { allowed } = await limiter.take('ann');
  */
-export class LocalLimiter implements Limiter {
-  private readonly policy: Policy;
-  private readonly gates: SweptMap<Gate>;
-  /** With slots alone, the rate is a stand-in whose figures are not shown. */
-  private readonly hasRate: boolean;
-  private readonly host: GateHost = {
-    clock: systemClock,
-    schedule: new Alarms(systemClock),
-    issuer: new Issuer(),
-    waiters: new Budget(MAX_OF_EACH),
-    holds: new Budget(MAX_OF_EACH),
-    releases: new Budget(MAX_OF_EACH),
-    answered() {},
-  };
+export class LocalLimiter implements FullLimiter {
+  private readonly keys: InProcessKeys;
+  private readonly maxKeys: number;
 
   constructor(options: LocalLimiterOptions) {
-    this.policy = policyOf(options);
-    this.gates = new SweptMap(options.maxKeys ?? DEFAULT_MAX_KEYS, isIdle);
-    this.hasRate = options.limit !== undefined;
+    const settings = settingsOf(options);
+    const clock = systemClock;
+    this.maxKeys = settings.maxKeys;
+    this.keys = new InProcessKeys({
+      ...settings,
+      clock,
+      schedule: new Alarms(clock),
+      sweeps: new Alarms(clock, false),
+    });
   }
 
-  /** How many keys are live. A key is dropped once nothing is counted, held or waiting for it. */
+  /** How many keys are live. A key is dropped once nothing can still be counted, held or waiting for it. */
   get size(): number {
-    return this.gates.size;
+    return this.keys.engine.table.size;
   }
 
-  /** Takes units if they fit now. */
-  take(key: string, options?: TakeOptions): Promise<Decision> {
-    return this.wait(key, { cost: options?.cost, maxWaitMillis: 0 });
+  /** Takes from every limit of the keys if all fit now. */
+  async take(keys: Keys, options?: TakeOptions): Promise<Decision> {
+    return this.decide(takeArguments(keys, options), false);
   }
 
-  /** Takes units, waiting for them in the key's FIFO queue. It is refused if the queue is full or the time runs out. */
-  wait(key: string, options: WaitOptions = {}): Promise<Decision> {
+  /** Takes units, waiting for them in the key's queue. It is refused if the queue is full or the time runs out. */
+  async wait(key: string, options?: WaitOptions): Promise<Decision> {
+    options?.signal?.throwIfAborted();
+    return this.decide(waitArguments(key, options), false, options?.signal);
+  }
+
+  /** What `take` would answer, with nothing taken. */
+  async peek(keys: Keys, options?: TakeOptions): Promise<Decision> {
+    return this.decide(takeArguments(keys, options), true);
+  }
+
+  /** Frees a grant's slot or, if it holds none, gives back its units. False if there was nothing to give back. */
+  async release(key: string, id: string): Promise<boolean> {
+    return this.keys.engine.release(validKey(key), id, false, systemClock()) === 'released';
+  }
+
+  /** Corrects a grant to its true amounts, and frees its slots. False if there was nothing to settle. */
+  async settle(decision: Pick<Decision, 'id' | 'keys'>, amounts?: SettleOptions): Promise<boolean> {
+    const given = settleArguments(decision, amounts);
+    if (given === undefined) return false;
+    const { cost } = given;
+    const units = listOf(given.units);
+    for (const [name, amount] of [['cost', cost ?? 0] as const, ...(units ?? [])])
+      validWhole(name, amount, 0, MAX_UNITS);
+    const result = await settleKeys(given.keys, given.id, (key, id) =>
+      this.withRoom(() => this.keys.engine.settle(key, id, { cost, units }, systemClock())),
+    );
+    return result === 'settled';
+  }
+
+  /** Grants nothing for this long, at most an hour. Waiters keep their places. */
+  async pause(key: string, millis: number): Promise<void> {
+    const [paused, length] = [validKey(key), pauseMillis(millis)];
+    if (length > 0) this.withRoom(() => this.keys.engine.pause(paused, length, systemClock()));
+  }
+
+  /** Forgets a key's counts and holds, and ends a block. */
+  async reset(key: string): Promise<void> {
+    this.keys.engine.reset(validKey(key), systemClock());
+  }
+
+  private decide(request: TakeArguments, peek: boolean, signal?: AbortSignal): Promise<Decision> {
     return new Promise((resolve, reject) => {
-      const { signal } = options;
-      signal?.throwIfAborted();
-      const take = { ...plainTake(validKey(key), costOf(options)), waitMillis: waitOf(options) };
-      const time = systemClock();
-      const gate =
-        this.gates.get(take.key) ??
-        this.gates.add(take.key, (kept) => new Gate(this.host, kept, this.policy, time));
+      const take = { ...request, units: listOf(request.units), peek };
       const leave = (): void => ticket?.cancel();
       signal?.addEventListener('abort', leave);
-      const ticket = gate.take(take, time, (verdict) => {
+      const ticket = takeKeys(this.keys, take, (verdicts) => {
         signal?.removeEventListener('abort', leave);
-        if (isDecided(verdict.outcome)) resolve(this.decision(verdict));
-        else if (verdict.outcome === Outcome.cancelled) reject(signal?.reason);
+        const { outcome } = bindingOf(verdicts);
+        if (isDecided(outcome)) resolve(decisionFor(request.keys, verdicts));
+        else if (outcome === Outcome.cancelled) reject(signal?.reason);
+        else if (outcome === Outcome.tooManyKeys) reject(this.tooManyKeys());
         else reject(outage('overloaded', `${MAX_OF_EACH} calls are waiting or hold a slot; retry later.`));
       });
     });
   }
 
-  /** What `take` would answer, with nothing taken. */
-  async peek(key: string, options?: TakeOptions): Promise<Decision> {
-    const time = systemClock();
-    const gate = this.gates.get(validKey(key)) ?? new Gate(this.host, key, this.policy, time);
-    return this.decision(gate.peek(costOf(options), time));
+  /** The engine fails only for want of room for a key. */
+  private withRoom<T>(act: () => T): T {
+    try {
+      return act();
+    } catch (error) {
+      throw error instanceof Failure ? this.tooManyKeys() : error;
+    }
   }
 
-  /** Frees a grant's slot or, if it holds none, gives back its units. False if there was nothing to give back. */
-  async release(key: string, id: string): Promise<boolean> {
-    const gate = this.gates.get(validKey(key));
-    const grant = parseRequestId(id);
-    return grant !== undefined && gate?.release(grant, false, systemClock()) === 'released';
-  }
-
-  /** Forgets a key's counts and holds. */
-  async reset(key: string): Promise<void> {
-    this.gates.get(validKey(key))?.reset(systemClock());
-  }
-
-  private decision(verdict: Verdict): Decision {
-    const decision = decisionOf(
-      verdict,
-      verdict.outcome === Outcome.granted ? requestId(verdict) : undefined,
-    );
-    return this.hasRate ? decision : { ...decision, limit: 0, remaining: 0, resetMillis: 0, windowMillis: 0 };
+  private tooManyKeys(): WeirError {
+    return outage('too_many_keys', `${this.maxKeys} keys are live; retry later, or raise maxKeys.`);
   }
 }

@@ -1,13 +1,55 @@
+import type { z } from 'zod';
+import type { InProcessOptions } from '../../actors/keys/in-process.js';
+import type { KeyRule } from '../../config/key-rules.js';
+import { keyRuleSchema, MAX_RULES } from '../../config/key-rules.js';
+import { durationSchema, limitsSchema } from '../../config/limit-rules.js';
+import { describePath, validate } from '../../config/validate.js';
+import { defaultName } from '../../limits/default-name.js';
 import type { RateSpec } from '../../limits/kinds.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../../limits/limit.js';
-import type { Policy } from '../../limits/policy.js';
+import type { LimitRule } from '../../limits/policy.js';
 import { invalid, validChoice, validWhole } from '../errors.js';
 import { optionCheck } from '../warnings.js';
+import { DEFAULT_MAX_KEYS } from './swept-map.js';
 
 const ALGORITHMS = ['fixed_window', 'sliding_window', 'token_bucket', 'calendar_quota'] as const;
 const PERIODS = ['second', 'minute', 'hour', 'day', 'week', 'month', 'year'] as const;
 
+/** The name of the rate that stands in when only slots are limited. Its figures are not shown. */
+export const NO_RATE = '';
+/** The limit of a key that none of `keys` matches, as in the daemon. */
+const DEFAULT_RATE = { maxRequests: 100, windowMillis: 1000 };
+
+/** One limit, as a config file has it: `'10/s'`, or the long form. */
+export type LimitOption =
+  | string
+  | {
+      readonly rate: string;
+      readonly name?: string;
+      readonly unit?: string;
+      readonly algorithm?: (typeof ALGORITHMS)[number];
+      readonly burst?: number;
+      readonly time_zone?: string;
+      readonly shadow?: boolean;
+    };
+
+/** One rule, as a config file has it under `keys`. */
+export interface RuleOption {
+  readonly match?: string;
+  readonly networks?: readonly string[];
+  readonly limits?: readonly LimitOption[];
+  readonly block_for?: string;
+  readonly deny?: boolean;
+  readonly [field: string]: unknown;
+}
+
 export interface LocalLimiterOptions {
+  /** The limits of each key, all of which must fit, such as `['10/s', '1000/h']`. Or give one by the next five options. */
+  readonly limits?: readonly LimitOption[];
+  /** How long a key is blocked once it goes over a limit: `'1h'`, or milliseconds. */
+  readonly blockFor?: string | number;
+  /** The rules of a config file. They stand over the other options. */
+  readonly keys?: readonly RuleOption[];
   /** `fixed_window` by default. */
   readonly algorithm?: (typeof ALGORITHMS)[number];
   /** Units a window or period, for each key. It may be left out if `maxConcurrent` is given. */
@@ -31,6 +73,9 @@ export interface LocalLimiterOptions {
 }
 
 const checkOptions = optionCheck<LocalLimiterOptions>('LocalLimiter', {
+  limits: true,
+  blockFor: true,
+  keys: true,
   algorithm: true,
   limit: true,
   windowMillis: true,
@@ -68,21 +113,54 @@ function rateOf(options: LocalLimiterOptions): RateSpec {
   return { kind, limit, windowMillis, burst: validWhole('burst', options.burst ?? limit, 1, MAX_UNITS) };
 }
 
-export function policyOf(options: LocalLimiterOptions): Policy {
+/** Reads an option as the daemon reads its config file, but takes an unknown field for an error. */
+function read<S extends z.ZodType>(name: string, schema: S, value: unknown): z.output<S> {
+  const result = validate(schema, value);
+  const [problem] = [...result.warnings, ...(result.errors ?? [])];
+  if (problem === undefined && result.errors === undefined) return result.value;
+  throw invalid(
+    `${describePath([name, ...problem.path])} ${problem.message}${problem.message.endsWith('?') ? '' : '.'}`,
+  );
+}
+
+function limitsOf(options: LocalLimiterOptions): LimitRule[] | undefined {
+  const single = (['limit', 'algorithm', 'windowMillis', 'burst', 'period'] as const).find(
+    (name) => options[name] !== undefined,
+  );
+  if (options.limits !== undefined) {
+    if (single !== undefined) throw invalid(`${single} cannot stand beside limits; put it in the list.`);
+    return read('limits', limitsSchema, options.limits);
+  }
+  if (single === undefined && options.keys !== undefined && options.maxConcurrent === undefined)
+    return undefined;
+  const spec = rateOf(options);
+  return [{ name: options.limit === undefined ? NO_RATE : defaultName(spec), spec, unlisted: true }];
+}
+
+export function settingsOf(
+  options: LocalLimiterOptions,
+): Pick<InProcessOptions, 'defaults' | 'rules' | 'maxKeys'> {
   checkOptions(options);
-  const { maxConcurrent, holdMillis = 60_000, maxQueue = 400, shadow = false } = options;
-  return {
-    rate: rateOf(options),
-    slots:
-      maxConcurrent === undefined
-        ? undefined
-        : {
-            kind: 'concurrency',
-            limit: validWhole('maxConcurrent', maxConcurrent, 1, MAX_UNITS),
-            holdMillis: validWhole('holdMillis', holdMillis, 1, MAX_WINDOW_MILLIS),
-          },
-    maxQueue: validWhole('maxQueue', maxQueue, 0, MAX_UNITS),
+  const { maxConcurrent, holdMillis = 60_000, maxQueue = 400, shadow, blockFor = 0, keys = [] } = options;
+  const base: KeyRule = {
+    limits: limitsOf(options),
     shadow,
-    unlimited: false,
+    block_for:
+      typeof blockFor === 'number'
+        ? validWhole('blockFor', blockFor, 0, MAX_WINDOW_MILLIS)
+        : read('blockFor', durationSchema, blockFor),
+    max_concurrent:
+      maxConcurrent === undefined ? undefined : validWhole('maxConcurrent', maxConcurrent, 1, MAX_UNITS),
+    hold_millis: validWhole('holdMillis', holdMillis, 1, MAX_WINDOW_MILLIS),
+  };
+  return {
+    defaults: {
+      ...DEFAULT_RATE,
+      maxRequestsInQueue: validWhole('maxQueue', maxQueue, 0, MAX_UNITS),
+      base,
+      idleWindows: 1,
+    },
+    rules: read('keys', keyRuleSchema.array().max(MAX_RULES), keys),
+    maxKeys: validWhole('maxKeys', options.maxKeys ?? DEFAULT_MAX_KEYS, 1, 10_000_000),
   };
 }

@@ -1,6 +1,8 @@
+import type { ResultOf } from '../../actors/calls.js';
 import type { SavedCheck } from '../../actors/checks/calls.js';
-import type { SavedKeys } from '../../actors/keys/saved.js';
-import { type Instant, systemClock } from '../../base/clock.js';
+import { type Format1Keys, fromFormat1 } from '../../actors/keys/format-1.js';
+import { PACKED_FORMAT, type PackedKeys, splitPacked } from '../../actors/keys/packed.js';
+import { type Instant, shiftBetween, systemClock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
 import { type Workers, workerOf } from '../../routing/workers.js';
 import type { Entry, Store } from '../../store/index.js';
@@ -10,11 +12,11 @@ import { passOver, scanAll, tryParseRecord, under } from '../../store/records.js
 const COUNTS = 'counts';
 /** Pages are large, so few are in memory at once. */
 const PAGES_A_SCAN = 8;
-/** Two processes' clocks differ by this much through rounding alone, which must not move aligned windows. */
-const JITTER_MILLIS = 20;
 
-interface Page extends Partial<SavedKeys> {
+/** It has keys, in this format or the first, or else checks. */
+interface Page extends Partial<Format1Keys> {
   readonly time: Instant;
+  readonly packed?: PackedKeys;
   readonly checks?: SavedCheck[];
 }
 
@@ -41,10 +43,8 @@ export async function saveCounts(workers: Workers, store: Store): Promise<void> 
   };
   const save = async (worker: Workers['mailboxes'][number]): Promise<void> => {
     for (let page: number | null = 0; page !== null; ) {
-      const { next, specs, keys }: SavedKeys & { next: number | null } = await worker.call('saveKeys', '', {
-        page,
-      });
-      if (keys.length > 0) await write({ specs, keys });
+      const { packed, next }: ResultOf<'packKeys'> = await worker.call('packKeys', '', { page });
+      if (packed.rows.length > 0) await write({ packed });
       page = next;
     }
     for (;;) {
@@ -62,29 +62,25 @@ export async function resumeCounts({ mailboxes }: Workers, store: Store, log: Lo
   const pages: string[] = [];
   for await (const entry of pagesIn(store)) {
     pages.push(entry.key);
-    const { time, specs = [], keys = [], checks = [] } = tryParseRecord<Page>(entry.value) ?? {};
-    if (time === undefined) {
+    const { time, specs = [], keys = [], checks = [], ...page } = tryParseRecord<Page>(entry.value) ?? {};
+    const packed = (page as Page).packed ?? (time && fromFormat1({ time, specs, keys }));
+    if (time === undefined || packed?.format !== PACKED_FORMAT) {
       passOver(entry.key, log);
       continue;
     }
     const shift = shiftBetween(time, systemClock());
-    const resumes = mailboxes.flatMap((worker, index) => {
-      const owns = (name: string): boolean => workerOf(name, mailboxes.length) === index;
-      return [
-        worker.call('resumeKeys', '', { specs, keys: keys.filter(({ key }) => owns(key)), shift }),
-        worker.call('resumeChecks', '', { checks: checks.filter(([id]) => owns(id)), shift }),
-      ];
-    });
-    await Promise.all(resumes);
-    resumed += keys.length;
+    const ownerOf = (name: string): number => workerOf(name, mailboxes.length);
+    await Promise.all([
+      ...[...splitPacked(packed, ownerOf)].map(([index, part]) =>
+        mailboxes[index].call('mergeKeys', '', { packed: part }),
+      ),
+      ...mailboxes.map((worker, index) =>
+        worker.call('resumeChecks', '', { checks: checks.filter(([id]) => ownerOf(id) === index), shift }),
+      ),
+    ]);
+    resumed += packed.rows.length;
   }
   return { keys: resumed, discard: () => dropPages(store, pages) };
-}
-
-/** What to add to a saved monotonic time. Only the wall clock knows how long the daemon was away; if it went back, no time has passed. */
-export function shiftBetween(saved: Instant, present: Instant): number {
-  const shift = present.now - Math.max(0, present.wall - saved.wall) - saved.now;
-  return Math.abs(shift) < JITTER_MILLIS && saved.now <= present.now ? 0 : shift;
 }
 
 function pagesIn(store: Store): AsyncGenerator<Entry> {

@@ -1,3 +1,4 @@
+import { TakeService } from '../../api/keys/service.js';
 import { Checker } from '../../api/named/checker.js';
 import type { Definitions } from '../../api/named/definitions.js';
 import { NamedLimits } from '../../api/named/handlers.js';
@@ -25,7 +26,13 @@ export async function namedLimitsFeature(
   const named = new NamedLimits(definitions, new Checker(router));
   return {
     routes: namedRoutes(named),
-    grpc: { 'weir.v1.Limiter': async () => (await import('../../api/named/grpc.js')).limiterService(named) },
+    grpc: {
+      'weir.v1.Limiter': async () =>
+        new Map([
+          ...(await import('../../api/named/grpc.js')).limiterService(named),
+          ...(await import('../../api/keys/grpc.js')).takeService(new TakeService(router)),
+        ]),
+    },
     metrics: () => [
       byOutcome(
         'weir_named_checks_total',

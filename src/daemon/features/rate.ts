@@ -1,4 +1,7 @@
 import { gateRoute } from '../../api/gate/route.js';
+import { keyRoutes } from '../../api/keys/key-routes.js';
+import { TakeService } from '../../api/keys/service.js';
+import { takeRoutes } from '../../api/keys/take-routes.js';
 import { batchRoute } from '../../api/rate/batch.js';
 import { debugRoutes } from '../../api/rate/debug.js';
 import { rateRoutes } from '../../api/rate/routes.js';
@@ -8,7 +11,15 @@ import type { Core, Feature } from '../feature.js';
 
 /** The routes that need nothing but a router, so that any I/O thread can serve them. */
 export function statelessRoutes({ rate, router }: Pick<Core, 'rate' | 'router'>): Route[] {
-  return [...rateRoutes(rate, router), batchRoute(router), gateRoute(rate), ...debugRoutes(router)];
+  const service = new TakeService(router);
+  return [
+    ...rateRoutes(rate, router),
+    ...takeRoutes(service, rate.settings.rateHeaders),
+    ...keyRoutes(router, rate.access),
+    batchRoute(service),
+    gateRoute(rate),
+    ...debugRoutes(router),
+  ];
 }
 
 export function rateFeature(core: Core): Feature {

@@ -12,7 +12,7 @@ import { Link, type LinkOptions } from './link.js';
 /** Refused links are logged at most this often: a peer with the wrong secret tries four times a second. */
 const REFUSAL_LOG_MILLIS = 10_000;
 
-export type ClusterOptions = Omit<LinkOptions, 'fingerprint'>;
+export type ClusterOptions = Omit<LinkOptions, 'fingerprint' | 'workers'>;
 
 export interface MemberStatus {
   url: string;

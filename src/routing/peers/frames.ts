@@ -1,6 +1,14 @@
-import { Action, type Answers, type Requests, TAKE_CELLS, VERDICT_CELLS } from '../../actors/mail/batch.js';
+import {
+  Action,
+  type Answers,
+  optionsPlaceOf,
+  type Requests,
+  TAKE_CELLS,
+  VERDICT_CELLS,
+} from '../../actors/mail/batch.js';
 import { MAX_UNITS } from '../../limits/limit.js';
 import { UNSET } from '../../limits/verdict.js';
+import { isTakeOptions } from './take-options.js';
 
 // A frame, little-endian: the length of the rest (u32), a stamp (f64), the length of the JSON (u32),
 // the JSON, and then packed takes or verdicts (f64 each) to the end.
@@ -77,25 +85,37 @@ const isListOfObjects = (list: unknown): boolean =>
   Array.isArray(list) && list.every((item) => typeof item === 'object' && item);
 
 /** A frame's requests, checked so that no take can carry a number that a front door would have refused. */
-export function requestsIn({ body: { keys = '', calls = [] }, cells }: Frame): Requests {
+export function requestsIn({ body: { keys = '', calls = [], options = [] }, cells }: Frame): Requests {
   let keyLength = 0;
-  let sound = typeof keys === 'string' && isListOfObjects(calls) && cells.length % TAKE_CELLS === 0;
+  let sound =
+    typeof keys === 'string' &&
+    isListOfObjects(calls) &&
+    Array.isArray(options) &&
+    options.every(isTakeOptions) &&
+    cells.length % TAKE_CELLS === 0;
   for (let at = 0; sound && at < cells.length; at += TAKE_CELLS) {
     if (cells[at + 1] === Action.cancel) continue;
     keyLength += cells[at + 2];
     sound =
       within(cells[at + 2], 1, 1024) &&
-      within(cells[at + 3], 1, Number.MAX_SAFE_INTEGER) &&
+      within(optionsPlaceOf(cells, at), -1, (options as unknown[]).length - 1) &&
+      within(cells[at + 3], 0, Number.MAX_SAFE_INTEGER) &&
       cells[at + 4] >= 0 &&
       (cells[at + 5] === UNSET || within(cells[at + 5], 1, MAX_UNITS)) &&
       within(cells[at + 6], UNSET, MAX_UNITS);
   }
   if (!sound || keyLength !== (keys as string).length) throw new Error('a batch of requests is malformed');
-  return { keys, takes: cells, calls } as Requests;
+  return { keys, takes: cells, calls, options } as Requests;
 }
 
-export function answersIn({ body: { results = [] }, cells }: Frame): Answers {
-  if (!isListOfObjects(results) || cells.length % VERDICT_CELLS !== 0)
+export function answersIn({ body: { results = [], details }, cells }: Frame): Answers {
+  const { cells: more = [], texts = [] } = (details ?? {}) as Record<string, unknown>;
+  if (
+    !isListOfObjects(results) ||
+    !Array.isArray(more) ||
+    !Array.isArray(texts) ||
+    cells.length % VERDICT_CELLS !== 0
+  )
     throw new Error('a batch of answers is malformed');
-  return { verdicts: cells, results } as Answers;
+  return { verdicts: cells, results, details: details ? { cells: more, texts } : undefined } as Answers;
 }

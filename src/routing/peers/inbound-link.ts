@@ -10,6 +10,7 @@ import {
   isProof,
   MAX_UNSENT_BYTES,
   newChallenge,
+  PEER_VERSION,
   prove,
   STALE_MILLIS,
 } from './protocol.js';
@@ -88,13 +89,13 @@ export class InboundLink {
     }
     this.reader.maxBytes = MAX_FRAME_BYTES;
     this.inbox = new Inbox(options.workers, (answers) => this.answer(answers));
-    this.send({ fingerprint, proof: prove(secret, 'owner', challenge) });
+    this.send({ version: PEER_VERSION, fingerprint, proof: prove(secret, 'owner', challenge) });
     options.admitted(from as string);
   }
 
-  private answer({ results, verdicts }: Answers): boolean {
+  private answer({ results, verdicts, details }: Answers): boolean {
     if (!this.isFresh()) return false;
-    this.send({ results }, verdicts);
+    this.send({ results, details }, verdicts);
     return true;
   }
 

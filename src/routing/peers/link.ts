@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Recipient, Requests } from '../../actors/mail/batch.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
 import { Outcome } from '../../limits/verdict.js';
@@ -6,6 +7,7 @@ import { Outbox } from '../outbox.js';
 import type { Undelivered } from '../undelivered.js';
 import { type DialOptions, dial } from './dial.js';
 import { answersIn, encodeFrame, type Frame, FrameReader, MAX_FRAME_BYTES } from './frames.js';
+import { toOldOwner } from './old-owner.js';
 import { describeOtherProtocol, OPENING_BYTES } from './other-protocol.js';
 import {
   HEARTBEAT_MILLIS,
@@ -22,6 +24,8 @@ import {
 const HOLD_MILLIS = 600;
 
 export interface LinkOptions extends DialOptions, Identity {
+  /** This instance's. */
+  readonly workers: Recipient;
   readonly maxWaiters: number;
   readonly undelivered: Undelivered;
   readonly log: Log;
@@ -138,7 +142,23 @@ export class Link {
     this.error = undefined;
     log.info('Peer is reachable', { peer: this.url });
     this.receive(frame);
-    this.outbox.open(({ keys, calls, takes }) => this.send({ keys, calls }, takes));
+    this.outbox.open(
+      frame.body.version === undefined ? this.toOldOwner() : (requests) => this.forward(requests),
+    );
+  }
+
+  private forward({ keys, calls, options, takes }: Requests): void {
+    this.send({ keys, calls, options }, takes);
+  }
+
+  /** What comes of a batch after the link was lost is dropped, as the outbox has answered it. */
+  private toOldOwner(): (requests: Requests) => void {
+    const { socket } = this;
+    return toOldOwner(
+      this.options.workers,
+      (requests) => this.socket === socket && this.forward(requests),
+      (answers) => this.socket === socket && this.outbox.receive(answers),
+    );
   }
 
   private receive(frame: Frame): void {

@@ -9,6 +9,9 @@ import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 /** No HTTP request begins like this. The digit is the version of the link. */
 export const PEER_PREFACE = '\0WEIR/1\n';
 
+/** An owner says it with its proof. One that says none is release 0.1.0, and knows no options of a take. */
+export const PEER_VERSION = 2;
+
 export const HEARTBEAT_MILLIS = 250;
 /** A forwarder gives up on an owner that has been silent for this long. */
 export const SILENCE_MILLIS = 2500;

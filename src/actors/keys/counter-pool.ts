@@ -1,0 +1,81 @@
+import { small } from '../../base/small.js';
+import type { Counter } from '../../limits/limit.js';
+
+const START = 0;
+const USED = 1;
+const CARRY = 2;
+const NEXT = 3;
+const CELLS = 4;
+const PAGE_BITS = 10;
+const PAGE_ENTRIES = 2 ** PAGE_BITS;
+
+const placeOf = (entry: number): number => (entry & (PAGE_ENTRIES - 1)) * CELLS;
+
+/** The second and later rates of sleeping keys, each key's as a linked list of entries of 32 bytes. Entry 0 ends a list. */
+export class CounterPool {
+  private pages: Float64Array[] = [];
+  private firstFree = 0;
+  private firstUnused = 1;
+  private inUse = 0;
+
+  /** Reads the list that begins at `head` into `counters[1]` to `counters[count - 1]`. */
+  load(head: number, counters: readonly Counter[], count: number): void {
+    for (let i = 1, entry = head; i < count; i++) {
+      const cells = this.pages[entry >> PAGE_BITS];
+      const at = placeOf(entry);
+      counters[i].start = cells[at + START];
+      counters[i].used = small(cells[at + USED]);
+      counters[i].carry = cells[at + CARRY];
+      entry = cells[at + NEXT] | 0;
+    }
+  }
+
+  /** The reverse. The list grows or shrinks to fit; returns its head. */
+  store(head: number, counters: readonly Counter[], count: number): number {
+    if (count === 1) {
+      this.free(head);
+      return 0;
+    }
+    const first = head || this.allocate();
+    for (let i = 1, entry = first; i < count; i++) {
+      const cells = this.pages[entry >> PAGE_BITS];
+      const at = placeOf(entry);
+      cells[at + START] = counters[i].start;
+      cells[at + USED] = counters[i].used;
+      cells[at + CARRY] = counters[i].carry;
+      entry = cells[at + NEXT] | 0;
+      if (i === count - 1) {
+        this.free(entry);
+        entry = 0;
+      } else entry ||= this.allocate();
+      cells[at + NEXT] = entry;
+    }
+    return first;
+  }
+
+  /** The pages go once no entry is in use. */
+  free(head: number): void {
+    if (head === 0) return;
+    for (let entry = head; entry !== 0; this.inUse--) {
+      const cells = this.pages[entry >> PAGE_BITS];
+      const next = cells[placeOf(entry) + NEXT] | 0;
+      cells[placeOf(entry) + NEXT] = this.firstFree;
+      this.firstFree = entry;
+      entry = next;
+    }
+    if (this.inUse > 0) return;
+    this.pages = [];
+    this.firstFree = 0;
+    this.firstUnused = 1;
+  }
+
+  private allocate(): number {
+    const entry = this.firstFree || this.firstUnused++;
+    this.pages[entry >> PAGE_BITS] ??= new Float64Array(PAGE_ENTRIES * CELLS);
+    const cells = this.pages[entry >> PAGE_BITS];
+    this.firstFree = cells[placeOf(entry) + NEXT] | 0;
+    cells[placeOf(entry) + NEXT] = 0;
+    this.inUse++;
+    return entry;
+  }
+}

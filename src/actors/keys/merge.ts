@@ -1,0 +1,176 @@
+import { type Instant, JITTER_MILLIS, shiftBetween } from '../../base/clock.js';
+import { carry } from '../../limits/carry.js';
+import { ClosedGrants } from '../../limits/closed-grants.js';
+import { Counts } from '../../limits/counts.js';
+import { createLimit, type LimitSpec } from '../../limits/kinds.js';
+import type { Limit, PackedCount } from '../../limits/limit.js';
+import type { Override } from '../../limits/policy.js';
+import { UNSET } from '../../limits/verdict.js';
+import type { KeyEngine } from './engine.js';
+import type { KeyActor } from './key-actor.js';
+import { withNamed } from './named-checks.js';
+import { FIRST_COUNTER, type PackedExtras, type PackedKey, type PackedKeys, type Shape } from './packed.js';
+
+/** What requests may set here. What they set elsewhere, and may not here, is dropped. */
+export interface MergeSettings {
+  readonly requestsCanSetRate: boolean;
+  readonly requestsCanModQueue: boolean;
+}
+
+const NO_EXTRAS: PackedExtras = {};
+
+/** One packed key, read on this worker's clock. */
+class Incoming {
+  readonly row: PackedKey;
+  readonly shape: Shape | undefined;
+  readonly extras: PackedExtras;
+  readonly shift: number;
+  private readonly time: Instant;
+
+  constructor(row: PackedKey, { shapes }: PackedKeys, shift: number, time: Instant) {
+    this.row = row;
+    this.shape = shapes[row[1]];
+    this.extras = row[5] || NO_EXTRAS;
+    this.shift = shift;
+    this.time = time;
+  }
+
+  get override(): Override | undefined {
+    const { override } = this.extras;
+    const until = this.until(override?.until);
+    return override && until > 0 ? { ...override, until } : undefined;
+  }
+
+  /** 0 for what is over. */
+  until(packed: number | undefined): number {
+    return packed !== undefined && packed + this.shift > this.time.now ? packed + this.shift : 0;
+  }
+
+  limit(spec: LimitSpec, packed: PackedCount): Limit {
+    const limit = createLimit(spec, this.time);
+    limit.unpack(packed, this.shift);
+    limit.advance(this.time);
+    return limit;
+  }
+
+  counts({ limits }: Shape): Counts {
+    const packedAt = (place: number): PackedCount =>
+      this.extras.counts?.[place] ??
+      (this.row.slice(FIRST_COUNTER + 3 * place, FIRST_COUNTER + 3 * place + 3) as number[]);
+    return new Counts(
+      limits,
+      limits.map(({ spec }, place) => this.limit(spec, packedAt(place))),
+    );
+  }
+
+  /** The count of a named limit under `spec`, if it has one of that type. */
+  named(id: string, spec: LimitSpec): Limit | undefined {
+    const found = this.extras.named?.find(([name, { kind }]) => name === id && kind === spec.kind);
+    return found && carry(this.limit(found[1], found[2]), found[1], spec, this.time);
+  }
+}
+
+/** The end of a block or a pause: that of the side which changed it, or the later if both did. */
+function mergeEnds(mine: number, theirs: number, shared: number): number {
+  const isShared = (end: number): boolean => shared > 0 && Math.abs(end - shared) <= JITTER_MILLIS;
+  return isShared(mine) ? theirs : Math.max(mine, theirs);
+}
+
+/** The one that was set last, unless the other side has ended it. */
+function mergeOverride(actor: KeyActor, theirs: Incoming, shared: Incoming | undefined, time: Instant): void {
+  const [mine, incoming] = [actor.policy.override, theirs.override];
+  if (
+    incoming !== undefined
+      ? incoming.setAt > (mine?.setAt ?? 0)
+      : mine && mine.setAt === shared?.override?.setAt
+  )
+    actor.useOverride(incoming, time);
+}
+
+function mergeRates(
+  actor: KeyActor,
+  shape: Shape,
+  theirs: Incoming,
+  shared: Incoming | undefined,
+  settings: MergeSettings,
+  time: Instant,
+): void {
+  const { book, issuer } = actor.host;
+  const [, , seen, denied, theirFirstSerial] = theirs.row;
+  const lastSeen = seen + theirs.shift;
+  const idle = actor.isIdle(time);
+  if (idle && !actor.isNew) actor.startAfresh(time);
+  if (shape.asked !== undefined && (idle || lastSeen > actor.lastSeen)) {
+    const asked = {
+      requests: settings.requestsCanSetRate ? shape.asked.requests : UNSET,
+      queue: settings.requestsCanModQueue ? shape.asked.queue : UNSET,
+      given: shape.asked.given,
+    };
+    actor.usePolicy(book.resumed(actor.policy, asked, shape.mark), time);
+  }
+  const { limits } = actor.policy;
+  const unpacked = theirs.counts(shape);
+  const counts = unpacked.carriedTo(limits, time);
+  const firstSerial = counts.knowsGrantsOf(unpacked) ? theirFirstSerial : issuer.nextSerial;
+  if (idle) actor.counts = counts;
+  else {
+    const past = shared?.shape && shared.counts(shared.shape).carriedTo(limits, time);
+    for (const [i, limit] of actor.counts.limits.entries())
+      limit.merge(counts.limits[i], past?.limits[i], time);
+  }
+  actor.firstSerial = idle ? firstSerial : Math.max(actor.firstSerial, firstSerial);
+  actor.denied = Math.max(actor.denied, denied);
+  actor.lastSeen = Math.max(actor.lastSeen, lastSeen);
+  actor.bookSlots();
+}
+
+function mergeExtras(actor: KeyActor, theirs: Incoming, shared: Incoming | undefined, time: Instant): void {
+  for (const end of ['blockedUntil', 'pausedUntil'] as const)
+    actor[end] = mergeEnds(
+      actor[end],
+      theirs.until(theirs.extras[end]),
+      shared?.until(shared.extras[end]) ?? 0,
+    );
+  const { closed, named = [] } = theirs.extras;
+  if (closed !== undefined) {
+    actor.closed ??= new ClosedGrants(actor.host.budgets.releases);
+    actor.closed.merge(closed, theirs.shift);
+  }
+  withNamed(actor, (counts) => {
+    for (const [id, spec, packed] of named) {
+      const limit = counts.counts.has(id) ? counts.under(id, spec, time) : undefined;
+      const incoming = theirs.limit(spec, packed);
+      limit?.merge(incoming, shared?.named(id, spec), time);
+      counts.keep(id, spec, limit ?? incoming, time);
+    }
+  });
+}
+
+/**
+ * Adds packed keys to what the engine has, under its own rules, and whether or not its table is full. `shared` is an
+ * earlier state that both sides grew out of, so that its use counts once; without it, the two are summed.
+ */
+export function mergeKeys(
+  engine: KeyEngine,
+  packed: PackedKeys,
+  shared: PackedKeys | undefined,
+  settings: MergeSettings,
+  time: Instant,
+): void {
+  const shift = shiftBetween(packed.time, time);
+  const sharedShift = shared === undefined ? 0 : shiftBetween(shared.time, time);
+  const past = new Map(shared?.rows.map((row) => [row[0], new Incoming(row, shared, sharedShift, time)]));
+  engine.host.issuer.adopt(packed.issuers, shift);
+  for (const row of packed.rows) {
+    const theirs = new Incoming(row, packed, shift, time);
+    const before = past.get(row[0]);
+    const hasExtras = row[5] !== 0 || before !== undefined;
+    engine.withKey(row[0], time, (actor) => {
+      engine.table.admit(actor, time, true);
+      if (hasExtras) mergeOverride(actor, theirs, before, time);
+      if (theirs.shape !== undefined) mergeRates(actor, theirs.shape, theirs, before, settings, time);
+      if (hasExtras) mergeExtras(actor, theirs, before, time);
+      actor.advance(time);
+    });
+  }
+}

@@ -1,0 +1,84 @@
+import type { Budget } from '../base/budget.js';
+
+/** The most releases and settlements that one key remembers. */
+export const MAX_CLOSED_GRANTS = 10_000;
+/** How long a grant can be settled. */
+export const SETTLE_MILLIS = 3_600_000;
+
+/** The floor and its end, and then the serial and end of each entry. */
+export type PackedClosedGrants = number[];
+
+/** The grants of one key that were released or settled, so that neither happens twice. */
+export class ClosedGrants {
+  /** Until when each is remembered, by its serial, in the order in which they were closed. */
+  private readonly entries = new Map<number, number>();
+  /** Out of room, the oldest entry is forgotten. It and every grant before it are then shut out: the safe side. */
+  private floor = 0;
+  private floorUntil = 0;
+  /** Before this time there is nothing to prune. */
+  private nextEnd = Infinity;
+  private readonly budget: Budget;
+
+  constructor(budget: Budget) {
+    this.budget = budget;
+  }
+
+  get empty(): boolean {
+    return this.entries.size === 0 && this.floor === 0;
+  }
+
+  has(serial: number): boolean {
+    return this.entries.has(serial);
+  }
+
+  shutsOut(serial: number): boolean {
+    return serial < this.floor;
+  }
+
+  add(serial: number, until: number): void {
+    const { entries, budget } = this;
+    if (entries.has(serial)) return;
+    const full = entries.size >= MAX_CLOSED_GRANTS || budget.full;
+    entries.set(serial, until);
+    this.nextEnd = Math.min(this.nextEnd, until);
+    if (full) {
+      const [[oldest, oldestUntil]] = entries;
+      entries.delete(oldest);
+      this.raiseFloor(oldest + 1, oldestUntil);
+    } else budget.add(1);
+  }
+
+  prune(now: number): void {
+    if (now >= this.floorUntil) this.floor = 0;
+    if (now < this.nextEnd) return;
+    this.nextEnd = Infinity;
+    for (const [serial, until] of this.entries) {
+      if (until > now) {
+        this.nextEnd = until;
+        return;
+      }
+      this.entries.delete(serial);
+      this.budget.add(-1);
+    }
+  }
+
+  clear(): void {
+    this.budget.add(-this.entries.size);
+    this.entries.clear();
+    this.floor = 0;
+  }
+
+  pack(): PackedClosedGrants {
+    return [this.floor, this.floorUntil, ...[...this.entries].flat()];
+  }
+
+  merge(packed: PackedClosedGrants, shift: number): void {
+    this.raiseFloor(packed[0], packed[1] + shift);
+    for (let at = 2; at < packed.length; at += 2) this.add(packed[at], packed[at + 1] + shift);
+  }
+
+  private raiseFloor(floor: number, until: number): void {
+    this.floor = Math.max(this.floor, floor);
+    this.floorUntil = Math.max(this.floorUntil, until);
+  }
+}

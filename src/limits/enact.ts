@@ -1,0 +1,61 @@
+import type { Instant } from '../base/clock.js';
+import type { Counts } from './counts.js';
+import { type Answered, addFigures, type Conditions } from './decide.js';
+import type { CountRule } from './policy.js';
+import { holderOf, type Issuer, suffixOf } from './request-id.js';
+import { isAllowed, isDecided, Outcome, type Take, Verdict } from './verdict.js';
+import { priorityOf, type WaitQueue } from './wait-queue.js';
+
+/** The outcomes that the counts decided, as against a denial, a block, a pause or no limit at all. */
+const BY_COUNTS: ReadonlySet<Outcome> = new Set([
+  Outcome.granted,
+  Outcome.shadowed,
+  Outcome.refused,
+  Outcome.neverFits,
+]);
+
+function amountsAhead(queue: WaitQueue, priority: number): ((rule: CountRule) => number) | undefined {
+  return queue.holdsUp(priority) ? (rule) => queue.amountAhead(priority, rule) : undefined;
+}
+
+/** Carries out a decision on a key's counts, unless the take is a peek, and makes its verdict. */
+export function enact(
+  outcome: Outcome,
+  take: Take,
+  counts: Counts,
+  conditions: Conditions,
+  queue: WaitQueue | undefined,
+  issuer: Issuer,
+  time: Instant,
+): Verdict {
+  const { key, cost, options } = take;
+  const units = options?.units;
+  const verdict = new Verdict(outcome);
+  if (!isDecided(outcome)) return verdict;
+
+  let effect: Answered['effect'] = 'none';
+  let shadowsOver = 0;
+  if (options?.mode === 'charge' && !take.peek && BY_COUNTS.has(outcome) && !conditions.policy.deny) {
+    effect = 'charged';
+    counts.charge(cost, units, time);
+    // A cost of 0 always fits, but a count that is over its limit already is reported all the same.
+    if (outcome === Outcome.granted && counts.isOverdrawn(time))
+      verdict.outcome = conditions.policy.shadow ? Outcome.shadowed : Outcome.refused;
+  } else if (outcome === Outcome.granted && !take.peek) {
+    effect = 'taken';
+    shadowsOver = counts.shadowsOver(cost, units, time);
+    if (shadowsOver !== 0 || units !== undefined) verdict.suffix = suffixOf(shadowsOver, units);
+    const { slots } = counts;
+    if (slots !== undefined) verdict.holdMillis = slots.cycleMillis;
+    issuer.stamp(verdict, key, cost, time.now);
+    counts.take(cost, units, time, slots === undefined ? '' : holderOf(verdict));
+  }
+  if (effect !== 'taken' && isAllowed(verdict.outcome)) {
+    if (verdict.outcome === Outcome.granted) verdict.outcome = Outcome.passed;
+    issuer.stamp(verdict, key, 0, time.now);
+  }
+  const ahead = queue && effect === 'none' ? amountsAhead(queue, priorityOf(take)) : undefined;
+  const detailed = options?.detailed === true;
+  addFigures(verdict, counts, conditions, { cost, units, effect, shadowsOver, ahead, detailed }, time);
+  return verdict;
+}
