@@ -12,6 +12,8 @@ type Doubt = readonly [keyof KeyRule, string | false | undefined];
 const SPACES = 'has spaces around it; keys are trimmed, so it matches none';
 const EMPTY = 'is empty, so the rule matches no key';
 
+const SELECTORS = new Set(['match', 'networks', 'key_pattern', 'key_pattern_is_regex']);
+
 const looksLikeExpression = (pattern: string): boolean => /^\^|\.\*|\$$/.test(pattern);
 
 function doubtAboutNetworkText(pattern: string): string | undefined {
@@ -50,7 +52,12 @@ function doubtsAboutSelection(rule: KeyRule): Doubt[] {
   const { match, networks, key_pattern = '', key_pattern_is_regex } = rule;
   const exact = match === undefined && !key_pattern_is_regex && (key_pattern !== '' || !networks);
   const blank = 'networks' in rule && !networks && (!!match || key_pattern !== '');
+  const idle = Object.entries(rule).every(([field, value]) => value === undefined || SELECTORS.has(field));
   return [
+    [
+      match ? 'match' : 'networks',
+      idle && !!(match || networks) && 'is all that the rule has; give it limits, deny or another setting',
+    ],
     ['key_pattern', exact && doubtAboutExactKey(key_pattern)],
     ['match', match !== undefined && doubtAboutMatch(match)],
     ['networks', doubtAboutNetworks(rule)],

@@ -45,6 +45,9 @@ function eventsOf(text: string, builder: DocumentBuilder): Event[] {
     const pasted = text.search(/(^ *|:|-)\u00a0/m);
     if (pasted >= 0)
       throw builder.fault(pasted, 'not valid YAML: this line has a no-break space; type a plain one');
+    const fence = text.search(/^```/m);
+    if (fence >= 0)
+      throw builder.fault(fence, 'not valid YAML: remove the ``` lines that were pasted with it');
     const offset = error.mark?.position ?? 0;
     const advice = /alias/.test(error.reason) ? '; put a text that begins with * in quotes' : '';
     throw builder.fault(offset, `not valid YAML: ${error.reason}${advice}`);

@@ -119,12 +119,13 @@ test.each([
 });
 
 test.each([
+  ['{ networks: [10.0.0.0/8], deny: ~ }', 'networks is all that the rule has'],
   ['{ match: a, limits: [0/s] }', 'write deny: true'],
   ['{ key_pattern: "free:*" }', 'write match: "free:*"'],
   ['{ key_pattern: 10.0.0.0/8 }', 'write networks: ["10.0.0.0/8"]'],
-  ['{ match: "ip:2001:db8::/32" }', 'write networks: ["2001:db8::/32"]'],
-  ['{ match: "free:.*" }', 'only * is special'],
-  ['{ networks: [10.0.0.1/8] }', 'covers its whole network'],
+  ['{ match: "ip:2001:db8::/32", deny: true }', 'write networks: ["2001:db8::/32"]'],
+  ['{ match: "free:.*", deny: true }', 'only * is special'],
+  ['{ networks: [10.0.0.1/8], deny: true }', 'covers its whole network'],
   ['{ match: "*", networks: ~, deny: true }', 'applies to every address'],
   ['{ match: "a:*", limits: 9/s }, { match: "*", limits: 5/s, shadow: true }', 'keys[1].shadow switches off'],
   [
@@ -138,7 +139,7 @@ test.each([
 test.each([
   '{ match: "a:*", limits: 9/s }, { match: "b:*", limits: 5/s, shadow: true }',
   '{ match: "a:*", limits: 9/s }, { match: "a:1", limits: [9/s, { name: trial, rate: 5/s, shadow: true }] }',
-  '{ key_pattern: "ip:2001:db8::/64" }, { match: "api.*" }, { networks: 10.0.0.1 }',
+  '{ key_pattern: "ip:2001:db8::/64" }, { match: "api.*", deny: true }, { networks: 10.0.0.1, deny: true }',
 ])('%s is no warning', async (rules) => {
   expect((await parse(`keys: [${rules}]`)).warnings).toEqual([]);
 });
