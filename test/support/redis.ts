@@ -1,5 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { defer, tempDir } from './cleanup.js';
@@ -18,7 +20,10 @@ class RedisServer {
 
   async start() {
     const settings = `--bind 127.0.0.1 --port ${this.port} --appendonly yes --appendfsync always`.split(' ');
-    this.child = spawn(this.program, [...settings, '--save', '', ...this.args.map(String)], {
+    const args = this.sentinel
+      ? [this.sentinel, '--sentinel']
+      : [...settings, '--save', '', ...this.args.map(String)];
+    this.child = spawn(this.program, args, {
       cwd: this.dir,
     });
     this.exited = once(this.child, 'close');
@@ -26,7 +31,7 @@ class RedisServer {
     await new Promise((resolve, reject) => {
       this.child.stdout.on('data', (chunk) => {
         output += chunk;
-        if (output.includes('Ready to accept connections')) resolve();
+        if (/Ready to accept connections|\+monitor master/.test(output)) resolve();
       });
       this.exited.then(() => reject(new Error(`redis-server ended: ${output}`)));
     });
@@ -45,7 +50,7 @@ class RedisServer {
 
   /** Runs one command on a connection of its own. */
   async call(...command) {
-    const client = new Redis(this.port, '127.0.0.1', { retryStrategy: null });
+    const client = new Redis(this.port, '127.0.0.1', { retryStrategy: null, password: this.password });
     client.on('error', () => {});
     try {
       return await client.call(...command);
@@ -58,6 +63,20 @@ class RedisServer {
 /** `context` is the test's, for skipping. `args` are more settings for the server. */
 export async function startRedis(context, args = []) {
   return new RedisServer(need(context, 'redis-server'), await freePort(), args).start();
+}
+
+/** A Sentinel that watches these masters, by name, and decides alone. `lines` are more of its settings. */
+export async function startSentinel(context, masters, lines = []) {
+  const server = new RedisServer(need(context, 'redis-server'), await freePort(), []);
+  const watched = Object.entries(masters).map(
+    ([name, { port }]) => `sentinel monitor ${name} 127.0.0.1 ${port} 1`,
+  );
+  server.sentinel = join(server.dir, 'sentinel.conf');
+  writeFileSync(
+    server.sentinel,
+    ['bind 127.0.0.1', `port ${server.port}`, ...watched, ...lines, ''].join('\n'),
+  );
+  return server.start();
 }
 
 /** Three masters that share the slots, with the `url` of the first. */

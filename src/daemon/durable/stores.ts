@@ -17,7 +17,7 @@ export interface Stores {
 }
 
 async function openShared(
-  { redisUrl, redisPrefix, storeModule }: Settings,
+  { redisUrl, redisPrefix, redisSentinelMaster, redisSentinelPassword, storeModule }: Settings,
   log: Log,
 ): Promise<Store | undefined> {
   if (redisUrl.length === 0) return storeModule === undefined ? undefined : openStoreModule(storeModule);
@@ -25,7 +25,10 @@ async function openShared(
     throw new Failure('invalid_argument', 'REDIS_URL and --store-module each name a store; give only one.');
   }
   const { RedisStore } = await import('../../store/redis/store.js');
-  return new RedisStore(redisUrl, redisPrefix as string, log);
+  return new RedisStore(redisUrl, redisPrefix as string, log, {
+    master: redisSentinelMaster,
+    password: redisSentinelPassword,
+  });
 }
 
 export async function openStores(settings: Settings, log: Log): Promise<Stores> {

@@ -4,8 +4,19 @@ import { listFlag, textFlag, wholeFlag } from './flag.js';
 
 export const DEFAULT_DATA_DIR = './weir-data';
 
+/** A raw `/`, `?` or `#` in a password ends the host early, and leaves the `@` after it. A raw `%` cannot be decoded. */
+function hasSoundLogin({ username, password, pathname, search, hash }: URL): boolean {
+  try {
+    decodeURIComponent(`${username}:${password}`);
+  } catch {
+    return false;
+  }
+  return !`${pathname}${search.replace(/=[^&]*/g, '')}${hash}`.includes('@');
+}
+
 function redisUrl(text: string): string | undefined {
-  return /^rediss?:\/\//.test(text) && URL.parse(text)?.hostname ? text : undefined;
+  const url = /^rediss?:\/\//.test(text) ? URL.parse(text) : null;
+  return url?.hostname && hasSoundLogin(url) ? text : undefined;
 }
 
 function redisPrefix(text: string): string {
@@ -24,12 +35,14 @@ export const STORE_FLAGS = {
     fallbackHelp: DEFAULT_DATA_DIR,
   }),
   redisUrl: listFlag(
-    'store in this Redis server, or in the Redis Cluster of these nodes',
-    'redis:// or rediss:// URLs',
+    'store in this Redis server, the Redis Cluster of these nodes, or the master of these Sentinels',
+    'redis:// or rediss:// URLs; percent-encode any of % / ? # , in a password, as in %25 for % and %2F for /',
     redisUrl,
     { secret: true },
   ),
   redisPrefix: { ...textFlag("what Weir's keys in Redis begin with", {}, redisPrefix), fallback: 'weir' },
+  redisSentinelMaster: textFlag("the master's name, if Sentinel watches several"),
+  redisSentinelPassword: textFlag("Sentinel's password, if it is not the one in the URL", { secret: true }),
   storeModule: textFlag('a JavaScript file that opens a store of your own'),
   maxStoreCalls: wholeFlag('calls waiting for the store; at the bound more get 503', 20_000, 1, 1_000_000),
   idempotencyMillis: wholeFlag(

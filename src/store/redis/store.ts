@@ -6,7 +6,9 @@ import type { Log } from '../../base/log.js';
 import { outcomeUnknown, storeDown } from '../failures.js';
 import type { Commit, Entry, Range, Store } from '../index.js';
 import { keyAfter } from '../records.js';
-import { ANSWER_MILLIS, type Client, Connection } from './connection.js';
+import { COMMIT_SCRIPT, Result } from './commit-script.js';
+import { type Client, Connection } from './connection.js';
+import { ANSWER_MILLIS, type SentinelSettings } from './options.js';
 
 /** Groups are spread over this many hash tags. It is part of the format. */
 const SHARDS = 16;
@@ -14,33 +16,9 @@ const SHARDS = 16;
 const COMMIT_MILLIS = ANSWER_MILLIS - 250;
 const RESEND_MILLIS = 50;
 
-const Result = { conflict: 0, made: 1, late: 2 } as const;
-
-// KEYS: the commit's receipt, the shard's index, the guard, then the keys to write.
-// ARGV: the deadline, the expected value, the length of the shard's prefix, then a value and a lifetime for each write.
-// A value is '' for none, else '=' and its text. The receipt makes a commit safe to send twice. It is also the first
-// write, which is the only one that Redis refuses when it is full.
-const COMMIT = `
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
-if redis.call('EXISTS', KEYS[1]) == 1 then return {${Result.made}, now} end
-if now > tonumber(ARGV[1]) then return {${Result.late}, now} end
-local guard = redis.call('GET', KEYS[3])
-if (guard and '=' .. guard or '') ~= ARGV[2] then return {${Result.conflict}, now} end
-redis.call('SET', KEYS[1], '', 'PX', ${3 * ANSWER_MILLIS})
-for i = 4, #KEYS do
-  local name, value, life = KEYS[i]:sub(ARGV[3] + 1), ARGV[2 * i - 4], ARGV[2 * i - 3]
-  if value == '' then
-    redis.call('DEL', KEYS[i])
-    redis.call('ZREM', KEYS[2], name)
-  elseif life ~= '' then
-    redis.call('SET', KEYS[i], value:sub(2), 'PX', life)
-  else
-    redis.call('SET', KEYS[i], value:sub(2))
-    redis.call('ZADD', KEYS[2], 0, name)
-  end
-end
-return {${Result.made}, now}`;
+/** The library's own errors for a command that no server ran, as when its slot was still moving after many tries. */
+const NOT_RUN =
+  /^(Too many Cluster redirections\. Last error: ReplyError: |Cluster isn't ready|Stream isn't writeable)/;
 
 type Scripted = Client & { weirCommit(args: (string | number)[]): Promise<[result: number, now: number]> };
 
@@ -54,8 +32,8 @@ export class RedisStore implements Store {
   /** For each shard, how far its server's clock is ahead of `performance.now()`, or a little less. */
   private readonly clockLeads = new Map<string, number>();
 
-  constructor(urls: readonly string[], prefix: string, log: Log) {
-    this.connection = new Connection(urls, { weirCommit: { lua: COMMIT } }, log);
+  constructor(urls: readonly string[], prefix: string, log: Log, sentinel: SentinelSettings = {}) {
+    this.connection = new Connection(urls, sentinel, { weirCommit: { lua: COMMIT_SCRIPT } }, log);
     this.shards = Array.from({ length: SHARDS }, (_, shard) => `${prefix}:{${shard}}:`);
   }
 
@@ -101,7 +79,7 @@ export class RedisStore implements Store {
         this.clockLeads.set(shard, now - performance.now());
         if (result !== Result.late) return result === Result.made;
       } catch (error) {
-        if (sent && !(error instanceof ReplyError)) {
+        if (sent && !(error instanceof ReplyError) && !NOT_RUN.test(messageOf(error))) {
           doubtful = true;
           reason = `Redis: ${messageOf(error)}`;
         }
