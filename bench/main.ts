@@ -3,6 +3,7 @@ import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { batch } from './scenarios/batch.js';
+import { bodies, configFiles, messages } from './scenarios/bodies.js';
 import { client } from './scenarios/client.js';
 import { engine } from './scenarios/engine.js';
 import { idle, memory } from './scenarios/footprint.js';
@@ -34,6 +35,9 @@ const SCENARIOS: Record<string, Scenario> = {
   memory,
   overload,
   'small-container': smallContainer,
+  bodies,
+  messages,
+  'config-files': configFiles,
   stalls,
   watched,
   waiters,

@@ -21,18 +21,29 @@ export function answerHolder() {
       return postMessage.apply(this, args);
     };`,
   );
+  /** Runs `start`, and `end` once the worker has taken. The answer goes on when the daemon has noticed. */
+  const during = async (weir, start, end) => {
+    writeFileSync(armed, '');
+    start();
+    await expect.poll(() => existsSync(held), { interval: 5 }).toBe(true);
+    await end();
+    for (let trip = 0; trip < 3; trip++) await weir.get('/readyz', { lane: 'h2' });
+    rmSync(held);
+  };
   return {
     env: { NODE_OPTIONS: `--require ${preload}` },
-    /** Posts over HTTP/2, and hangs up once the worker has taken. The answer goes on when the daemon has noticed. */
-    async abandon(weir, path, body, headers) {
+    during,
+    /** Posts over HTTP/2, and hangs up once the worker has taken. */
+    abandon(weir, path, body, headers) {
       const leave = new AbortController();
-      writeFileSync(armed, '');
-      const answer = weir.post(path, body, { lane: 'h2', headers, signal: leave.signal }).catch(() => 'left');
-      await expect.poll(() => existsSync(held), { interval: 5 }).toBe(true);
-      leave.abort();
-      expect(await answer).toBe('left');
-      for (let trip = 0; trip < 2; trip++) await weir.get('/readyz', { lane: 'h2' });
-      rmSync(held);
+      let answer;
+      const start = () => {
+        answer = weir.post(path, body, { lane: 'h2', headers, signal: leave.signal }).catch(() => 'left');
+      };
+      return during(weir, start, async () => {
+        leave.abort();
+        expect(await answer).toBe('left');
+      });
     },
   };
 }

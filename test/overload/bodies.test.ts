@@ -1,0 +1,107 @@
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { grpcTargets, httpTargets } from '../../bench/support/hard-bodies.js';
+import { GRPC, grpcFrame, rawGrpc } from '../support/grpc.js';
+import { field } from '../support/protobuf.js';
+import { servedSurface } from '../support/surface.js';
+import { ROOT } from '../support/weir.js';
+import { startCapped } from './support.js';
+
+// The benchmark sends the same bodies at 4 MiB, and times them. These are large enough to be read in parts.
+const SIZE = 48 * 1024;
+
+let weir;
+let surface;
+
+beforeAll(async () => {
+  const limits = [{ id: 'data', type: 'QUOTA', limit: 900, period_bucket: 'YEAR', resource: 'mb' }];
+  [weir, surface] = await Promise.all([
+    startCapped({ log4xx: false }, { config: { limits } }),
+    servedSurface(),
+  ]);
+});
+
+const names = (count, value) =>
+  Object.fromEntries(Array.from({ length: count }, (_, i) => [`n${i.toString(36)}`, value]));
+const nested = (depth) => `{"cost":${'['.repeat(depth - 1)}${']'.repeat(depth - 1)}}`;
+
+test('every route that reads a body answers huge, deep and many-fault ones, and keeps its refusals short', async () => {
+  const targets = httpTargets((await weir.get('/openapi.json')).json, SIZE);
+  expect(targets.map(({ path }) => path)).toEqual(
+    expect.arrayContaining(['/v1/batch', '/v1/spend', '/limit']),
+  );
+  for (const { method, path, bodies } of targets) {
+    for (const { name, make } of bodies) {
+      const { status, text } = await weir.request(method, path, { body: make() });
+      const what = `${method} ${path}, ${name}: ${text.slice(0, 200)}`;
+      expect(status, what).toBeLessThan(500);
+      if (!/valid|long text/.test(name)) expect([400, 413], what).toContain(status);
+      if (status >= 400) expect(text.length, what).toBeLessThan(1000);
+    }
+  }
+});
+
+test('every route, whether it reads a body or not, survives a deep one and a query of many faults', async () => {
+  const query = new URLSearchParams(names(1500, '0'));
+  for (const { method, path } of surface.routes) {
+    const { status, headers } = await weir.request(method === 'ALL' ? 'POST' : method, `${path}?${query}`, {
+      body: nested(20_000),
+      headers: { 'content-length': nested(20_000).length },
+    });
+    expect(status, `${method} ${path}`).toBeLessThan(500);
+    expect(headers['weir-warning'] ?? '').toMatch(/^.{0,1000}$/);
+  }
+});
+
+test('every gRPC method answers huge, deep and many-fault messages', async () => {
+  const targets = grpcTargets(join(ROOT, 'proto'), SIZE);
+  for (const { path } of surface.methods) {
+    for (const { name, make } of targets.find((target) => target.path === path).bodies) {
+      const { status } = await rawGrpc(weir, path, make());
+      expect(status, `${path}, ${name}`).not.toBe(GRPC.INTERNAL);
+      if (name === 'deep groups') expect(status, path).not.toBe(GRPC.OK);
+    }
+  }
+  expect(weir.stderr).toBe('');
+});
+
+test.for([
+  ['/v1/batch', () => `[${'0,'.repeat(2_000_000)}0]`, 400, '[0] must be an object, not 0.'],
+  ['/v1/batch', () => `[${'{"key":"a"},'.repeat(300_000)}{}]`, 413, 'more than 50000 objects and lists'],
+  [
+    '/request/finish',
+    () => ({ request_id: 'a', Resources: names(4000, -1), ...names(4000, 0) }),
+    400,
+    'n0 is not a known field',
+  ],
+  [
+    '/request/finish',
+    () => ({ request_id: 'a', Resources: names(300_000, -1) }),
+    400,
+    'Resources.n0 must be',
+  ],
+  ['/v1/spend', () => nested(20_000), 400, 'nested more than 64 deep'],
+  ['/v1/spend', () => nested(65), 400, 'nested more than 64 deep'],
+  ['/v1/spend', () => nested(64), 400, 'cost must be a whole number'],
+  ['/v1/spend', () => `{"cost":[${'7,'.repeat(1_000_000)}7]}`, 400, 'not [7,7,7,'],
+])('in a heap of 96 MB, %s names the first fault (%#)', async ([path, body, status, message]) => {
+  const answer = await weir.post(path, body());
+  expect([answer.status, answer.json.error.message]).toEqual([status, expect.stringContaining(message)]);
+});
+
+test('a message with too many parts is refused before it is decoded', async () => {
+  const limits = grpcFrame(Buffer.alloc(4_000_000, field(1, '')));
+  expect((await rawGrpc(weir, '/weir.v1.Limiter/SetLimits', limits)).status).toBe(GRPC.RESOURCE_EXHAUSTED);
+});
+
+test('large bodies with no fault are accepted, and read to their ends', async () => {
+  const { request_id } = (await weir.post('/state/check', { ann: ['data'] })).json;
+  const resources = { ...names(100_000, 1), mb: '7' };
+  expect((await weir.post('/request/finish', { resources, requestId: request_id })).status).toBe(200);
+  expect((await weir.post('/state/peek', { ann: ['data'] })).json.states_by_key[0].states[0].used).toBe('7');
+  const padded = { client_id: 'a', resource_id: Array(200_000).fill('') };
+  expect((await weir.post('/v1/capacity/release', padded)).status).toBe(200);
+  const items = Array.from({ length: 10_000 }, (_, i) => ({ Key: `k${i % 9999}`, peek: 'no' }));
+  const { json } = await weir.post('/v1/batch', items);
+  expect([json.length, json[9998].allowed, json[9999].allowed]).toEqual([10_000, true, false]);
+});
