@@ -1,12 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import http from 'node:http';
+import net from 'node:net';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { defer, tempDir, tempFile } from '../support/cleanup.js';
-import { Client, LANES, rawSocket } from '../support/http.js';
+import { Client, countOf, LANES, rawSocket } from '../support/http.js';
 import { need } from '../support/services.js';
 import { freePort, HOUR, ROOT, startWeir } from '../support/weir.js';
 import { serveApp, statusesOf } from './support.js';
@@ -67,6 +70,7 @@ const GATEWAYS = [
   {
     name: 'nginx',
     failure: 500,
+    withUploads: [['auth_request /_weir;', 'auth_request /_weir; client_max_body_size 3m;']],
     withToken: [
       '# proxy_set_header Authorization "Bearer <token>"',
       'proxy_set_header Authorization "Bearer secret"',
@@ -103,16 +107,38 @@ const GATEWAYS = [
   },
 ];
 
+async function listening(server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  defer(() => void server.close());
+  return server.address().port;
+}
+
 /** The real proxy with its shipped file, a daemon with a limit of 2, and an app that echoes. */
-async function startGateway(context, { name, args }, flags = '', changes = []) {
+async function startGateway(context, { name, args }, flags = '', changes = [], counted = false) {
   const program = need(context, name);
   const [dir, port, weir] = [tempDir(), await freePort(), await startWeir(`-m 2 -w ${HOUR} ${flags}`)];
-  const app = await serveApp(async (request, response) =>
-    response.end(`${request.method} ${request.url} ${request.headers.authorization} ${await text(request)}`),
+  const app = await listening(
+    http
+      .createServer(async (request, response) =>
+        response.end(
+          `${request.method} ${request.url} ${request.headers.authorization} ${await text(request)}`,
+        ),
+      )
+      .on('upgrade', (_, socket) => {
+        socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n');
+        socket.on('error', () => {}).pipe(socket);
+      }),
+  );
+  const connections = { toWeir: 0 };
+  const counter = await listening(
+    net.createServer({ noDelay: true }, (socket) => {
+      connections.toWeir++;
+      pipeline(socket, net.connect({ host: weir.host, port: weir.port, noDelay: true }), socket, () => {});
+    }),
   );
   const addresses = [
-    ['127.0.0.1:8080', `127.0.0.1:${weir.port}`],
-    ['127.0.0.1:3000', `127.0.0.1:${app.port}`],
+    ['127.0.0.1:8080', `127.0.0.1:${counted ? counter : weir.port}`],
+    ['127.0.0.1:3000', `127.0.0.1:${app}`],
   ];
   const child = spawn(program, args(dir, port, [...addresses, ...changes]), {
     env: { HOME: dir, WEIR_TOKEN: 'secret' },
@@ -130,7 +156,7 @@ async function startGateway(context, { name, args }, flags = '', changes = []) {
     );
   await expect.poll(settled).toBeTruthy();
   if (child.exitCode !== null) throw new Error(await errors);
-  return { gateway, weir };
+  return { gateway, weir, connections };
 }
 
 describe.each(GATEWAYS)('$name with the shipped file', (kind) => {
@@ -147,6 +173,33 @@ describe.each(GATEWAYS)('$name with the shipped file', (kind) => {
     const refusal = await gateway.post('/orders', 'a body');
     expect(refusal).toMatchObject({ status: 429, headers: { 'x-ratelimit-remaining': '0' } });
     expect(Number(refusal.headers['retry-after'])).toBeGreaterThan(3500);
+  });
+
+  test('asks about 200 allowed requests, and the refused ones after them, on one connection', async (context) => {
+    const { gateway, connections } = await startGateway(context, kind, '-m 200', [], true);
+    expect(countOf(await statusesOf(gateway, 210))).toEqual({ 200: 200, 429: 10 });
+    expect(connections.toWeir).toBe(1);
+  });
+
+  test('passes a 2 MB upload and a WebSocket, and counts each once', async (context) => {
+    const { gateway } = await startGateway(context, kind, '', kind.withUploads);
+    const body = 'x'.repeat(2_000_000);
+    const upload = await gateway.post('/', body);
+    expect([upload.status, upload.text.endsWith(body)]).toEqual([200, true]);
+
+    const headers = {
+      Connection: 'Upgrade',
+      Upgrade: 'websocket',
+      'Sec-WebSocket-Key': btoa('sixteen bytes ..'),
+    };
+    const open = () => http.get(gateway.url, { headers, agent: false });
+    const [answer, socket] = await once(open(), 'upgrade');
+    socket.write('ping');
+    expect([answer.statusCode, String(await once(socket, 'data'))]).toEqual([101, 'ping']);
+    socket.destroy();
+    const [refusal] = await once(open(), 'response');
+    expect(refusal.resume().statusCode).toBe(429);
+    expect((await gateway.post('/', body)).status).toBe(429);
   });
 
   test('lets no end user choose their key, limit or peek', async (context) => {
