@@ -26,6 +26,7 @@ async function run(route: Route, c: Context<Env>, caller: Caller, warnings: stri
   const { body: schema, unknownFields = 'refuse' } = route;
   if (schema === undefined) return answer(undefined);
   const bytes = await readBody(incoming, caller.header('content-length'));
+  if (route.rawBody) return holdBody(bytes, () => answer(bytes));
   return holdBody(bytes, () => checkedBody(schema, bytes, unknownFields, amend).then(answer));
 }
 

@@ -4,6 +4,7 @@ import { Outcome } from '../limits/verdict.js';
 
 export const HTTP_STATUS: Record<FailureKind, number> = {
   invalid_argument: 400,
+  unknown: 400,
   unauthenticated: 401,
   forbidden: 403,
   not_found: 404,

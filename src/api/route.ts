@@ -42,6 +42,8 @@ export interface Route<
   readonly query?: Q;
   /** A JSON body. */
   readonly body?: B;
+  /** The handler gets the body's bytes, and `body` only describes them. */
+  readonly rawBody?: boolean;
   /** For the body; `refuse` unless said. */
   readonly unknownFields?: UnknownFields;
   /** Refuses a query parameter or a body that it does not read. Other routes warn of them. */

@@ -12,6 +12,8 @@ export type FailureKind =
   | 'deadline_exceeded'
   | 'owner_down'
   | 'unavailable'
+  /** A bad call that Envoy's rate limit service answers with gRPC's status UNKNOWN. */
+  | 'unknown'
   | 'internal';
 
 /** A failure as plain data, for crossing a thread or a peer link. */

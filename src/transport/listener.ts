@@ -104,9 +104,15 @@ export class Listener implements FastLaneHost {
     return this.unfinished + this.options.grpc.unanswered;
   }
 
-  /** Opens a port, and resolves to its number. All ports serve the same. `flag` is the one that chose the port. */
-  async listen(host: string | undefined, port: number, shared: boolean, flag?: string): Promise<number> {
-    const server = this.createServer();
+  /** Opens a port, and resolves to its number. All ports serve the same. `flag` chose the port, and a `plain` one has no TLS. */
+  async listen(
+    host: string | undefined,
+    port: number,
+    shared: boolean,
+    flag?: string,
+    plain = false,
+  ): Promise<number> {
+    const server = this.createServer(plain ? undefined : this.credentials);
     server.maxConnections = this.options.maxAccepted;
     server.on('drop', () => this.logCrowding());
     const bound = await listen(server, host, port, shared, flag);
@@ -140,8 +146,7 @@ export class Listener implements FastLaneHost {
     this.http1.close();
   }
 
-  private createServer(): Server {
-    const { credentials } = this;
+  private createServer(credentials: Credentials | undefined): Server {
     const accept = (socket: Socket): void => this.accept(socket);
     if (credentials === undefined) return createServer(SOCKET_OPTIONS, accept);
     const ALPNProtocols = [...(this.options.honoOnly ? [] : ['h2']), 'http/1.1', 'http/1.0'];

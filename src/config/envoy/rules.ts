@@ -70,6 +70,5 @@ export function specOf(rate: EnvoyRate, calendarMonths: boolean): RateSpec {
   if (kind === 'sliding_window') return { kind, limit, windowMillis };
   if (calendarMonths && unit === 'month' && multiplier === 1)
     return { kind: 'calendar_quota', limit, period: 'month' };
-  const spec = { kind, limit, windowMillis, aligned: true };
-  return spec;
+  return { kind, limit, windowMillis, aligned: true };
 }

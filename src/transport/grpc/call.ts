@@ -12,6 +12,7 @@ import type { Stream } from '../http2/stream.js';
 import type { Timed } from './deadlines.js';
 
 const GRPC_STATUS: Record<FailureKind, number> = {
+  unknown: 2,
   invalid_argument: 3,
   deadline_exceeded: 4,
   not_found: 5,

@@ -1,0 +1,99 @@
+import { fromBinary, fromJsonString, toBinary, toJsonString } from '@bufbuild/protobuf';
+import { z } from 'zod';
+import { Failure, invalidArgument, messageOf } from '../../base/failure.js';
+import { type DescriptorRule, type EnvoyConfig, joined } from '../../config/envoy/rules.js';
+import {
+  RateLimitRequestSchema,
+  RateLimitResponseSchema,
+} from '../../generated/envoy/service/ratelimit/v3/rls_pb.js';
+import { respondWith } from '../responses.js';
+import { type Route, route } from '../route.js';
+import { TOO_MANY } from './request.js';
+import type { EnvoyService } from './service.js';
+
+const TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Options', 'nosniff'];
+/** The library reads JSON in one step, so the body is kept small. */
+const MAX_JSON_BYTES = 256 * 1024;
+const MAX_JSON_OBJECTS = 5000;
+
+function requestOf(body: Buffer): Buffer {
+  if (body.length > MAX_JSON_BYTES)
+    throw new Failure('too_large', 'The body is larger than 256 KiB; send fewer descriptors, or use gRPC.');
+  const text = body.toString().replace(/^\ufeff/, '');
+  if (text.split(/[{[]/, MAX_JSON_OBJECTS + 1).length > MAX_JSON_OBJECTS) throw TOO_MANY;
+  try {
+    return Buffer.from(toBinary(RateLimitRequestSchema, fromJsonString(RateLimitRequestSchema, text)));
+  } catch (error) {
+    throw invalidArgument(`The body is not a RateLimitRequest in JSON: ${messageOf(error).slice(0, 300)}.`);
+  }
+}
+
+function jsonAnswer(message: Uint8Array, retrySeconds: number | undefined): Response {
+  const json = toJsonString(RateLimitResponseSchema, fromBinary(RateLimitResponseSchema, message));
+  const retry = retrySeconds === undefined ? [] : ['Retry-After', `${retrySeconds}`];
+  return respondWith(
+    retrySeconds === undefined ? 200 : 429,
+    ['Content-Type', 'application/json', ...retry],
+    json,
+  );
+}
+
+function linesOf(path: string, rules: readonly DescriptorRule[] = []): string[] {
+  return rules.flatMap(({ key, value, limit, children, shadow_mode = false, quota_mode = false }) => {
+    const own = `${path}.${joined(key, value)}`;
+    const below = linesOf(own, children);
+    if (limit === undefined) return below;
+    const { unit = 'unknown', requestsPerUnit = 0, multiplier, algorithm } = limit.rate ?? {};
+    const additions = `${multiplier ? `, unit_multiplier: ${multiplier}` : ''}${algorithm ? `, algorithm: ${algorithm}` : ''}`;
+    const modes = `shadow_mode: ${shadow_mode}, quota_mode: ${quota_mode}`;
+    return [
+      `${own}: unit=${unit.toUpperCase()} requests_per_unit=${requestsPerUnit}, ${modes}${additions}\n`,
+      ...below,
+    ];
+  });
+}
+
+/** The HTTP routes of envoyproxy/ratelimit. */
+export function envoyRoutes(
+  service: EnvoyService,
+  config: () => EnvoyConfig,
+  isHealthy: () => boolean,
+): Route[] {
+  return [
+    route({
+      method: 'ALL',
+      path: '/json',
+      summary: "Envoy's ShouldRateLimit, with the messages of proto/envoy as JSON",
+      access: 'user',
+      plainErrors: true,
+      body: z.looseObject({ domain: z.string(), descriptors: z.array(z.looseObject({})) }),
+      rawBody: true,
+      contentType: 'application/json',
+      answers: { 429: { description: 'Over the limit; the body is as for 200.', schema: z.looseObject({}) } },
+      handle: ({ body }) =>
+        new Promise<Response>((resolve, fail) => {
+          service.serve(requestOf(body as unknown as Buffer), {
+            respond: (...answer) => resolve(jsonAnswer(...answer)),
+            fail,
+          });
+        }),
+    }),
+    route({
+      method: 'GET',
+      path: '/healthcheck',
+      summary: 'As /readyz, but with the statuses of envoyproxy/ratelimit',
+      access: 'open',
+      answers: { 500: { description: 'Starting or draining.', schema: null } },
+      unlogged: 500,
+      handle: () => (isHealthy() ? respondWith(200, TEXT, 'OK') : respondWith(500, TEXT, '')),
+    }),
+    route({
+      method: 'GET',
+      path: '/rlconfig',
+      summary: "Envoy's rules in force, a line for each limit",
+      access: 'user',
+      handle: () =>
+        respondWith(200, TEXT, [...config()].flatMap(([domain, rules]) => linesOf(domain, rules)).join('')),
+    }),
+  ];
+}
