@@ -14,3 +14,19 @@ test('a finish that failed keeps its check for the retry, though another has tak
   expect(() => open('another')).toThrow('--max-holds');
   expect(closeCheck('finishing')).toHaveLength(1);
 });
+
+test.each([
+  ['fails', 'openCheck', [{ key: 'k', limits: [] }]],
+  ['succeeds', 'closeCheck', null],
+  ['is lost', undefined, [{ key: 'k', limits: [] }]],
+])('a finish that is sent again waits for the first, which %s', async (_, ending, handedOver) => {
+  const line = new Timeline();
+  const { handlers } = new CheckHandlers({ budgets: line.budgets, schedule: line.alarms, clock: line.clock });
+  const check = { keys: [{ key: 'k', limits: [] }], lifeMillis: 60_000 };
+  handlers.openCheck('id', check, line.time);
+  const [first, second] = [1, 2].map(() => handlers.closeCheck('id', { claim: true }, line.time));
+  expect(await Promise.race([second, first])).toEqual(check.keys);
+  if (ending) handlers[ending]('id', ending === 'openCheck' ? check : null, line.time);
+  else line.pass(10_000);
+  expect(await second).toEqual(handedOver);
+});

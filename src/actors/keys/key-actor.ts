@@ -152,9 +152,14 @@ export class KeyActor implements Conditions, QueueOwner {
 
   /** Goes on under another policy with the same counts or, for `afresh`, with none. `advance` then serves the queue. */
   usePolicy(policy: RulePolicy, time: Instant, afresh = false): void {
-    const old = this.counts;
+    const { counts: old, policy: before } = this;
     this.changePolicy(policy, time, afresh);
-    this.refuseUnfit(old, time);
+    // Callers who disagree about `maxRequests` change it with every request, and must not each cost a walk of the queue.
+    const onlyGrew =
+      policy.override === before.override &&
+      policy.asked.given === before.asked.given &&
+      this.counts.limits[0].size >= old.limits[0].size;
+    if (!onlyGrew) this.refuseUnfit(time);
   }
 
   useOverride(override: Override | undefined, time: Instant): void {
@@ -199,7 +204,7 @@ export class KeyActor implements Conditions, QueueOwner {
     if (this.pausedUntil <= time.now) this.pausedUntil = 0;
     this.closed?.prune(time.now);
     if (this.closed?.empty) this.closed = undefined;
-    if (counts !== old) this.refuseUnfit(old, time);
+    if (counts !== old) this.refuseUnfit(time);
   }
 
   /** Applies each reload, and the end of an override, as of its own time. So it matters not when the key is next seen. */
@@ -239,16 +244,11 @@ export class KeyActor implements Conditions, QueueOwner {
     this.bookSlots();
   }
 
-  /** Answers the waiters that the limits, which were `old`, can no longer ever hold. */
-  private refuseUnfit(old: Counts, time: Instant): void {
-    const { counts, queue } = this;
-    if (queue === undefined) return;
-    const isNoSmaller = (i: number): boolean =>
-      counts.rules[i].name === old.rules[i]?.name && counts.limits[i].size >= old.limits[i].size;
-    if (counts.rules.every((_, i) => isNoSmaller(i))) return;
-    for (const waiter of queue.toArray()) {
+  /** Answers the waiters that the limits can no longer ever hold. */
+  private refuseUnfit(time: Instant): void {
+    for (const waiter of this.queue?.toArray() ?? []) {
       const { cost, options } = waiter.take;
-      if (decide(counts, this, cost, options?.units, true, time) === Outcome.neverFits)
+      if (decide(this.counts, this, cost, options?.units, true, time) === Outcome.neverFits)
         this.endWait(waiter, Outcome.neverFits, time);
     }
   }
