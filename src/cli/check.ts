@@ -3,6 +3,7 @@ import { Failure, quote } from '../base/failure.js';
 import { checkedKey } from '../base/text.js';
 import { decodeText } from '../config/decode.js';
 import { describePolicy } from '../config/describe-policy.js';
+import { writtenRule } from '../config/describe-rule.js';
 import { parseDocument } from '../config/document.js';
 import type { Document } from '../config/document-builder.js';
 import { readConfig, readDefaultLimits } from '../config/parse.js';
@@ -14,7 +15,7 @@ import type { Findings } from './findings.js';
 
 function explain({ keys }: Config, key: string, defaults: RateDefaults): string[] {
   const policy = new RuleBook(defaults, keys).policyFor(key);
-  const rules = policy.rules.map((index) => `  keys[${index}] ${JSON.stringify(keys[index])}`);
+  const rules = policy.rules.map((index) => `  keys[${index}] ${JSON.stringify(writtenRule(keys[index]))}`);
   const heading =
     rules.length > 0
       ? `${quote(key)} matches, in order:`

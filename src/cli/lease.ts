@@ -5,25 +5,13 @@ import { LeaseClient, type LeasedResource } from '../client/leases/index.js';
 import { fileSource } from '../config/source.js';
 import type { ValuesOf } from '../daemon/flags/flag.js';
 import type { LEASE_COMMAND_FLAGS } from './lease-flags.js';
+import { explainOutage } from './server.js';
 
 type Options = ValuesOf<typeof LEASE_COMMAND_FLAGS>;
 
 const LOOK_MILLIS = 50;
 /** Before the first lease, this many outages end the command, as the address is probably wrong. */
 const FIRST_TRIES = 4;
-
-/** A server that serves TLS hangs up on plain HTTP, and one that does not fails the handshake. */
-function explain({ code, message, cause }: WeirError, servers: readonly string[]): string {
-  if (code === 'disconnected' && servers.some((url) => url.startsWith('http:')))
-    return `${message} If it serves TLS, write --server with https://.`;
-  const reason = (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
-  if (
-    code === 'unreachable' &&
-    /^(ERR_SSL_WRONG_VERSION_NUMBER|ERR_SSL_PACKET_LENGTH_TOO_LONG|EPROTO|ECONNRESET)$/.test(reason)
-  )
-    return `${message} If it does not serve TLS, write --server with http://.`;
-  return message;
-}
 
 function describe({ id, capacity, wants, state }: LeasedResource): string {
   const amount = capacity < 0 ? 'no limit' : Number(capacity.toPrecision(6));
@@ -44,7 +32,7 @@ async function hold(id: string, options: Options): Promise<void> {
   const onError = (error: WeirError): void => {
     if (over.signal.aborted) return;
     if (resource.state === 'waiting' && error.code !== 'owner_down') {
-      fault = new Failure('unavailable', explain(error, server));
+      fault = new Failure('unavailable', explainOutage(error, server));
       if (!error.outage || ++tries === FIRST_TRIES) end();
     } else if (complaint !== error.message) console.error(`weir: ${error.message} Retrying.`);
     complaint = error.message;

@@ -11,7 +11,9 @@ import { FLAGS } from '../daemon/settings.js';
 import { BENCHMARK_FLAGS } from './benchmark-flags.js';
 import { completionScript, SHELLS, type Shell } from './completion.js';
 import { LEASE_COMMAND_FLAGS } from './lease-flags.js';
+import { addOnCallCommands } from './on-call/commands.js';
 import { addFlags, type Flags, readFlags } from './options.js';
+import { addReplayCommand } from './replay-command.js';
 
 /** The headings under which help lists the daemon's flags. */
 const SUBJECTS: Record<string, Flags> = {
@@ -43,6 +45,8 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
         ),
     });
 
+  addOnCallCommands(program.commandsGroup('On call:'), env);
+
   program.commandsGroup('Before you change a limit:');
   addFlags(program.command('check'), DEFAULT_LIMIT_FLAGS)
     .description("validate a config file, or Envoy's rules; exit 1 on any fault or warning")
@@ -54,6 +58,7 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
       const defaults = readFlags(DEFAULT_LIMIT_FLAGS, command.optsWithGlobals(), env);
       await (await import('./check.js')).check(path, question, defaults, env);
     });
+  addReplayCommand(program, env);
 
   program.commandsGroup('Other commands:');
   addFlags(program.command('lease'), LEASE_COMMAND_FLAGS)

@@ -187,7 +187,11 @@ describe('CSV', () => {
       cost: 'n',
       units: { tokens: 'used' },
     });
-    expect(requests.map(({ cost, units }) => `${cost} ${units.tokens}`)).toEqual(['2 1200', '2 1200', '1 0']);
+    expect(requests.map(({ cost, units }) => `${cost} ${new Map(units).get('tokens')}`)).toEqual([
+      '2 1200',
+      '2 1200',
+      '1 0',
+    ]);
     expect(skipped).toEqual(['5,6: used is not a whole number up to a billion']);
   });
 

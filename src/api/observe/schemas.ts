@@ -98,6 +98,10 @@ export const explanationSchema = z.object({
   blocked_millis: z.int().optional().describe('How long the key is still blocked.'),
   paused_millis: z.int().optional().describe('How long the key is still paused.'),
   override: overrideViewSchema.optional(),
+  next_request: z
+    .object({ allowed: z.boolean(), summary: z.string() })
+    .optional()
+    .describe('What a request of cost 1 would be told now, and why.'),
   state_error: z.string().optional().describe('Why the owner did not answer.'),
 });
 export type Explanation = z.output<typeof explanationSchema>;

@@ -6,6 +6,8 @@ export const REORDER_LINES = 50_000;
 /** A line that misses its place by no more than this is decided late, rather than skipped. */
 const MAX_LATE_MILLIS = 1000;
 
+export const OUT_OF_ORDER = 'too far out of order';
+
 interface Log {
   readonly batches: AsyncIterator<LoggedRequest[]>;
   batch: LoggedRequest[];
@@ -46,8 +48,7 @@ export async function* inOrder(
       if (time >= clock - MAX_LATE_MILLIS) {
         request.time = Math.max(time, clock);
         held.push(request);
-      } else
-        skipped.add('too far out of order; sort the log by time', file, line, new Date(time).toISOString());
+      } else skipped.add(OUT_OF_ORDER, file, line, new Date(time).toISOString());
     }
     await advance(log);
     if (held.length < sortAt) continue;

@@ -1,4 +1,5 @@
 import { Failure } from '../../base/failure.js';
+import type { Units } from '../../limits/amounts.js';
 import { MAX_UNITS } from '../../limits/limit.js';
 import type { Values } from './fields.js';
 import { DEFAULT_TEMPLATE, KeyTemplate, WantedFields } from './keys.js';
@@ -10,7 +11,7 @@ export interface LoggedRequest {
   time: number;
   readonly keys: readonly string[];
   readonly cost: number;
-  readonly units: Readonly<Record<string, number>> | undefined;
+  readonly units: Units | undefined;
   /** The log shows that it was answered with 429. */
   readonly wasRefused: boolean;
   readonly file: string;
@@ -86,12 +87,12 @@ export class RequestMaker {
     const keys = this.keysOf(values);
     if (typeof keys === 'string') return keys;
     let cost = 1;
-    let units: Record<string, number> | undefined;
+    let units: Units | undefined;
     for (const { unit, name, of } of this.amounts) {
       const amount = amountIn(of(values) ?? (unit === undefined ? '1' : '0'));
       if (amount === undefined) return `${name} is not a whole number up to a billion`;
       if (unit === undefined) cost = amount;
-      else units = { ...units, [unit]: amount };
+      else units = [...(units ?? []), [unit, amount]];
     }
     const wasRefused = this.field.status(values) === '429';
     return { time: time - this.millisServed(values), keys, cost, units, wasRefused, file, line };

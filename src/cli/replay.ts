@@ -1,0 +1,145 @@
+import { stat, writeFile } from 'node:fs/promises';
+import { invalidArgument, messageOf, quote } from '../base/failure.js';
+import { printable, printableJson } from '../base/terminal.js';
+import { WeirError } from '../client/errors.js';
+import { keyRuleSchema } from '../config/key-rules.js';
+import { parseConfig } from '../config/parse.js';
+import { fileSource } from '../config/source.js';
+import { validate } from '../config/validate.js';
+import { findZone } from '../limits/time-zone.js';
+import { drawChart } from '../replay/chart.js';
+import { LineSource, STANDARD_INPUT } from '../replay/log/lines.js';
+import { RequestMaker } from '../replay/log/requests.js';
+import type { DateOrder, TimeOptions } from '../replay/log/times.js';
+import { formatReport } from '../replay/print.js';
+import { Progress } from '../replay/progress.js';
+import { Replay } from '../replay/replay.js';
+import type { Candidate } from '../replay/simulation.js';
+import { listOption, ratesOption, wholeOption } from './values.js';
+
+/** As for /v1/take. */
+const MAX_KEYS = 16;
+
+interface Flags {
+  readonly configFile: string | undefined;
+  readonly maxRequests: number;
+  readonly windowMillis: number;
+}
+
+interface Options {
+  limits?: string[];
+  against?: string;
+  key?: string[];
+  trustedProxies?: string[];
+  cost?: string;
+  units?: string[];
+  time?: string;
+  timeZone?: string;
+  dateOrder?: DateOrder;
+  encoding?: string;
+  json?: boolean;
+  svg?: string;
+  top?: string;
+}
+
+const warn = (warning: string): void => console.error(`weir: ${printable(warning)}`);
+
+async function fromFile(name: string, flags: Flags): Promise<Candidate> {
+  const { value, warnings } = await parseConfig(await fileSource(name).read(), name);
+  warnings.forEach(warn);
+  return { name, rules: value.keys, defaults: { ...flags, maxRequestsInQueue: 0 } };
+}
+
+async function candidateOf(flags: Flags, limits: string[] | undefined): Promise<Candidate> {
+  const defaults = { ...flags, maxRequestsInQueue: 0 };
+  if (limits === undefined)
+    return flags.configFile
+      ? fromFile(flags.configFile, flags)
+      : { name: 'The default limit', rules: [], defaults };
+  if (flags.configFile)
+    throw invalidArgument('Give --limits or a config file, not both; --against compares them.');
+  const rates = ratesOption(limits);
+  const rule = validate(keyRuleSchema, { match: '*', limits: rates });
+  if (rule.errors) throw invalidArgument(`--limits ${rule.errors[0].message}.`);
+  return { name: rates.join(', '), rules: [rule.value], defaults };
+}
+
+function requestMaker({ key: keys = [], trustedProxies, cost, units, time }: Options): RequestMaker {
+  if (keys.length > MAX_KEYS) throw invalidArgument(`--key may be given ${MAX_KEYS} times at the most.`);
+  const fields = listOption(units).map((text) => {
+    const [unit, field = unit] = text.split(/=(.*)/s);
+    return [unit.trim(), field];
+  });
+  try {
+    return new RequestMaker({
+      keys,
+      trustedProxies: listOption(trustedProxies),
+      cost,
+      units: Object.fromEntries(fields),
+      time,
+    });
+  } catch (error) {
+    throw error instanceof WeirError
+      ? invalidArgument(error.message.replace('trustedProxies', '--trusted-proxies'))
+      : error;
+  }
+}
+
+function timeOptions({ timeZone, dateOrder }: Options): TimeOptions {
+  const zone = timeZone === undefined ? undefined : findZone(timeZone);
+  if (timeZone !== undefined && zone === undefined)
+    throw invalidArgument(
+      `--time-zone must be a zone such as Europe/Berlin or +08:00, not ${quote(timeZone)}.`,
+    );
+  return { zone, dateOrder };
+}
+
+function sourcesOf(logs: readonly string[], encoding: string | undefined): LineSource[] {
+  if (logs.length === 0 && process.stdin.isTTY)
+    throw invalidArgument('Name a log to replay, or pipe one in.');
+  const twice = logs.find((log, place) => logs.indexOf(log) < place);
+  if (twice !== undefined)
+    throw invalidArgument(`${twice} is named twice, so its requests would count twice.`);
+  try {
+    new TextDecoder(encoding);
+  } catch {
+    throw invalidArgument(
+      `--encoding must be a name such as windows-1251 or shift_jis, not ${quote(encoding)}.`,
+    );
+  }
+  return (logs.length > 0 ? logs : [STANDARD_INPUT]).map((path) => new LineSource(path, encoding));
+}
+
+/** NaN if one of them is a pipe. */
+async function totalBytes(logs: readonly string[]): Promise<number> {
+  const files = await Promise.all(logs.map((log) => stat(log).catch(() => undefined)));
+  return files.reduce((sum, file) => sum + (file?.isFile() ? file.size : Number.NaN), 0);
+}
+
+export async function replayCommand(logs: readonly string[], flags: Flags, options: Options): Promise<void> {
+  const { limits, against, encoding, json, svg, top = '10' } = options;
+  const listed = wholeOption('--top', top, 1, 1000);
+  if (svg !== undefined && !/\.svg$/i.test(svg) && (await stat(svg).catch(() => undefined))?.isFile())
+    throw invalidArgument(`--svg would overwrite ${svg}; give it a name that ends in .svg.`);
+  const sources = sourcesOf(logs, encoding);
+  const replay = new Replay(
+    await candidateOf(flags, limits),
+    against === undefined ? undefined : await fromFile(against, flags),
+  );
+  const [maker, times] = [requestMaker(options), timeOptions(options)];
+  const size = await totalBytes(logs);
+  const progress = new Progress(process.stderr, () => ({
+    ...replay.position(),
+    share:
+      size > 0 ? Math.min(1, sources.reduce((sum, { bytesRead }) => sum + bytesRead, 0) / size) : undefined,
+  }));
+  await replay.run(sources, maker, times).finally(() => progress.stop());
+
+  const report = replay.report(listed);
+  console.log(json ? printableJson(report, 2) : formatReport(report));
+  report.warnings.forEach(warn);
+  if (svg === undefined) return;
+  await writeFile(svg, drawChart(report)).catch((error) => {
+    throw invalidArgument(`--svg: ${svg} cannot be written (${messageOf(error)}).`);
+  });
+}
