@@ -125,7 +125,9 @@ async function startGateway(context, { name, args }, flags = '', changes = [], c
         ),
       )
       .on('upgrade', (_, socket) => {
-        socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n');
+        socket.write(
+          'HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Accept: any\r\n\r\n',
+        );
         socket.on('error', () => {}).pipe(socket);
       }),
   );
