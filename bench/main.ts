@@ -13,6 +13,7 @@ import { http2 } from './scenarios/http2.js';
 import { ioThreads } from './scenarios/io-threads.js';
 import { leaseExample, leases } from './scenarios/leases.js';
 import { overload, smallContainer } from './scenarios/overload.js';
+import { policies, policyMemory } from './scenarios/policies.js';
 import { scale } from './scenarios/scale.js';
 import { spends } from './scenarios/spends.js';
 import { stalls } from './scenarios/stalls.js';
@@ -33,6 +34,8 @@ const SCENARIOS: Record<string, Scenario> = {
   engine,
   scale,
   memory,
+  policies,
+  'policy-memory': policyMemory,
   overload,
   'small-container': smallContainer,
   bodies,

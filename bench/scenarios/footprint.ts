@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { check, countedBy, fillKeys, overKeys, wrk } from '../support/load.js';
-import { cpuSeconds, residentBytes, stopServers } from '../support/processes.js';
+import { cpuSeconds, residentBytes, type Server, stopServers } from '../support/processes.js';
 import { median, type Scenario } from '../support/scenario.js';
 import { startWeir } from '../support/servers.js';
 import { MILLION } from './scale.js';
@@ -31,17 +31,22 @@ export const idle: Scenario = async ({ rounds, progress }) => {
 };
 
 /** The growth of the resident set from a fresh start, with no forced collection. The keys arrive by both hot routes. */
+export async function bytesPerKey(start: () => Promise<Server>): Promise<number> {
+  const weir = await start();
+  const before = residentBytes(weir);
+  const { requests } = await wrk(weir, overKeys(MILLION), 3);
+  await fillKeys(weir, MILLION);
+  const grown = residentBytes(weir) - before;
+  check((await countedBy(weir)) >= MILLION + requests, 'some keys were not kept');
+  await stopServers();
+  return grown / MILLION;
+}
+
 export const memory: Scenario = async ({ rounds, progress }) => {
   const perKey: number[] = [];
   while (perKey.length < rounds) {
     progress(`round ${perKey.length + 1} of ${rounds}`);
-    const weir = await startWeir();
-    const before = residentBytes(weir);
-    const { requests } = await wrk(weir, overKeys(MILLION), 3);
-    await fillKeys(weir, MILLION);
-    perKey.push((residentBytes(weir) - before) / MILLION);
-    if (perKey.length === 1) check((await countedBy(weir)) >= MILLION + requests, 'some keys were not kept');
-    await stopServers();
+    perKey.push(await bytesPerKey(startWeir));
   }
   return [{ work: 'Resident memory a key at 1,000,000 keys', value: median(perKey), unit: 'B', atMost: 250 }];
 };

@@ -26,6 +26,8 @@ export interface WeirOptions {
   readonly cores?: string;
   /** The program, with any options of its own. */
   readonly node?: readonly string[];
+  /** Another build's entry point. */
+  readonly main?: string;
 }
 
 export async function startWeir({
@@ -33,11 +35,12 @@ export async function startWeir({
   flags = [],
   cores = CORES.server,
   node = [process.execPath],
+  main = WEIR,
   ...rest
 }: WeirOptions = {}): Promise<Server> {
   const port = rest.port ?? (await freePort());
   const args = ['--host', '127.0.0.1', '-p', port, '-m', limit, '-w', HOUR, ...flags];
-  return startServer([...node, WEIR, ...args.map(String)], port, cores);
+  return startServer([...node, main, ...args.map(String)], port, cores);
 }
 
 export async function startHaproxy(limit = ROOMY): Promise<Server> {
