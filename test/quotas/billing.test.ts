@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { makeProject, outcome, ROOMY, wallClock } from '../support/projects.js';
+import { makeProject, namedState, openRequest, outcome, ROOMY, wallClock, YEARLY } from '../support/projects.js';
 import { startWeir } from '../support/weir.js';
 
 // The daemon's clock never goes back, so each test keeps to a later year than the one before.
@@ -139,4 +139,15 @@ test('a spend that can never fit has no Retry-After', async () => {
     expect(await told(send, 'paced', 10)).toEqual(['rate_limited', true, false]);
     expect(await told(send, 'paced', 11)).toEqual(['rate_limited', false, true]);
   }
+});
+
+test('a check that was opened under SECOND and finished under YEAR adds to the year', async () => {
+  await weir.post('/limit', [{ ...YEARLY, limit: 5000, period_bucket: 'SECOND' }]);
+  const finishOld = await openRequest(weir, 'ann');
+  await weir.post('/limit', [{ ...YEARLY, limit: 5000 }]);
+  await (await openRequest(weir, 'ann'))(1000);
+  clock.set('2033-12-01T00:00:05Z');
+  await finishOld(1);
+  clock.set('2033-12-01T00:00:10Z');
+  expect((await namedState(weir, 'ann')).used).toBe('1001');
 });
