@@ -1,5 +1,13 @@
 import { beforeAll, expect, test } from 'vitest';
-import { makeProject, namedState, openRequest, outcome, ROOMY, wallClock, YEARLY } from '../support/projects.js';
+import {
+  makeProject,
+  namedState,
+  openRequest,
+  outcome,
+  ROOMY,
+  wallClock,
+  YEARLY,
+} from '../support/projects.js';
 import { startWeir } from '../support/weir.js';
 
 // The daemon's clock never goes back, so each test keeps to a later year than the one before.
