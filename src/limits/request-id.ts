@@ -6,13 +6,13 @@ import { Outcome, type Verdict } from './verdict.js';
 
 // An id carries all that a release needs, so that a window keeps no memory per grant:
 // a letter (h: holds a slot, r: rate only, n: took nothing), then in base 64 the serial (8 digits), time (8), cost (5)
-// and check (5). A suffix may follow: `~~bits` for the shadow limits that did not count it, and `~unit~amount` for each
-// unit that it took.
+// and check (5). A suffix may follow: `--bits` for the shadow limits that did not count it, and `~unit~amount` for each
+// unit that it took. Without units an id has no `~`, which the client of 0.1.0 does not accept.
 
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
 const DIGITS = Uint8Array.from(ALPHABET, (digit) => digit.charCodeAt(0));
 const VALUES = Int8Array.from({ length: 128 }, (_, code) => DIGITS.indexOf(code));
-const SHAPE = /^[hrn][\w-]{26}(?:~~\d{1,5})?(?:~[\w-]{1,32}~\d{1,10}){0,8}$/;
+const SHAPE = /^[hrn][\w-]{26}(?:--\d{1,5})?(?:~[\w-]{1,32}~\d{1,10}){0,8}$/;
 const STEM_LENGTH = 27;
 /** The most issuers of other workers that one remembers. */
 const MAX_ADOPTED = 256;
@@ -39,7 +39,7 @@ export function holderOf({ outcome, holdMillis, serial, at, cost, check }: Verdi
 }
 
 export function suffixOf(shadowsOver: number, units: Units | undefined): string {
-  let suffix = shadowsOver === 0 ? '' : `~~${shadowsOver}`;
+  let suffix = shadowsOver === 0 ? '' : `--${shadowsOver}`;
   if (units !== undefined)
     for (const [unit, amount] of units) if (amount > 0) suffix += `~${unit}~${Math.min(amount, MAX_UNITS)}`;
   return suffix;
@@ -47,7 +47,7 @@ export function suffixOf(shadowsOver: number, units: Units | undefined): string 
 
 /** Whether a shadow rule, or a shadow limit among others, would have refused what was allowed. */
 export const isShadowed = ({ outcome, suffix }: Verdict): boolean =>
-  outcome === Outcome.shadowed || (suffix !== '' && suffix[1] === '~');
+  outcome === Outcome.shadowed || suffix[0] === '-';
 
 /** What an id says of its grant. */
 export interface Grant extends Taken, Amounts {
@@ -69,7 +69,7 @@ export function parseRequestId(id: string): Grant | undefined {
   };
   const suffix = id.slice(STEM_LENGTH);
   const pairs = suffix === '' ? [] : [...suffix.matchAll(/~([^~]*)~(\d+)/g)];
-  const shadowsOver = pairs[0]?.[1] === '' ? Number(pairs.shift()?.[2]) : 0;
+  const shadowsOver = suffix[0] === '-' ? Number.parseInt(suffix.slice(2), 10) : 0;
   return {
     holder: id.slice(0, STEM_LENGTH),
     counted: id[0] !== 'n',
