@@ -1,4 +1,8 @@
 import { quote } from '../base/failure.js';
+import { MAX_UNIT_KINDS, UNIT_NAME } from '../limits/amounts.js';
+import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../limits/limit.js';
+import { MAX_PAUSE_MILLIS } from '../limits/policy.js';
+import { MAX_PRIORITY } from '../limits/verdict.js';
 import { invalid, validKey, validWhole } from './errors.js';
 import {
   costOf,
@@ -15,8 +19,6 @@ import { optionCheck } from './warnings.js';
 // `WeirClient` and `LocalLimiter` read their arguments here, so that both accept and refuse the same.
 
 const MAX_KEYS = 16;
-const MAX_PRIORITY = 9;
-const MAX_PAUSE_MILLIS = 3_600_000;
 
 /** The checked arguments of a take, a peek or a wait. */
 export interface TakeArguments {
@@ -25,6 +27,8 @@ export interface TakeArguments {
   readonly cost: number;
   readonly units: Units | undefined;
   readonly priority: number;
+  /** Not yet checked, as that takes the daemon's reader of rules. */
+  readonly limits: TakeOptions['limits'];
   /** 0 for a take or a peek. */
   readonly waitMillis: number;
 }
@@ -35,10 +39,15 @@ export interface SettleArguments extends SettleOptions {
   readonly id: string;
 }
 
-const TAKE_OPTIONS = { cost: true, units: true, priority: true } as const;
+const TAKE_OPTIONS = { cost: true, units: true, priority: true, limits: true } as const;
 const checkTake = optionCheck<TakeOptions>('take or peek', TAKE_OPTIONS);
 const checkWait = optionCheck<WaitOptions>('wait', { ...TAKE_OPTIONS, maxWaitMillis: true, signal: true });
 const checkSettle = optionCheck<SettleOptions>('settle', { cost: true, units: true });
+
+export const validLimit = (limit: number | undefined): number => validWhole('limit', limit, 1, MAX_UNITS);
+
+export const validWindow = (millis: number): number =>
+  validWhole('windowMillis', millis, MIN_WINDOW_MILLIS, MAX_WINDOW_MILLIS);
 
 function validKeys(keys: Keys): string[] {
   if (!Array.isArray(keys)) return [validKey(keys as string)];
@@ -47,12 +56,16 @@ function validKeys(keys: Keys): string[] {
   throw invalid(`Give 1 to ${MAX_KEYS} keys, not ${distinct.length}.`);
 }
 
-function validUnits(units: Units | undefined): Units | undefined {
+function validUnits(units: Units | undefined, most?: number): Units | undefined {
   if (units === undefined || units === null) return undefined;
   if (Object.prototype.toString.call(units) !== '[object Object]')
     throw invalid(`units must be an object such as { tokens: 4000 }, not ${quote(units)}.`);
   const given = Object.entries(units).filter(([, amount]) => amount !== undefined);
-  for (const [name, amount] of given) validWhole(`units.${name}`, amount, 0);
+  if (given.length > MAX_UNIT_KINDS || !given.every(([name]) => UNIT_NAME.test(name)))
+    throw invalid(
+      `units takes up to ${MAX_UNIT_KINDS} names, each of 1 to 32 letters, digits, hyphens or underscores.`,
+    );
+  for (const [name, amount] of given) validWhole(`units.${name}`, amount, 0, most);
   return given.length === 0 ? undefined : Object.fromEntries(given);
 }
 
@@ -62,6 +75,7 @@ function argumentsOf(keys: string[], options: TakeOptions | undefined, waitMilli
     cost: costOf(options),
     units: validUnits(options?.units),
     priority: validWhole('priority', options?.priority ?? 0, 0, MAX_PRIORITY),
+    limits: options?.limits,
     waitMillis,
   };
 }
@@ -84,8 +98,8 @@ export function settleArguments(
   amounts: SettleOptions | undefined,
 ): SettleArguments | undefined {
   checkSettle(amounts);
-  const cost = amounts?.cost === undefined ? undefined : validWhole('cost', amounts.cost, 0);
-  const units = validUnits(amounts?.units);
+  const cost = amounts?.cost === undefined ? undefined : validWhole('cost', amounts.cost, 0, MAX_UNITS);
+  const units = validUnits(amounts?.units, MAX_UNITS);
   if (typeof decision !== 'object' || decision === null || 'then' in decision)
     throw invalid('settle needs the decision that take or wait resolved to.');
   const { id, keys } = decision;

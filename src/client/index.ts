@@ -5,6 +5,7 @@ export type {
   FullLimiter,
   Keys,
   Limiter,
+  LimitOption,
   LimitStatus,
   Reason,
   SettleOptions,

@@ -8,6 +8,19 @@ export type Keys = string | readonly string[];
 /** Amounts by the name of their unit, such as `{ tokens: 4000 }`. */
 export type Units = Readonly<Record<string, number>>;
 
+/** One limit, as a config file has it: `'10/s'`, or the long form. */
+export type LimitOption =
+  | string
+  | {
+      readonly rate: string;
+      readonly name?: string;
+      readonly unit?: string;
+      readonly algorithm?: 'fixed_window' | 'sliding_window' | 'token_bucket' | 'calendar_quota';
+      readonly burst?: number;
+      readonly time_zone?: string;
+      readonly shadow?: boolean;
+    };
+
 /** Why a call was refused. */
 export type Reason = 'limit' | 'queue_full' | 'timed_out' | 'never_fits' | 'blocked' | 'paused' | 'denied';
 
@@ -58,6 +71,8 @@ export interface TakeOptions {
   readonly units?: Units;
   /** 0, the default, to 9. Higher goes first in the key's queue. */
   readonly priority?: number;
+  /** Sets the keys' limits in place of their rules', for this call and later ones. */
+  readonly limits?: readonly LimitOption[];
 }
 
 /** What a grant really used. Amounts that are left out stand as they were taken. */

@@ -14,7 +14,7 @@ export function warn(message: string): void {
 /** What other limiters, and Weir's own config file, call our options. Each is written as `plain` leaves it. */
 const OTHER_NAMES: Readonly<Record<string, string>> = {
   limit: 'max points requests maxrequests maxrequestsperwindow tokensperinterval rate limits',
-  limits: 'rate rates',
+  limits: 'rate rates limit',
   windowMillis: 'duration interval timewindow period per ttl',
   burst: 'capacity bucketsize',
   algorithm: 'type kind strategy',

@@ -1,13 +1,12 @@
 import { predecessors } from '../limits/carry.js';
 import { defaultName } from '../limits/default-name.js';
 import { type RateSpec, windowOf } from '../limits/kinds.js';
-import type { CountRule, LimitRule, Override, Policy } from '../limits/policy.js';
+import { type CountRule, type LimitRule, type Override, type Policy, SLOTS_NAME } from '../limits/policy.js';
 import { UNSET } from '../limits/verdict.js';
 import type { KeyRule } from './key-rules.js';
 import { withinUnits } from './tolerated.js';
 
 const DEFAULT_HOLD_MILLIS = 60_000;
-const SLOTS_NAME = 'concurrent';
 
 /** What the flags give every key. */
 export interface RateDefaults {

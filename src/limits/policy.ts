@@ -1,6 +1,8 @@
 import type { LimitSpec, RateSpec } from './kinds.js';
 
 export const MAX_LIMITS = 8;
+/** What `max_concurrent` is called in a list of limits. */
+export const SLOTS_NAME = 'concurrent';
 
 /** One limit among several that are taken together: a rate, or a bound on requests in progress. */
 export interface CountRule {

@@ -35,7 +35,7 @@ describe('batching', () => {
     await Promise.all([client.take('a'), client.peek('b', { cost: 2 }), later]);
     expect(daemon.seen).toEqual([
       {
-        url: '/weir/v1/batch?detail=true',
+        url: '/weir/v1/batch?detail=true&limits=true',
         items: [{ key: 'a' }, { key: 'b', cost: 2, peek: true }, { key: 'c' }],
       },
     ]);

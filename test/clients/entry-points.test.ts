@@ -23,8 +23,14 @@ test.each(['client', 'local', 'middleware'])('weir-limiter/%s loads none of the 
   const loaded = stdout.trim().split('\n');
   expect(stderr).toBe('');
   expect(loaded).toContainEqual(expect.stringContaining('/dist/client/errors.js'));
-  const allowed = /^node:|\/dist\/(client|base|limits|leases)\//;
-  expect(loaded.filter((url) => !allowed.test(url) || url.includes('/node_modules/'))).toEqual([]);
+  const shared = /^node:|(?<!node_modules.*)\/dist\/(client|base|limits|leases)\//;
+  // `LocalLimiter` runs the daemon's engine, and reads rules as the daemon does.
+  const engine =
+    /\/dist\/(actors\/(keys|no-room)|config)\b|\/node_modules\/(zod|re2js|fastest-levenshtein)\//;
+  const inPackage = loaded.map((url) => url.replace(ROOT, '/'));
+  expect(inPackage.filter((url) => !shared.test(url) && !(entry === 'local' && engine.test(url)))).toEqual(
+    [],
+  );
 });
 
 test('a waiter keeps the process alive, and idle clients and limiters do not', async () => {
@@ -42,7 +48,7 @@ test('a waiter keeps the process alive, and idle clients and limiters do not', a
   expect(result).toEqual({ code: 0, stdout: 'true\n', stderr: '' });
 });
 
-const SHARED = 'FullLimiter Keys LimitStatus Reason SettleOptions Units';
+const SHARED = 'FullLimiter Keys LimitOption LimitStatus Reason SettleOptions Units';
 
 /** Users' programs are written against these, so a name that is added here is kept for good. */
 const EXPORTS = {
@@ -54,7 +60,7 @@ const EXPORTS = {
   },
   './local': {
     values: 'LocalLimiter MemoryCounterStore RedisCounterStore SlidingWindowLimiter WeirError',
-    types: `Addition CounterStore Counts Decision Limiter LocalLimiterOptions RateStatus RedisClient
+    types: `Addition CounterStore Counts Decision Limiter LocalLimiterOptions RuleOption RateStatus RedisClient
       SlidingWindowOptions TakeOptions WaitOptions ${SHARED}`,
   },
   './middleware': {

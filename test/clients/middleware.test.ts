@@ -130,6 +130,26 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
     expect([limiter.size, (await limiter.peek(key)).remaining]).toEqual([1, 0]);
   });
 
+  test('a list of keys is taken together, and given back together', async () => {
+    const limiter = local({ keys: [{ match: 'p:all', limits: ['3/h'], max_concurrent: 5 }] });
+    const key = [{ header: 'Team' }, 'all'];
+    const app = await limited({
+      limiter,
+      key,
+      prefix: 'p:',
+      count: (status) => status < 500,
+      headers: 'ietf',
+    });
+    const { headers } = await app.get('/', { headers: { status: 500 } });
+    expect(headers['ratelimit-policy']).toBe('"1h";q=2;w=3600, "1h#2";q=3;w=3600');
+    await expect.poll(() => limiter.peek(['p:ip:127.0.0.1', 'p:all'])).toMatchObject({ remaining: 2 });
+    expect(await statusesOf(app, 3, '/', { headers: { Team: 'a' } })).toEqual([200, 200, 429]);
+    expect(await statusesOf(app, 2)).toEqual([200, 429]);
+    await expect
+      .poll(async () => (await limiter.peek('p:all')).limits)
+      .toMatchObject([{ remaining: 0 }, { remaining: 5 }]);
+  });
+
   test('a skipped request is not counted', async () => {
     const app = await limited({ skip: async (request) => headerOf(request, 'probe') === 'yes' });
     expect(await statusesOf(app, 3, '/', { headers: { probe: 'yes' } })).toEqual([200, 200, 200]);

@@ -50,6 +50,7 @@ test.each([
   ['onError', () => closed({ onError() {} }), 'onFailure'],
   ['ca', () => closed({ ca: '/etc/ca.pem' }), 'not its path'],
   ['bare number', () => closed().take('k', 5), 'cost'],
+  ['bare number', () => local().take('k', 5), 'cost'],
   ['weight', () => closed().peek('k', { weight: 5 }), 'Use cost.'],
   ['tokens', () => closed().take('k', { tokens: 5 }), 'units'],
   ['maxWaitMillis', () => closed().take('k', { maxWaitMillis: 5 }), 'wait'],

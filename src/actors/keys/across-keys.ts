@@ -1,5 +1,6 @@
 import { inLargestUnit } from '../../base/duration.js';
 import type { Units } from '../../limits/amounts.js';
+import type { LimitRule } from '../../limits/policy.js';
 import { requestId } from '../../limits/request-id.js';
 import { forAll, takeAll } from '../../limits/take-all.js';
 import {
@@ -28,6 +29,8 @@ export interface KeysTake {
   readonly priority: number;
   readonly waitMillis: number;
   readonly peek: boolean;
+  /** They stand in place of the limits that the rules give the keys. */
+  readonly limits?: readonly LimitRule[];
 }
 
 /** The way to keys: a router, or an engine in this process. */
@@ -62,11 +65,13 @@ export function takeEach(
 /** Answers with a verdict for each key, with its readings. Returns a ticket if the request may wait. */
 export function takeKeys(
   access: KeyAccess,
-  { keys, cost, units, priority, waitMillis, peek }: KeysTake,
+  { keys, cost, units, priority, waitMillis, peek, limits }: KeysTake,
   done: (verdicts: Verdict[]) => void,
 ): Ticket | undefined {
   const options: TakeOptions =
-    units === undefined && priority === 0 ? DETAILED : { detailed: true, units, priority };
+    units === undefined && priority === 0 && limits === undefined
+      ? DETAILED
+      : { detailed: true, units, priority, limits };
   const takeOf = (key: string): Take => ({
     key,
     cost,

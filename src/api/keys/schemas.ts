@@ -39,6 +39,9 @@ export const takeSchema = z
       .describe("How long to wait in the key's queue; for one key."),
     priority: whole(0, MAX_PRIORITY).optional().describe('Higher goes first in the queue.'),
     peek: z.boolean().optional().describe('Answer without taking.'),
+    limits: limitsSchema
+      .optional()
+      .describe("Set the keys' limits, as in a rule, for this take and later ones."),
   })
   .meta({ id: 'TakeRequest' });
 export type TakeBody = z.output<typeof takeSchema>;

@@ -1,5 +1,5 @@
 import { type KeyAccess, type KeysTake, settleKeys, takeKeys } from '../../actors/keys/across-keys.js';
-import { invalidArgument, quote } from '../../base/failure.js';
+import { Failure, invalidArgument, quote } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import type { Take, Ticket, Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
@@ -20,6 +20,7 @@ export function keysTakeOf({
   wait_millis = 0,
   priority = 0,
   peek = false,
+  limits,
 }: TakeBody): KeysTake {
   if (wait_millis > 0 && keys.length > 1)
     throw invalidArgument(
@@ -32,14 +33,17 @@ export function keysTakeOf({
     priority,
     waitMillis: peek ? 0 : wait_millis,
     peek,
+    limits,
   };
 }
 
 /** Takes and settles over the cluster. HTTP and gRPC only translate to and from it. */
 export class TakeService implements KeyAccess {
   private readonly router: Router;
+  private readonly requestsCanSetRate: boolean;
 
-  constructor(router: Router) {
+  constructor(router: Router, requestsCanSetRate = false) {
+    this.requestsCanSetRate = requestsCanSetRate;
     this.router = router;
   }
 
@@ -53,12 +57,17 @@ export class TakeService implements KeyAccess {
     done();
   }
 
-  /** `done` gets a verdict for each key. A grant whose caller `isGone` by then has been given back. */
+  /** `done` gets a verdict for each key. A grant whose caller `isGone` by then has been given back. Throws if it may not set limits. */
   takeKeys(
     request: KeysTake,
     isGone: () => boolean,
     done: (verdicts: Verdict[]) => void,
   ): Ticket | undefined {
+    if (request.limits !== undefined && !this.requestsCanSetRate)
+      throw new Failure(
+        'forbidden',
+        'limits is not allowed here; leave it out, or start Weir with --requests-can-set-rate=true.',
+      );
     return takeKeys(this, request, (verdicts) => {
       if (isGone()) this.giveBack(request.keys, verdicts);
       done(verdicts);

@@ -4,6 +4,7 @@ export type {
   FullLimiter,
   Keys,
   Limiter,
+  LimitOption,
   LimitStatus,
   Reason,
   SettleOptions,
@@ -14,7 +15,7 @@ export type {
 export type { Addition, CounterStore, Counts } from './counter-store.js';
 export { LocalLimiter } from './local-limiter.js';
 export { MemoryCounterStore } from './memory-store.js';
-export type { LocalLimiterOptions } from './options.js';
+export type { LocalLimiterOptions, RuleOption } from './options.js';
 export { type RedisClient, RedisCounterStore } from './redis-store.js';
 export {
   type RateStatus,

@@ -11,8 +11,7 @@ import { InProcessKeys, MAX_OF_EACH } from '../../actors/keys/in-process.js';
 import { Alarms } from '../../base/alarms.js';
 import { systemClock } from '../../base/clock.js';
 import { Failure } from '../../base/failure.js';
-import { MAX_UNIT_KINDS, UNIT_NAME, type Units as UnitList } from '../../limits/amounts.js';
-import { MAX_UNITS } from '../../limits/limit.js';
+import type { Units as UnitList } from '../../limits/amounts.js';
 import { isAllowed, isDecided, Outcome, reasonOf, type Verdict } from '../../limits/verdict.js';
 import {
   pauseMillis,
@@ -21,7 +20,7 @@ import {
   takeArguments,
   waitArguments,
 } from '../arguments.js';
-import { invalid, outage, validKey, validWhole, type WeirError } from '../errors.js';
+import { outage, validKey, type WeirError } from '../errors.js';
 import {
   type Decision,
   decisionOf,
@@ -32,18 +31,12 @@ import {
   type Units,
   type WaitOptions,
 } from '../limiter.js';
-import { type LocalLimiterOptions, NO_RATE, settingsOf } from './options.js';
+import type { LocalLimiterOptions } from './options.js';
+import { limitsOfCall, NO_RATE, settingsOf } from './settings.js';
 
 const NO_FIGURES = { limit: 0, remaining: 0, resetMillis: 0, windowMillis: 0 };
 
-function listOf(units: Units | undefined): UnitList | undefined {
-  const list = units && Object.entries(units);
-  if (list === undefined || (list.length <= MAX_UNIT_KINDS && list.every(([unit]) => UNIT_NAME.test(unit))))
-    return list;
-  throw invalid(
-    `units takes up to ${MAX_UNIT_KINDS} names, each of 1 to 32 letters, digits, hyphens or underscores.`,
-  );
-}
+const listOf = (units: Units | undefined): UnitList | undefined => units && Object.entries(units);
 
 function decisionFor(keys: readonly string[], verdicts: readonly Verdict[]): Decision {
   const binding = bindingOf(verdicts);
@@ -129,8 +122,6 @@ export class LocalLimiter implements FullLimiter {
     if (given === undefined) return false;
     const { cost } = given;
     const units = listOf(given.units);
-    for (const [name, amount] of [['cost', cost ?? 0] as const, ...(units ?? [])])
-      validWhole(name, amount, 0, MAX_UNITS);
     const result = await settleKeys(given.keys, given.id, (key, id) =>
       this.withRoom(() => this.keys.engine.settle(key, id, { cost, units }, systemClock())),
     );
@@ -150,7 +141,7 @@ export class LocalLimiter implements FullLimiter {
 
   private decide(request: TakeArguments, peek: boolean, signal?: AbortSignal): Promise<Decision> {
     return new Promise((resolve, reject) => {
-      const take = { ...request, units: listOf(request.units), peek };
+      const take = { ...request, units: listOf(request.units), limits: limitsOfCall(request.limits), peek };
       const leave = (): void => ticket?.cancel();
       signal?.addEventListener('abort', leave);
       const ticket = takeKeys(this.keys, take, (verdicts) => {

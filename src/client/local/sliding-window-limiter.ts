@@ -1,12 +1,12 @@
 import type { Instant } from '../../base/clock.js';
 import { MAX_UNITS } from '../../limits/limit.js';
 import { SlidingWindow } from '../../limits/sliding-window.js';
+import { validLimit, validWindow } from '../arguments.js';
 import { outage, validKey, validWhole, WeirError } from '../errors.js';
 import { costOf, type Decision, type Limiter, type TakeOptions } from '../limiter.js';
 import { optionCheck } from '../warnings.js';
 import type { CounterStore } from './counter-store.js';
 import { MemoryCounterStore } from './memory-store.js';
-import { validLimit, validWindow } from './options.js';
 
 export interface SlidingWindowOptions {
   /** Units a window, for each key. */

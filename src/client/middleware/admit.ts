@@ -1,3 +1,4 @@
+import { SLOTS_NAME } from '../../limits/policy.js';
 import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.js';
 import { NEVER, Outcome } from '../../limits/verdict.js';
 import { invalid, isOutage } from '../errors.js';
@@ -54,6 +55,7 @@ function rulingOf(decision: Decision, style: RateHeaderStyle): Ruling {
     [],
     { ...decision, outcome, retryMillis: never ? NEVER : retryAfterMillis },
     style,
+    style === 'ietf' ? decision.limits?.filter(({ name }) => name !== SLOTS_NAME) : undefined,
   );
   if (allowed) return { headers };
   return { headers, refusal: decision.reason === 'denied' ? DENIED : never ? NEVER_FITS : LIMITED };

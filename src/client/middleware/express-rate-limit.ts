@@ -1,5 +1,6 @@
 import { formatDuration } from '../../base/duration.js';
-import { invalid } from '../errors.js';
+import { MAX_UNITS } from '../../limits/limit.js';
+import { invalid, WeirError } from '../errors.js';
 import type { Decision, FullLimiter } from '../limiter.js';
 import { DEFAULT_MAX_KEYS, SweptMap } from '../local/swept-map.js';
 import { optionCheck, warn } from '../warnings.js';
@@ -36,6 +37,10 @@ interface Undoable {
 /** Of one key. An older grant can no longer be given back. */
 const MAX_IDS = 1000;
 
+/** The codes of a daemon that does not let a call set limits, and how long it is then not asked to. */
+const WILL_NOT_SET = ['forbidden', 'unsupported', 'owner_too_old'];
+const REST_MILLIS = 60_000;
+
 const checkOptions = optionCheck<WeirStoreOptions>('WeirStore', { limiter: true, prefix: true });
 
 /**
@@ -48,7 +53,8 @@ export class WeirStore {
   readonly prefix: string;
   private readonly limiter: FullLimiter;
   private host: HostOptions | undefined;
-  private compared = false;
+  private limits: readonly string[] | undefined;
+  private setsLimitsFrom = 0;
   private readonly undoable = new SweptMap<Undoable>(DEFAULT_MAX_KEYS, ({ until }) => until <= Date.now());
 
   constructor(options: WeirStoreOptions) {
@@ -62,13 +68,16 @@ export class WeirStore {
 
   init(options: HostOptions): void {
     this.host = options;
+    // A limit that is a function is not known here. Then Weir only counts, and express-rate-limit decides.
+    const { limit, windowMs } = options;
+    const size = typeof limit === 'number' && limit >= 1 ? Math.min(Math.floor(limit), MAX_UNITS) : MAX_UNITS;
+    this.limits = Object.freeze([`${size}/${formatDuration(Math.ceil(windowMs))}`]);
   }
 
   async increment(key: string): Promise<Hits> {
     const name = this.nameOf(key);
-    const decision = await this.limiter.take(name);
+    const decision = await this.take(name);
     if (decision.error && !decision.allowed) throw decision.error;
-    if (decision.allowed && decision.limit > 0) this.compare(decision);
     if (this.host?.skipFailedRequests || this.host?.skipSuccessfulRequests) this.remember(name, decision);
     if (decision.allowed)
       return hitsOf(Math.max(1, decision.limit - decision.remaining), decision.resetMillis);
@@ -84,7 +93,7 @@ export class WeirStore {
     if (undoable && undoable.refusals > 0) undoable.refusals--;
     else {
       const id = undoable?.ids.pop();
-      if (id !== undefined) await this.limiter.settle({ id, keys: [name] }, { cost: 0 });
+      if (id !== undefined) await this.limiter.release(name, id);
     }
   }
 
@@ -103,17 +112,26 @@ export class WeirStore {
     return fitted(this.prefix + key);
   }
 
-  /** The window is Weir's to set, so one that differs from `windowMs` must not go unnoticed. */
-  private compare({ limit, windowMillis, limits = [] }: Decision): void {
-    if (this.host === undefined || this.compared) return;
-    this.compared = true;
-    const { windowMs, limit: own } = this.host;
-    if (windowMillis === windowMs || limits.some((each) => each.windowMillis === windowMs)) return;
-    const rate = `${typeof own === 'number' ? own : limit}/${formatDuration(windowMs)}`;
-    warn(
-      `windowMs is ${formatDuration(windowMs)}, but Weir counts these keys over ${formatDuration(windowMillis)}. ` +
-        `Give it the rule { match: "${this.prefix}*", limits: [${rate}] }.`,
-    );
+  private async take(name: string): Promise<Decision> {
+    if (performance.now() >= this.setsLimitsFrom) {
+      try {
+        return await this.limiter.take(name, { limits: this.limits });
+      } catch (error) {
+        if (!(error instanceof WeirError && WILL_NOT_SET.includes(error.code))) throw error;
+        this.setsLimitsFrom = performance.now() + REST_MILLIS;
+      }
+    }
+    const decision = await this.limiter.take(name);
+    if (
+      decision.limits?.length &&
+      decision.limits.every(({ windowMillis }) => windowMillis !== this.host?.windowMs)
+    ) {
+      const rule = `{ match: "${this.prefix}*", limits: [${this.limits}] }`;
+      warn(
+        `The daemon does not let requests set limits, so windowMs has no effect. Give it the rule ${rule}.`,
+      );
+    }
+    return decision;
   }
 
   private remember(name: string, { allowed, id, resetMillis }: Decision): void {

@@ -14,6 +14,9 @@ const CODES: Record<number, string> = {
   503: 'unavailable',
 };
 
+/** It lasts until the key's owner is upgraded. As an outage, it would lift the limit for a client that fails open. */
+const OWNER_TOO_OLD = 'owner_too_old';
+
 function parse(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -34,12 +37,14 @@ export function errorOf(answer: Answer): WeirError {
     message = text.trim().slice(0, 300) || `The answer was ${status} ${STATUS_CODES[status]}.`,
   } = (parse(text) as { error?: { code?: string; message?: string } } | undefined)?.error ?? {};
   if (code === undefined) return unexpected(answer);
-  return new WeirError(code, message, { outage: status >= 500 || status === 408 });
+  return new WeirError(code, message, {
+    outage: (status >= 500 && code !== OWNER_TOO_OLD) || status === 408,
+  });
 }
 
 /** The error of a batch item that got no decision. */
 export function errorOfItem({ code, message }: { code: string; message: string }): WeirError {
-  return new WeirError(code, message, { outage: code !== 'invalid_argument' && code !== 'unsupported' });
+  return new WeirError(code, message, { outage: code !== OWNER_TOO_OLD });
 }
 
 /** The JSON of a success, if it has the shape that `fits` looks for. */

@@ -68,8 +68,8 @@ export class Batcher {
   }
 
   add(take: TakeArguments, peek: boolean, settle: Caller['settle']): void {
-    // A batch item has no priority.
-    if (take.priority > 0) {
+    // A batch item has neither.
+    if (take.priority > 0 || take.limits !== undefined) {
       settle(this.alone(take, peek));
       return;
     }
@@ -111,7 +111,7 @@ export class Batcher {
       const keyCount = callers.reduce((sum, { take }) => sum + take.keys.length, 0);
       const answer = await this.instances.send({
         method: 'POST',
-        path: '/v1/batch?detail=true',
+        path: '/v1/batch?detail=true&limits=true',
         body: `[${items}]`,
         extraBytes: MAX_LIMITS * (3 * items.length + ANSWER_BYTES_A_LIMIT * keyCount),
       });

@@ -103,8 +103,8 @@ export class WeirClient implements FullLimiter {
 
   /** Frees a grant's slot or, if it holds none, gives back its units. False if there was nothing to give back. */
   async release(key: string, id: string): Promise<boolean> {
-    if (!/^[\w-]+$/.test(id ?? ''))
-      throw invalid('The id is not that of a grant; pass the id of a decision.');
+    if (!/^[\w~-]+$/.test(id ?? ''))
+      throw invalid('The id is not that of a grant on one key; pass the id of a decision, or use settle.');
     return this.attempt(this.calls.release(validKey(key), id), false);
   }
 

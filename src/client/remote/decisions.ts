@@ -1,4 +1,5 @@
 import { inLargestUnit } from '../../base/duration.js';
+import { SLOTS_NAME } from '../../limits/policy.js';
 import { NEVER } from '../../limits/verdict.js';
 import type { Decision, LimitStatus, Reason } from '../limiter.js';
 import { errorOf, jsonOf, retryAfterOf, unexpected } from './answers.js';
@@ -81,9 +82,22 @@ export function decisionOfJson(json: DecisionJson, keys: readonly string[]): Dec
   };
 }
 
+/** The figures of the rate that binds: of those that refuse, the last to reset; else the one with least remaining. */
+function tightestOf({ allowed, reason, limits = [] }: DecisionJson): Partial<Figures> {
+  const rates = limits.filter(({ name, shadow }) => !shadow && name !== SLOTS_NAME);
+  const [refusing] = rates.filter((rate) => !rate.allowed).sort((a, b) => b.reset_millis - a.reset_millis);
+  const [tightest] = refusing ? [refusing] : rates.sort((a, b) => a.remaining - b.remaining);
+  if (tightest === undefined) return {};
+  const { limit, remaining, reset_millis, window_millis } = tightest;
+  // Behind a queue, a block, a pause or full slots, what a rate has left is of no use.
+  const usable = allowed || (refusing && (reason === 'limit' || reason === 'never_fits'));
+  return { limit, remaining: usable ? remaining : 0, reset_millis, window_millis };
+}
+
 /** Reads an answer of `/v1/take`. */
 export function takeDecisionOf(answer: Answer, keys: readonly string[]): Decision {
-  return decisionOfJson(jsonOf<DecisionJson>(answer, isDecisionJson, [200, 429]), keys);
+  const json = jsonOf<DecisionJson>(answer, isDecisionJson, [200, 429]);
+  return decisionOfJson({ ...json, ...tightestOf(json) }, keys);
 }
 
 /** Reads an answer of `/rate/:key`, in either style of headers. */
@@ -91,7 +105,7 @@ export function rateDecisionOf(answer: Answer, keys: readonly string[]): Decisio
   const { status, headers, text } = answer;
   if (status !== 200 && status !== 429) throw errorOf(answer);
   const allowed = status === 200;
-  if (allowed && !/^[\w-]+$/.test(text)) throw unexpected(answer);
+  if (allowed && !/^[\w~-]+$/.test(text)) throw unexpected(answer);
   const ietf = (header: string, parameter: string): number =>
     Number(new RegExp(`;${parameter}=(\\d+)`).exec(String(headers[header]))?.[1] ?? 0);
   const json = {

@@ -8,8 +8,8 @@ import { type Answer, type Call, fitsInPath } from './exchange.js';
 import type { Instances } from './instances.js';
 
 /** Whether a daemon without `/v1/take` knows all that a take asks for. */
-export const isPlain = ({ keys, units, priority }: TakeArguments): boolean =>
-  keys.length === 1 && units === undefined && priority === 0;
+export const isPlain = ({ keys, units, priority, limits }: TakeArguments): boolean =>
+  keys.length === 1 && units === undefined && priority === 0 && limits === undefined;
 
 /** The path of a route about a key. A key that a proxy might rewrite goes in the query. */
 function pathOf(before: string, key: string, after = ''): string {
@@ -34,18 +34,22 @@ export class KeyCalls {
   }
 
   async take(take: TakeArguments, peek: boolean, signal?: AbortSignal): Promise<Decision> {
-    const { keys, cost, units, priority, waitMillis } = take;
+    const { keys, cost, units, priority, limits, waitMillis } = take;
     const body = JSON.stringify({
       keys,
       cost,
       units,
+      limits,
       priority: priority || undefined,
       wait_millis: Math.min(waitMillis, MAX_WINDOW_MILLIS) || undefined,
       peek: peek || undefined,
     });
     const answer = await this.instances.send({ method: 'POST', path: '/v1/take', body, waitMillis, signal });
     if (!isUnknownRoute(answer) || !isPlain(take))
-      return takeDecisionOf(requireKnown(answer, 'lists of keys, units and priorities'), keys);
+      return takeDecisionOf(
+        requireKnown(answer, 'lists of keys, units, priorities and limits in a call'),
+        keys,
+      );
     const bound = waitMillis === Infinity ? '' : `&maxWaitMillis=${waitMillis}`;
     const path = `/rate/${encodeURIComponent(keys[0])}?canWait=true&cost=${cost}&peek=${peek}${bound}`;
     return rateDecisionOf(await this.instances.send({ method: 'POST', path, waitMillis, signal }), keys);

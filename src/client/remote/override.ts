@@ -1,4 +1,5 @@
 import { invalid, validWhole } from '../errors.js';
+import type { LimitOption } from '../limiter.js';
 import { optionCheck } from '../warnings.js';
 
 /** Give one of `limits`, `deny` and `unlimited`. */
@@ -6,7 +7,7 @@ export interface OverrideOptions {
   /** How long it stands: a duration such as `'1h'`, or milliseconds. At most 366 days. */
   readonly for: string | number;
   /** As in a rule of the config file, such as `['5000/h']`. */
-  readonly limits?: string | readonly (string | Readonly<Record<string, unknown>>)[];
+  readonly limits?: readonly LimitOption[];
   readonly deny?: boolean;
   readonly unlimited?: boolean;
   /** Shown in the log and in look-ups. */
