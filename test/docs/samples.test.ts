@@ -13,7 +13,8 @@ import { MAIN, ROOT, run, startWeir } from '../support/weir.js';
 import { filesIn, read, SAMPLES, samplesIn } from './samples.js';
 
 // How a block is checked follows from its language. `text` is output, and is left alone.
-const CHECKED = ['ts', 'sh', 'console', 'json', 'yaml', 'text'];
+// Python and Go are run by other-languages.test.ts.
+const CHECKED = ['ts', 'sh', 'console', 'json', 'yaml', 'text', 'python', 'go'];
 
 test('a block in any other language is an excerpt of a shipped file', () => {
   const squeezed = (text) => text.replace(/\s+/g, ' ').trim();
