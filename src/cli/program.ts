@@ -3,6 +3,7 @@ import { Failure, quote } from '../base/failure.js';
 import { printable } from '../base/terminal.js';
 import { VERSION } from '../base/version.js';
 import { CLUSTER_FLAGS } from '../daemon/flags/cluster.js';
+import { ENVOY_FLAGS } from '../daemon/flags/envoy.js';
 import { LEASE_FLAGS } from '../daemon/flags/leases.js';
 import { DEFAULT_LIMIT_FLAGS, ENGINE_FLAGS, LIMITING_FLAGS } from '../daemon/flags/limiting.js';
 import { ACCESS_FLAGS, LOG_FLAGS, SERVING_FLAGS } from '../daemon/flags/serving.js';
@@ -10,6 +11,7 @@ import { STORE_FLAGS } from '../daemon/flags/store.js';
 import { FLAGS } from '../daemon/settings.js';
 import { BENCHMARK_FLAGS } from './benchmark-flags.js';
 import { completionScript, SHELLS, type Shell } from './completion.js';
+import { readEnvoyEnvironment } from './envoy-environment.js';
 import { LEASE_COMMAND_FLAGS } from './lease-flags.js';
 import { addOnCallCommands } from './on-call/commands.js';
 import { addFlags, type Flags, readFlags } from './options.js';
@@ -25,6 +27,7 @@ const SUBJECTS: Record<string, Flags> = {
   Cluster: CLUSTER_FLAGS,
   'Storage and billing': STORE_FLAGS,
   'Capacity leases': LEASE_FLAGS,
+  Envoy: ENVOY_FLAGS,
 };
 
 /** The commands. Each loads its code only when it runs. */
@@ -95,7 +98,8 @@ export function createProgram(env: NodeJS.ProcessEnv): Command {
         `There is no command ${quote(program.args[0])}; see weir --help.`,
       );
     }
-    const settings = readFlags(FLAGS, given, env);
+    const { env: adapted, envoy } = readEnvoyEnvironment(given, env);
+    const settings = { ...readFlags(FLAGS, given, adapted), envoy };
     await (await import('./serve.js')).serve(settings);
   });
 }
