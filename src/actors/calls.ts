@@ -1,4 +1,5 @@
 import type { CheckCalls } from './checks/calls.js';
+import type { HandOverCalls } from './hand-over/calls.js';
 import type { KeyCalls } from './keys/calls.js';
 import type { ProjectCalls } from './projects/calls.js';
 import type { ResourceCalls } from './resources/calls.js';
@@ -7,7 +8,7 @@ import type { ResourceCalls } from './resources/calls.js';
  * Every message but the take, as `operation(args): result`. Each is addressed to a name, which picks the instance
  * and the worker. Arguments and results must survive JSON, as they may cross a peer link.
  */
-export interface Calls extends KeyCalls, CheckCalls, ProjectCalls, ResourceCalls {}
+export interface Calls extends KeyCalls, CheckCalls, HandOverCalls, ProjectCalls, ResourceCalls {}
 
 export type Operation = keyof Calls;
 export type ArgsOf<O extends Operation> = Parameters<Calls[O]>[0];

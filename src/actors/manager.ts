@@ -6,8 +6,10 @@ import type { Reply, Take, Ticket } from '../limits/verdict.js';
 import { Ledgers } from '../store/ledgers.js';
 import type { ArgsOf, Operation, ResultOf } from './calls.js';
 import { CheckHandlers } from './checks/handlers.js';
+import { Fence } from './hand-over/fence.js';
 import type { Handlers, HandlerTable, WorkerContext } from './handlers.js';
 import { KeyHandlers } from './keys/handlers.js';
+import { MovableKeys } from './keys/movable.js';
 import { QuotaHandlers } from './keys/quota-handlers.js';
 import type { Recipient } from './mail/batch.js';
 import { ProjectHandlers } from './projects/handlers.js';
@@ -19,6 +21,7 @@ export class Manager implements Recipient {
   private time: Instant;
   private readonly clock: Clock;
   private readonly keys: KeyHandlers;
+  private readonly fence: Fence;
   private readonly groups: Pick<Handlers<never>, 'configure'>[];
   private readonly handlers: HandlerTable<Operation>;
 
@@ -33,11 +36,23 @@ export class Manager implements Recipient {
     const ledgers = new Ledgers(context.store, context.budgets.storeCalls);
     const quotas = new QuotaHandlers(context, ledgers, this.keys.handlers);
     const projects = new ProjectHandlers(context, ledgers);
+    const withKeyState = new Set(Object.keys({ ...this.keys.handlers, ...checks.handlers }));
+    this.fence = new Fence(
+      {
+        take: (take, reply) => this.keys.take(take, this.time, reply),
+        call: (operation, name, args) => this.dispatch(operation, name, args),
+        isFenced: (operation) => withKeyState.has(operation) && operation !== 'rulesFor',
+        keys: new MovableKeys(this.keys, context.settings),
+        checks,
+      },
+      context,
+    );
     this.groups = [this.keys, resources];
     this.handlers = {
       ...this.keys.handlers,
       ...quotas.handlers,
       ...checks.handlers,
+      ...this.fence.handlers,
       ...projects.handlers,
       ...resources.handlers,
     };
@@ -53,10 +68,18 @@ export class Manager implements Recipient {
   }
 
   take(take: Take, reply: Reply): Ticket | undefined {
-    return this.keys.take(take, this.time, reply);
+    return this.fence.take(take, reply);
   }
 
-  async call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {
+  call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {
+    return this.fence.call(operation, name, args);
+  }
+
+  private async dispatch<O extends Operation>(
+    operation: O,
+    name: string,
+    args: ArgsOf<O>,
+  ): Promise<ResultOf<O>> {
     if (!Object.hasOwn(this.handlers, operation)) {
       throw new Failure(
         'unsupported',

@@ -76,11 +76,16 @@ export function ownersBy(description: PlacementDescription): OwnerOf {
   return (name) => members[hash(name) % members.length];
 }
 
+export function membersPresent({ placement, away }: View): string[] {
+  return placement.members.filter((member) => !away.includes(member));
+}
+
 /** Who decides each name: its owner or, while that is away, a stand-in chosen by rendezvous hashing over the rest. */
-export function holdersBy({ placement, away }: View): OwnerOf {
+export function holdersBy(view: View): OwnerOf {
+  const { placement, away } = view;
   const ownerOf = ownersBy(placement);
   if (away.length === 0) return ownerOf;
-  const standInFor = rendezvous(placement.members.filter((member) => !away.includes(member)));
+  const standInFor = rendezvous(membersPresent(view));
   return (name) => {
     const owner = ownerOf(name);
     return away.includes(owner) ? standInFor(name) : owner;

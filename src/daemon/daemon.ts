@@ -9,6 +9,7 @@ import type { Timeouts } from '../transport/timeouts.js';
 import { findMembership, withSelfListedOnce } from './cluster/membership.js';
 import { loadConfig } from './config.js';
 import type { Core, Feature } from './feature.js';
+import { createHandOver } from './features/hand-over.js';
 import { startFeatures } from './features/index.js';
 import { type Certificates, Front } from './front.js';
 import { IoThread } from './io-threads/io-thread.js';
@@ -80,12 +81,13 @@ export async function startDaemon(
     authorities,
     supervisor,
     router,
+    handOver: createHandOver(settings, router, supervisor),
     rate,
     connections,
     maxConnections: front.bounds.served,
-    isReady: () => ready,
+    isReady: () => ready && features.every((feature) => feature.isReady?.() ?? true),
   };
-  const features = await startFeatures(core);
+  const features: Feature[] = await startFeatures(core);
   const routes = features.flatMap((feature) => feature.routes ?? []);
   const grpc = grpcServicesOf(features, core.isReady);
   const app = createApp(routes, front.access, front.requestLog);
@@ -97,6 +99,7 @@ export async function startDaemon(
     threads.push(IoThread.start(core, new Relay(app, grpc), served));
   }
 
+  await core.handOver?.start();
   onOpening?.();
   const port = await front.listen(app, grpc, wanted, timeouts);
   await Promise.all(threads.map((thread) => thread.call('listen', port)));
@@ -126,6 +129,7 @@ export async function startDaemon(
       const graceMillis = hurry.aborted ? 0 : settings.shutdownGraceMillis;
       log.info('Draining', { grace_millis: graceMillis });
       await sleep(graceMillis, undefined, { signal: hurry }).catch(() => {});
+      await Promise.all(features.map((feature) => feature.leave?.()));
       await Promise.all([front.finish(), ...threads.map((thread) => thread.call('finish'))]);
       await Promise.all(parts.map((part) => part.stop?.()));
       router.cluster?.close();

@@ -5,6 +5,7 @@ import type { Metric } from '../base/metric.js';
 import type { Live } from '../config/live.js';
 import type { Config } from '../config/schema.js';
 import type { Logger } from '../observe/logger.js';
+import type { HandOver } from '../routing/hand-over/hand-over.js';
 import type { Router } from '../routing/router.js';
 import type { Supervisor } from '../routing/supervisor.js';
 import type { Settings } from './settings.js';
@@ -18,6 +19,8 @@ export interface Core {
   readonly authorities: Live<string | undefined>;
   readonly supervisor: Supervisor;
   readonly router: Router;
+  /** Unset for a single instance, or with `--hand-over=false`. */
+  readonly handOver: HandOver | undefined;
   readonly rate: RateHandler;
   /** False while starting or draining. */
   isReady(): boolean;
@@ -33,8 +36,12 @@ export interface Feature {
   metrics?(): Metric[] | Promise<Metric[]>;
   /** Once the port is open, before the instance says it is ready. */
   start?(): Promise<void>;
+  /** False keeps an instance that has started from saying that it is ready. */
+  isReady?(): boolean;
   /** As the grace time begins. */
   drain?(): void;
+  /** After the grace time, while the instance still serves. */
+  leave?(): Promise<void>;
   /** On SIGHUP. */
   reload?(): void;
   /** After the last request is answered, while the workers still run. */

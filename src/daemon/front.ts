@@ -49,6 +49,7 @@ export class Front {
       new Cluster(membership.placement, workers, {
         self: membership.self,
         secret,
+        handsOver: settings.handOver,
         ca,
         maxWaiters,
         undelivered: workers.undelivered,

@@ -26,6 +26,10 @@ export interface TakeOptions {
    * `refund` takes them off the counts. `probe` makes a peek whose refusal is a real one: it is counted, and may block.
    */
   readonly mode?: 'charge' | 'refund' | 'probe';
+  /** Decide it even if another instance has the key. */
+  readonly here?: boolean;
+  /** A waiter's place in the queue that it stood in before its key moved. */
+  readonly place?: number;
 }
 
 /** The options of a take that only wants readings. */
@@ -74,6 +78,8 @@ export const Outcome = {
   ownerDown: 26,
   /** The owner runs a release that would ignore part of the request, or of the key's rules. */
   ownerTooOld: 27,
+  /** Another instance has the key now. The router sends the take there, so no caller hears this. */
+  moved: 28,
 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 

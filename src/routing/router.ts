@@ -1,19 +1,24 @@
 import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
 import type { Recipient } from '../actors/mail/batch.js';
 import { giveBack } from '../actors/mail/give-back.js';
-import { monotonicNow } from '../base/clock.js';
-import { Failure } from '../base/failure.js';
-import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
+import type { ResourceCalls } from '../actors/resources/calls.js';
+import type { Outcome, Reply, Take, Ticket, Verdict } from '../limits/verdict.js';
+import { Forwarder, isOwnerDown, type OwnerDownPolicy } from './forwarder.js';
 import type { Outbox } from './outbox.js';
 import type { Cluster } from './peers/cluster.js';
 import type { Workers } from './workers.js';
 
-export const OWNER_DOWN_POLICIES = ['error', 'allow', 'deny', 'local'] as const;
-export type OwnerDownPolicy = (typeof OWNER_DOWN_POLICIES)[number];
-
-const DENIED_RETRY_MILLIS = 1000;
-
-const isOwnerDown = (error: unknown): boolean => error instanceof Failure && error.kind === 'owner_down';
+/** Leases have safety rules of their own, so no stand-in answers these. */
+const LEASE_CALLS: Record<keyof ResourceCalls, true> = {
+  getLease: true,
+  releaseLease: true,
+  reportOverload: true,
+  reportResource: true,
+  listResources: true,
+  holdPermit: true,
+  takeParentAsks: true,
+  parentAnswered: true,
+};
 
 /** Delivers each message to the owner of its name: a worker here, or a peer. Front doors cannot tell which. */
 export class Router implements Recipient {
@@ -22,26 +27,25 @@ export class Router implements Recipient {
   /** Unset for a single instance. */
   readonly cluster: Cluster | undefined;
   private readonly policy: OwnerDownPolicy;
+  private readonly forwarder: Forwarder | undefined;
 
   constructor(workers: Workers, cluster?: Cluster, policy: OwnerDownPolicy = 'error') {
     this.workers = workers;
     this.cluster = cluster;
     this.policy = policy;
+    this.forwarder = cluster && new Forwarder(cluster, policy);
   }
 
   take(take: Take, reply: Reply): Ticket | undefined {
-    const peer = this.cluster?.peerFor(take.key);
-    if (peer === undefined) return this.workers.take(take, reply);
-    if (this.policy === 'error') return peer.take(take, reply);
-    if (this.policy === 'local') return this.takeThereOrHere(peer, take, reply);
-    return peer.take(take, (verdict) =>
-      reply(verdict.outcome === Outcome.ownerDown ? this.assumed() : verdict),
-    );
+    return this.forwarder === undefined ? this.workers.take(take, reply) : this.forwarder.take(take, reply);
   }
 
   /** Fails with `owner_down` when the owner cannot be had, whatever the policy. */
   call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {
-    return (this.cluster?.peerFor(name) ?? this.workers).call(operation, name, args);
+    const { cluster, forwarder, workers } = this;
+    if (cluster === undefined || forwarder === undefined) return workers.call(operation, name, args);
+    if (!(operation in LEASE_CALLS)) return forwarder.call(operation, name, args, false);
+    return (cluster.mailboxOf(cluster.placement.ownerOf(name)) ?? workers).call(operation, name, args);
   }
 
   /** A call under the owner-down policy. `assume` makes the result for `allow` and `deny`. */
@@ -52,12 +56,10 @@ export class Router implements Recipient {
     assume: (allowed: boolean) => ResultOf<O>,
   ): Promise<ResultOf<O>> {
     try {
-      return await this.call(operation, name, args);
+      return await (this.forwarder ?? this.workers).call(operation, name, args);
     } catch (error) {
       if (this.policy === 'error' || !isOwnerDown(error)) throw error;
-      return this.policy === 'local'
-        ? this.workers.call(operation, name, args)
-        : assume(this.policy === 'allow');
+      return assume(this.policy === 'allow');
     }
   }
 
@@ -72,7 +74,7 @@ export class Router implements Recipient {
     args: ArgsOf<O>,
     assume: () => ResultOf<O>,
   ): Promise<ResultOf<O>> {
-    const here = this.mayStandIn(name) ? await this.workers.call(operation, name, args) : null;
+    const here = await this.locallyFor(name)?.call(operation, name, args);
     try {
       return here ?? (await this.call(operation, name, args));
     } catch (error) {
@@ -84,22 +86,22 @@ export class Router implements Recipient {
   /** Undoes a grant that its caller will never hear of. Only the worker that made it knows its id. */
   giveBack(key: string, verdict: Verdict): void {
     giveBack(this, key, verdict);
-    if (this.mayStandIn(key)) giveBack(this.workers, key, verdict);
+    const here = this.locallyFor(key);
+    if (here !== undefined) giveBack(here, key, verdict);
   }
 
   /** A fresh name from `make` that lives on the same instance as `other`, so that the two fail together. */
   nameBeside(other: string, make: () => string): string {
-    const placement = this.cluster?.placement;
-    const owner = placement?.ownerOf(other);
+    const owner = this.cluster?.ownerOf(other);
     for (;;) {
       const name = make();
-      if (placement?.ownerOf(name) === owner) return name;
+      if (this.cluster?.ownerOf(name) === owner) return name;
     }
   }
 
   /** Messages sent and not yet answered. */
   get unanswered(): number {
-    return this.mailboxes().reduce((sum, mailbox) => sum + mailbox.unanswered, 0);
+    return this.mailboxes().reduce((sum, mailbox) => sum + mailbox.unanswered, this.forwarder?.paused ?? 0);
   }
 
   /** How many takes never reached an owner, by the reason. They are counted whatever the owner-down policy made of them. */
@@ -116,35 +118,11 @@ export class Router implements Recipient {
     return [...this.workers.mailboxes, ...(this.cluster?.mailboxes() ?? [])];
   }
 
-  private mayStandIn(name: string): boolean {
-    return this.policy === 'local' && this.cluster?.peerFor(name) !== undefined;
-  }
-
-  private assumed(): Verdict {
-    const verdict = new Verdict(this.policy === 'allow' ? Outcome.passed : Outcome.refused);
-    if (this.policy === 'deny') verdict.retryMillis = DENIED_RETRY_MILLIS;
-    return verdict;
-  }
-
-  private takeThereOrHere(peer: Recipient, take: Take, reply: Reply): Ticket | undefined {
-    const deadline = take.waitMillis > 0 ? monotonicNow() + take.waitMillis : 0;
-    let cancelled = false;
-    let here: Ticket | undefined;
-    const there = peer.take(take, (verdict) => {
-      if (verdict.outcome !== Outcome.ownerDown) reply(verdict);
-      else if (cancelled) reply(new Verdict(Outcome.cancelled));
-      else
-        here = this.workers.take(
-          { ...take, waitMillis: deadline && Math.max(1, deadline - monotonicNow()) },
-          reply,
-        );
-    });
-    if (there === undefined) return here;
-    return {
-      cancel: () => {
-        cancelled = true;
-        (here ?? there).cancel();
-      },
-    };
+  /** This instance's workers, if the `local` policy may have had them decide a name that is another's. */
+  private locallyFor(name: string): Recipient | undefined {
+    const { cluster } = this;
+    if (this.policy !== 'local' || cluster === undefined || cluster.holderOf(name) === cluster.self)
+      return undefined;
+    return cluster.insistOn(cluster.self).mailbox;
   }
 }

@@ -123,6 +123,7 @@ test('/v1/cluster shows the members', async () => {
     self: cluster.urls[1],
     members: cluster.urls.map((url, index) => ({ url, self: index === 1, reachable: true, agrees: true })),
     lists_agree: true,
+    hand_over: { state: 'settled', members: cluster.urls, away: [], waiting_for: [] },
   });
 });
 

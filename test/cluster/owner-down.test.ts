@@ -98,8 +98,11 @@ test("a frozen, then a killed owner gets each policy's answer in time; nothing i
   }
 }, 60_000);
 
-test("a forwarder that dies takes its waiters out of the owner's queue, and a stopping owner tells them to retry", async () => {
-  const [owner, first, second] = await startCluster(3, `-m 1 -w ${HOUR} --shutdown-grace-millis 0`);
+test("a forwarder that dies takes its waiters out of the owner's queue, and an owner that stops without a hand-over tells them to retry", async () => {
+  const [owner, first, second] = await startCluster(
+    3,
+    `-m 1 -w ${HOUR} --shutdown-grace-millis 0 --hand-over=false`,
+  );
   const key = await keyOwnedBy(owner);
   await owner.take(key);
   const [[doomed], [waiter]] = [await queueUp(first, key, 1), await queueUp(second, key, 1)];
@@ -151,18 +154,24 @@ test('an owner that does not resolve at first, and later returns at another addr
   }
 });
 
-test('lists that disagree are reported, and cause no loop', async () => {
-  const ports = await times(2, freePort);
-  const urls = ports.map((port) => `http://127.0.0.1:${port}`);
-  const pair = await times(2, (i) =>
-    startWeir(`-m 1 -w ${HOUR} -p ${ports[i]} -i ${i ? urls.toReversed() : urls}`),
-  );
-  await linked(pair);
-  const key = await keyOwnedBy(pair[1], pair[0]);
-  expect((await pair[1].get(`/v1/cluster?key=${key}`)).json).toMatchObject({
-    owner: urls[0],
-    lists_agree: false,
-  });
-  for (const weir of pair) expect(await weir.statuses(key, 2)).toEqual([200, 429]);
-  await expect.poll(() => pair[0].lines.join()).toContain('list of instances or key hash differs');
-});
+test.each([true, false])(
+  'lists that disagree are reported, and cause no loop (hand-over: %s)',
+  async (handOver) => {
+    const ports = await times(2, freePort);
+    const urls = ports.map((port) => `http://127.0.0.1:${port}`);
+    const pair = await times(2, (i) =>
+      startWeir(`-m 1 -w ${HOUR} -p ${ports[i]} -i ${i ? urls.toReversed() : urls} --hand-over=${handOver}`),
+    );
+    await linked(pair);
+    const members = async (weir) => String((await weir.get('/v1/cluster')).json.hand_over.members);
+    await expect.poll(async () => (await members(pair[0])) === (await members(pair[1]))).toBe(true);
+    const key = await keyOwnedBy(pair[1], pair[0]);
+    expect((await pair[1].get(`/v1/cluster?key=${key}`)).json).toMatchObject({
+      owner: urls[handOver ? 1 : 0],
+      lists_agree: false,
+    });
+    expect(await pair[0].statuses(key, 2)).toEqual([200, 429]);
+    expect(await pair[1].statuses(key, 2)).toEqual([handOver ? 429 : 200, 429]);
+    await expect.poll(() => pair[0].lines.join()).toContain('list of instances or key hash differs');
+  },
+);

@@ -1,6 +1,8 @@
 import type { Alarm } from '../../base/alarms.js';
 import type { Instant } from '../../base/clock.js';
 import { Failure } from '../../base/failure.js';
+import { MOVED } from '../hand-over/calls.js';
+import type { Movable } from '../hand-over/parcels.js';
 import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
 import { noRoom } from '../no-room.js';
 import type { CheckCalls, CheckedKey, SavedCheck } from './calls.js';
@@ -16,8 +18,8 @@ const BEING_FINISHED = new Failure('unavailable', 'This request is being finishe
 
 /** A finish in progress. As an alarm, it runs out. */
 interface Claim extends Alarm {
-  /** The finishes that wait for it. Each is told whether it may look again here. */
-  readonly waiting: ((stays: boolean) => void)[];
+  /** The finishes that wait for it. Each looks again, or fails as it is told. */
+  readonly waiting: ((failure?: Failure) => void)[];
 }
 
 interface OpenCheck extends Alarm {
@@ -25,10 +27,13 @@ interface OpenCheck extends Alarm {
   readonly keys: string;
 }
 
+/** With the end of its claim, or 0, so that a finish in progress is not repeated after a move. */
+type MovedCheck = [...SavedCheck, claimedUntil: number];
+
 const weightOf = ({ keys }: OpenCheck): number => Math.ceil(keys.length / CHARACTERS_PER_UNIT);
 
 /** Keeps unfinished checks. Having one home is what makes a check finish once, from any instance. */
-export class CheckHandlers implements Handlers<keyof CheckCalls> {
+export class CheckHandlers implements Handlers<keyof CheckCalls>, Movable<MovedCheck[]> {
   private readonly open = new Map<string, OpenCheck>();
   private readonly claims = new Map<string, Claim>();
   private readonly context: WorkerContext;
@@ -50,7 +55,7 @@ export class CheckHandlers implements Handlers<keyof CheckCalls> {
     saveChecks: () => {
       const page: SavedCheck[] = [];
       for (const [id, { keys, due }] of this.open) {
-        this.endClaim(id, false);
+        this.endClaim(id, BEING_FINISHED);
         this.close(id);
         if (page.push([id, keys, due]) === PAGE_CHECKS) break;
       }
@@ -66,28 +71,58 @@ export class CheckHandlers implements Handlers<keyof CheckCalls> {
     this.context = context;
   }
 
+  *namePages(): Generator<string[]> {
+    const page: string[] = [];
+    for (const id of this.open.keys()) if (page.push(id) === PAGE_CHECKS) yield page.splice(0);
+    yield page;
+  }
+
+  remove(names: readonly string[]): MovedCheck[] | undefined {
+    const moved: MovedCheck[] = [];
+    for (const id of names) {
+      const check = this.open.get(id);
+      if (check === undefined) continue;
+      moved.push([id, check.keys, check.due, this.claims.get(id)?.due ?? 0]);
+      this.endClaim(id, MOVED);
+      this.close(id);
+    }
+    return moved.length === 0 ? undefined : moved;
+  }
+
+  merge(checks: MovedCheck[], shift: number): number {
+    for (const [id, keys, due, claimedUntil] of checks) {
+      this.keep(id, keys, due + shift);
+      if (claimedUntil > 0) this.beginClaim(id, claimedUntil + shift);
+    }
+    return checks.length;
+  }
+
   private async claim(id: string, time: Instant): Promise<CheckedKey[] | null> {
-    const { schedule, clock } = this.context;
     const earlier = this.claims.get(id);
     if (earlier !== undefined) {
       if (earlier.waiting.length >= MAX_WAITING_CLAIMS) throw BEING_FINISHED;
-      if (!(await new Promise((resolve) => earlier.waiting.push(resolve)))) throw BEING_FINISHED;
-      return this.claim(id, clock());
+      const failure = await new Promise((resolve) => earlier.waiting.push(resolve));
+      if (failure !== undefined) throw failure;
+      return this.claim(id, this.context.clock());
     }
     const check = this.open.get(id);
     if (check === undefined) return null;
-    const claim: Claim = { waiting: [], due: 0, place: -1, ring: () => this.endClaim(id, true) };
-    this.claims.set(id, claim);
-    schedule.set(claim, time.now + CLAIM_MILLIS);
+    this.beginClaim(id, time.now + CLAIM_MILLIS);
     return JSON.parse(check.keys) as CheckedKey[];
   }
 
-  private endClaim(id: string, stays: boolean): void {
+  private beginClaim(id: string, until: number): void {
+    const claim: Claim = { waiting: [], due: 0, place: -1, ring: () => this.endClaim(id) };
+    this.claims.set(id, claim);
+    this.context.schedule.set(claim, until);
+  }
+
+  private endClaim(id: string, failure?: Failure): void {
     const claim = this.claims.get(id);
     if (claim === undefined) return;
     this.claims.delete(id);
     this.context.schedule.remove(claim);
-    for (const wake of claim.waiting) wake(stays);
+    for (const wake of claim.waiting) wake(failure);
   }
 
   private keep(id: string, keys: string, due: number): void {
@@ -102,7 +137,7 @@ export class CheckHandlers implements Handlers<keyof CheckCalls> {
     const check = this.open.get(id);
     if (check === undefined) return undefined;
     this.open.delete(id);
-    this.endClaim(id, true);
+    this.endClaim(id);
     this.context.budgets.checks.add(-weightOf(check));
     this.context.schedule.remove(check);
     return check;

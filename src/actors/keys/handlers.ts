@@ -120,8 +120,10 @@ export class KeyHandlers implements Handlers<keyof KeyCalls> {
       schedule,
       budgets,
       defaults: settings,
-      answered: (key, policy, verdict, waitedMillis) =>
-        this.tally.record(key, policy.label, verdict, waitedMillis),
+      answered: (key, policy, verdict, waitedMillis) => {
+        // A waiter that follows its key is counted where it is answered.
+        if (verdict.outcome !== Outcome.moved) this.tally.record(key, policy.label, verdict, waitedMillis);
+      },
     });
   }
 

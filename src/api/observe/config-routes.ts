@@ -74,7 +74,7 @@ export function configRoutes(defaults: RateDefaults, config: Live<Config>, route
           policy,
           // For a moment in a reload, the worker's rules may be of another version.
           rules: places.filter((index) => index < keys.length).map((index) => ({ index, rule: keys[index] })),
-          owner: router.cluster?.placement.ownerOf(key) ?? null,
+          owner: router.cluster?.ownerOf(key) ?? null,
           ...(await stateOf(router, key)),
           ...(await inForceOn(router, key, config.current.limits)),
         };

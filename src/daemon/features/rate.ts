@@ -6,7 +6,7 @@ import { batchRoute } from '../../api/rate/batch.js';
 import { debugRoutes } from '../../api/rate/debug.js';
 import { rateRoutes } from '../../api/rate/routes.js';
 import type { Route } from '../../api/route.js';
-import { clusterRoute, healthRoutes } from '../../api/system/routes.js';
+import { healthRoutes } from '../../api/system/routes.js';
 import type { Core, Feature } from '../feature.js';
 
 /** The routes that need nothing but a router, so that any I/O thread can serve them. */
@@ -23,5 +23,5 @@ export function statelessRoutes({ rate, router }: Pick<Core, 'rate' | 'router'>)
 }
 
 export function rateFeature(core: Core): Feature {
-  return { routes: [...statelessRoutes(core), ...healthRoutes(core.isReady), clusterRoute(core.router)] };
+  return { routes: [...statelessRoutes(core), ...healthRoutes(core.isReady)] };
 }

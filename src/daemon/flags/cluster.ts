@@ -1,7 +1,7 @@
 import { parseWhole } from '../../base/text.js';
+import { OWNER_DOWN_POLICIES } from '../../routing/forwarder.js';
 import { instanceUrl } from '../../routing/placement/instance-url.js';
-import { OWNER_DOWN_POLICIES } from '../../routing/router.js';
-import { choiceFlag, type Flag, listFlag, textFlag, wholeFlag } from './flag.js';
+import { choiceFlag, type Flag, listFlag, switchFlag, textFlag, wholeFlag } from './flag.js';
 import { serverAddress } from './server-address.js';
 
 const masterDelay: Flag<number> = {
@@ -23,6 +23,7 @@ export const CLUSTER_FLAGS = {
   keyHash: choiceFlag("the hash that picks a key's owner; fnv1a is GoCC's", ['xxh32', 'fnv1a'], 'xxh32'),
   clusterSecret: textFlag('accept peer links only from holders of this secret', { secret: true }),
   onOwnerDown: choiceFlag("the answer while a key's owner cannot be reached", OWNER_DOWN_POLICIES, 'error'),
+  handOver: switchFlag("pass keys' counts on when an instance stops or the members change", true),
   etcdEndpoints: listFlag(
     'find the instances through etcd, in place of --instance-urls',
     'HOST:PORT or URLs such as https://etcd-0:2379',

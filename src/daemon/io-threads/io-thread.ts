@@ -33,6 +33,7 @@ export class IoThread extends PortCaller<IoThreadControl> {
     notes.port1.on('message', ([level, message, fields]: LogLine) => log[level](message, fields));
     supervisor.attach((...mailbox) => notes.port1.postMessage(mailbox satisfies Mailbox, [mailbox[1]]));
     cluster?.onPlace(({ description }) => void thread.call('place', description));
+    cluster?.onRoutes((routes) => void thread.call('follow', routes));
     setInterval(() => thread.collectFigures(router.workers.undelivered), FIGURES_MILLIS).unref();
     return thread;
   }

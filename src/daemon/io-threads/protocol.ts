@@ -2,6 +2,7 @@ import type { MessagePort } from 'node:worker_threads';
 import type { LogFields, LogLevel } from '../../base/log.js';
 import type { PlacementDescription } from '../../base/owners.js';
 import type { Outcome } from '../../limits/verdict.js';
+import type { Routes } from '../../routing/peers/cluster.js';
 import type { Certificates } from '../front.js';
 import type { Settings } from '../settings.js';
 import type { RouteOutline } from './relay.js';
@@ -26,6 +27,7 @@ export type LogLine = [level: LogLevel, message: string, fields?: LogFields];
 export interface IoThreadControl {
   listen(port: number): Promise<number>;
   place(placement: PlacementDescription): void;
+  follow(routes: Routes): void;
   useCertificates(certificates: Certificates): void;
   /** `undelivered` is what has been counted since it was last asked. */
   figures(): { connections: number; undelivered: [Outcome, number][] };

@@ -31,6 +31,7 @@ serveCalls<IoThreadControl>(parentPort as MessagePort, {
   listen: (port) =>
     front.listen(createApp(served, front.access, front.requestLog), relayer.grpc(grpcServices), port),
   place: (placement) => front.router.cluster?.place(placementOf(placement)),
+  follow: (next) => front.router.cluster?.follow(next),
   useCertificates: (next) => front.useCertificates(next),
   figures: () => ({
     connections: front.connections,

@@ -3,6 +3,7 @@ import type { Answers, Recipient } from '../../actors/mail/batch.js';
 import { Inbox } from '../../actors/mail/inbox.js';
 import { plainAddress } from '../../base/address.js';
 import { messageOf } from '../../base/failure.js';
+import type { Status } from '../hand-over/status.js';
 import { encodeFrame, type Frame, FrameReader, MAX_FRAME_BYTES, requestsIn } from './frames.js';
 import {
   HEARTBEAT_MILLIS,
@@ -16,10 +17,11 @@ import {
 } from './protocol.js';
 
 export interface InboundOptions extends Identity {
-  /** This instance's workers. What a peer sends is decided here and never forwarded again. */
-  readonly workers: Recipient;
+  /** This instance's workers, for a forwarder that does or does not hand over. What it sends is never forwarded again. */
+  workersFor(handsOver: boolean): Recipient;
   isMember(address: string): Promise<boolean>;
-  admitted(from: string): void;
+  admitted(from: string, link: InboundLink): void;
+  closed(link: InboundLink): void;
   refused(address: string, reason: string): void;
 }
 
@@ -47,10 +49,15 @@ export class InboundLink {
     socket.on('close', () => {
       clearInterval(timer);
       this.inbox?.close();
+      options.closed(this);
     });
     socket.on('data', (chunk: Buffer) => this.read(chunk));
     this.send({ challenge: this.challenge });
     socket.resume();
+  }
+
+  announce(status: Status): void {
+    this.send({ status });
   }
 
   private read(chunk: Buffer): void {
@@ -71,7 +78,7 @@ export class InboundLink {
   private async consider({ body }: Frame): Promise<void> {
     this.greeted = true;
     const { options } = this;
-    const { secret, fingerprint } = options;
+    const { secret, fingerprint, handsOver } = options;
     const { from, challenge, proof } = body;
     let refused: string | undefined;
     if (typeof from !== 'string' || typeof challenge !== 'string') refused = 'the greeting is malformed';
@@ -88,9 +95,9 @@ export class InboundLink {
       return;
     }
     this.reader.maxBytes = MAX_FRAME_BYTES;
-    this.inbox = new Inbox(options.workers, (answers) => this.answer(answers));
-    this.send({ version: PEER_VERSION, fingerprint, proof: prove(secret, 'owner', challenge) });
-    options.admitted(from as string);
+    this.inbox = new Inbox(options.workersFor(body.handsOver === true), (answers) => this.answer(answers));
+    this.send({ version: PEER_VERSION, fingerprint, handsOver, proof: prove(secret, 'owner', challenge) });
+    if (!this.socket.destroyed) options.admitted(from as string, this);
   }
 
   private answer({ results, verdicts, details }: Answers): boolean {

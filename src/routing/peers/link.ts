@@ -3,6 +3,7 @@ import type { Recipient, Requests } from '../../actors/mail/batch.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
 import { Outcome } from '../../limits/verdict.js';
+import { type Peer, parseStatus } from '../hand-over/status.js';
 import { Outbox } from '../outbox.js';
 import type { Undelivered } from '../undelivered.js';
 import { type DialOptions, dial } from './dial.js';
@@ -29,10 +30,12 @@ export interface LinkOptions extends DialOptions, Identity {
   readonly maxWaiters: number;
   readonly undelivered: Undelivered;
   readonly log: Log;
+  /** A link has come up or gone down, or has brought a status. */
+  linkChanged(): void;
 }
 
 /** The forwarder's end: a standing connection to one peer, as a mailbox. It reconnects by itself. */
-export class Link {
+export class Link implements Peer {
   readonly url: string;
   readonly outbox: Outbox;
   reachable = false;
@@ -40,6 +43,12 @@ export class Link {
   error: string | undefined;
   /** The peer's, as of its latest heartbeat. */
   fingerprint: string | undefined;
+  /** As of its latest greeting. */
+  handsOver = false;
+  status: Peer['status'];
+  pending = true;
+  /** When it was last lost, by `performance.now`. */
+  lostAt = performance.now();
   private readonly options: LinkOptions;
   private timer: NodeJS.Timeout | undefined;
   private socket: Socket | undefined;
@@ -96,6 +105,7 @@ export class Link {
   private use(socket: Socket): void {
     const reader = new FrameReader();
     const challenge = newChallenge();
+    const began = performance.now();
     let greeted = false;
     let opening = Buffer.alloc(0);
     const lose = (reason: string): void => {
@@ -104,8 +114,17 @@ export class Link {
     };
     this.socket = socket;
     this.heardAt = performance.now();
-    socket.on('error', (error) => lose(error.message));
-    socket.on('close', () => lose('it closed the connection'));
+    const ended = (reason: string): void => {
+      // A peer that closes a link may be well, as when it was this instance that stood still. A new attempt tells.
+      const isWorthRetrying =
+        this.socket === socket && this.status && this.heardAt - began > HEARTBEAT_MILLIS;
+      lose(reason);
+      if (!isWorthRetrying) return;
+      this.pending = true;
+      this.connect();
+    };
+    socket.on('error', (error) => ended(error.message));
+    socket.on('close', () => ended('it closed the connection'));
     socket.on('data', (chunk: Buffer) => {
       this.heardAt = performance.now();
       if (!greeted) opening = Buffer.concat([opening, chunk]).subarray(0, OPENING_BYTES);
@@ -126,8 +145,14 @@ export class Link {
   }
 
   private greet({ body }: Frame, challenge: string): void {
-    const { self, secret, fingerprint } = this.options;
-    this.send({ from: self, fingerprint, challenge, proof: prove(secret, 'forwarder', body.challenge) });
+    const { self, secret, fingerprint, handsOver } = this.options;
+    this.send({
+      from: self,
+      fingerprint,
+      handsOver,
+      challenge,
+      proof: prove(secret, 'forwarder', body.challenge),
+    });
   }
 
   private welcomed(frame: Frame, challenge: string, reader: FrameReader): void {
@@ -141,6 +166,8 @@ export class Link {
     this.reachable = true;
     this.error = undefined;
     log.info('Peer is reachable', { peer: this.url });
+    this.handsOver = frame.body.handsOver === true;
+    if (!this.handsOver) this.learn(null);
     this.receive(frame);
     this.outbox.open(
       frame.body.version === undefined ? this.toOldOwner() : (requests) => this.forward(requests),
@@ -162,9 +189,17 @@ export class Link {
   }
 
   private receive(frame: Frame): void {
-    const { fingerprint } = frame.body;
+    const { fingerprint, status } = frame.body;
     if (typeof fingerprint === 'string') this.fingerprint = fingerprint;
+    if (status !== undefined) this.learn(parseStatus(status));
     this.outbox.receive(answersIn(frame));
+  }
+
+  private learn(status: Peer['status']): void {
+    if (status === this.status && !this.pending) return;
+    this.status = status;
+    this.pending = false;
+    this.options.linkChanged();
   }
 
   private send(body: object, cells?: Float64Array): void {
@@ -176,9 +211,11 @@ export class Link {
   private drop(reason: string): void {
     this.socket?.destroy();
     this.socket = undefined;
-    if (!this.reachable) this.failures++;
+    if (this.reachable) this.lostAt = performance.now();
+    else this.failures++;
     this.reachable = false;
     this.fingerprint = undefined;
+    if (this.status !== null) this.learn(undefined);
     this.fail(reason);
   }
 

@@ -5,6 +5,7 @@ import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 //   forwarder  {from, fingerprint, challenge, proof}
 //   owner      {fingerprint, proof}, or {refused}
 // and from there on, batches of requests one way and of answers the other. An empty batch is a heartbeat.
+// An instance that hands over says `handsOver` in its greeting. As an owner, it then sends `{status}` at every change.
 
 /** No HTTP request begins like this. The digit is the version of the link. */
 export const PEER_PREFACE = '\0WEIR/1\n';
@@ -49,4 +50,5 @@ export interface Identity {
   readonly secret: string | undefined;
   /** The present placement's. */
   readonly fingerprint: string;
+  readonly handsOver: boolean;
 }

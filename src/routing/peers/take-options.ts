@@ -35,11 +35,12 @@ const isAmount = (pair: unknown): boolean =>
 
 export function isTakeOptions(options: unknown): boolean {
   if (!isObject(options)) return false;
-  const { units, limits, label, priority = 0 } = options;
+  const { units, limits, label, priority = 0, place = 0 } = options;
   return (
     isList(units, 0, MAX_UNIT_KINDS, isAmount) &&
     isList(limits, 1, MAX_LIMITS, isLimit) &&
     isText(label) &&
+    isWhole(place, 0) &&
     isWhole(priority, 0) &&
     (priority as number) <= MAX_PRIORITY
   );
