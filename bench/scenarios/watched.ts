@@ -47,7 +47,7 @@ export const watched: Scenario = async (plan) => {
 
   // The first look loads code, so it is measured by itself.
   const first = await measure(watch)(2);
-  const { seen, alone } = await interleave<typeof first, 'seen' | 'exclusive'>(plan, {
+  const { seen, alone } = await interleave<typeof first, 'seen' | 'alone'>(plan, {
     seen: async () => measure(watch),
     alone: async () => measure(async () => {}),
   });
