@@ -1,6 +1,7 @@
 import type { Instant } from '../base/clock.js';
 import type { Counts } from './counts.js';
-import { type Answered, addFigures, type Conditions } from './decide.js';
+import type { Conditions } from './decide.js';
+import { type Answered, addFigures, addGrantFigures } from './figures.js';
 import type { CountRule } from './policy.js';
 import { holderOf, type Issuer, suffixOf } from './request-id.js';
 import { isAllowed, isDecided, Outcome, type Take, Verdict } from './verdict.js';
@@ -49,6 +50,10 @@ export function enact(
     if (slots !== undefined) verdict.holdMillis = slots.cycleMillis;
     issuer.stamp(verdict, key, cost, time.now);
     counts.take(cost, units, time, slots === undefined ? '' : holderOf(verdict));
+    if (options?.detailed !== true) {
+      addGrantFigures(verdict, counts, time);
+      return verdict;
+    }
   }
   if (effect !== 'taken' && isAllowed(verdict.outcome)) {
     if (verdict.outcome === Outcome.granted) verdict.outcome = Outcome.passed;

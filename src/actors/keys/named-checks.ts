@@ -1,7 +1,8 @@
 import type { Instant } from '../../base/clock.js';
 import { Counts } from '../../limits/counts.js';
-import { addFigures, decide } from '../../limits/decide.js';
+import { decide } from '../../limits/decide.js';
 import type { LimitDefinition } from '../../limits/definition.js';
+import { addFigures } from '../../limits/figures.js';
 import { createLimit } from '../../limits/kinds.js';
 import { Outcome, type Reading, Verdict } from '../../limits/verdict.js';
 import type { NamedState, NamedTake, QuotaUses } from './calls.js';
