@@ -1,8 +1,12 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { beforeAll, expect, test } from 'vitest';
 import { z } from 'zod';
+import { tempDir } from '../support/cleanup.js';
 import { servedSurface } from '../support/surface.js';
-import { startWeir } from '../support/weir.js';
+import { typeCheck } from '../support/type-check.js';
+import { ROOT, run, startWeir } from '../support/weir.js';
 import { lease, resourceTemplate } from './support.js';
 
 let weir;
@@ -87,3 +91,50 @@ test('real answers fit their described schemas', async () => {
     ]),
   );
 });
+
+test('it says what is required, and has the headers of answers', async () => {
+  const spend = resolved.paths['/v1/spend'].post;
+  expect(spend.parameters).toContainEqual(expect.objectContaining({ name: 'X-Access-Key', required: true }));
+  expect(resolved.paths['/v1/gate'].get.parameters).toContainEqual(
+    expect.objectContaining({ name: 'X-Rate-Key', required: true }),
+  );
+  expect(document.components.schemas.PutProjectsByIdRequest.required).toEqual(['limits']);
+  expect(spend.responses[429].headers).toHaveProperty('Quota-Remaining');
+  const described = Object.keys(resolved.paths['/rate/{key}'].post.responses[429].headers);
+  const { headers } = await weir.take('refused?cost=101');
+  const sent = Object.keys(headers).filter((name) => name.startsWith('x-'));
+  expect(described.map((name) => name.toLowerCase())).toEqual(
+    expect.arrayContaining([...sent, 'retry-after']),
+  );
+  expect(sent).toContain('x-ratelimit-limit');
+});
+
+test('a generated client types its refusals, and gets them from the daemon', async () => {
+  const dir = tempDir();
+  writeFileSync(join(dir, 'openapi.json'), JSON.stringify(document));
+  writeFileSync(join(dir, 'package.json'), '{"type": "module"}');
+  const generator = join(ROOT, 'node_modules/.bin/swagger-typescript-api');
+  const generated = await run(generator, ['generate', '-p', 'openapi.json', '-n', 'api.ts'], {
+    cwd: dir,
+    timeout: 60_000,
+  });
+  expect(generated.code, generated.stderr).toBe(0);
+  writeFileSync(
+    join(dir, 'main.mts'),
+    `import { Api } from './api.js';
+    const { v1 } = new Api({ baseUrl: '${weir.url}' });
+    const refused = <T,>(call: Promise<T>): Promise<T> => call.catch((answer): T => answer);
+    const spend = await refused(v1.postSpend({ cost: 1 }));
+    const code: string = spend.error.error.code;
+    const { error } = await refused(v1.postTake({ keys: ['generated'], cost: 101 }));
+    const allowed: boolean | undefined = 'allowed' in error ? error.allowed : undefined;
+    console.log(JSON.stringify([spend.status, code, allowed]));
+    // @ts-expect-error A refusal has a type, and this is not in it.
+    spend.error.nonsense;
+    // @ts-expect-error The limits of a project are required.
+    () => v1.putProjectsById('a', {});`,
+  );
+  expect(await typeCheck(dir, { noEmit: false, types: [] })).toBe('');
+  const { stdout, stderr } = await run(process.execPath, ['main.mjs'], { cwd: dir });
+  expect(JSON.parse(stdout || 'null'), stderr).toEqual([401, 'invalid_access_key', false]);
+}, 90_000);

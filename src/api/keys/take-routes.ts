@@ -1,6 +1,7 @@
 import type { RateHeaderStyle } from '../../limits/rate-headers.js';
 import type { Verdict } from '../../limits/verdict.js';
 import { isGone, watchHangUp } from '../caller.js';
+import { RATE_RESPONSE_HEADERS } from '../rate/described.js';
 import { CLIENT_LEFT } from '../request-log.js';
 import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
@@ -19,9 +20,7 @@ export function takeRoutes(service: TakeService, style: RateHeaderStyle): Route[
       body: takeSchema,
       response: decisionSchema,
       answers: { 429: { description: 'Refused; nothing was taken.', schema: decisionSchema } },
-      responseHeaders: {
-        'Retry-After': 'On a 429: seconds until the same request fits, unless it never does.',
-      },
+      responseHeaders: RATE_RESPONSE_HEADERS,
       async handle({ body, c }) {
         const { incoming } = c.env;
         const request = keysTakeOf(body);

@@ -133,9 +133,17 @@ export function spendRoutes(projects: Projects, counts: SpendCounts): Route[] {
     body: spendSchema,
     response: answerSchema,
     headers: {
-      'X-Access-Key': 'The secret of an access key.',
+      'X-Access-Key': { description: 'The secret of an access key.', required: true },
       Origin: "The end user's origin, for keys that are tied to some.",
       'Idempotency-Key': 'A spend that repeats it is counted once. A verify ignores it.',
+    },
+    responseHeaders: {
+      'Quota-Limit': "The service's free_max.",
+      'Quota-Remaining': 'Free units left in the cycle.',
+      'Quota-Overage': 'Units beyond free_max in the cycle.',
+      'Quota-Cost': 'The cost that was asked for.',
+      'Idempotent-Replayed':
+        '"true" if this is the answer to an earlier spend with the same Idempotency-Key.',
     },
     answers: {
       401: 'The access key is unknown or disabled.',

@@ -3,6 +3,7 @@ import type { Router } from '../../routing/router.js';
 import { keyIn, keyQuerySchema } from '../keys/key-in.js';
 import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
+import { RATE_RESPONSE_HEADERS } from './described.js';
 import type { RateHandler } from './handler.js';
 import { rateQuerySchema } from './query.js';
 import { askThroughHono } from './through-hono.js';
@@ -20,8 +21,9 @@ export function rateRoutes(rate: RateHandler, router: Router): Route[] {
       query: rateQuerySchema,
       answers: {
         200: 'Granted; the body is the request id.',
-        429: 'Refused; Retry-After says when to ask again.',
+        429: { description: 'Refused; Retry-After says when to ask again.', schema: null },
       },
+      responseHeaders: RATE_RESPONSE_HEADERS,
       plainErrors: true,
       selfContained: true,
       async handle(request) {
