@@ -14,6 +14,10 @@ const TOO_MANY = new Failure(
   `The body has more than ${MAX_BODY_OBJECTS} objects and lists; send it in parts.`,
 );
 
+/** The longest list or object for a schema that cannot take it in parts. */
+const MAX_WHOLE_LENGTH = 64 * 1024;
+const TOO_LONG = new Failure('too_large', 'A value in the body is larger than 64 KiB; send less.');
+
 const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\,[]{}');
 
 const notJson = (cause: string): Failure => invalidArgument(`The body is not JSON: ${cause.toWellFormed()}.`);
@@ -110,7 +114,10 @@ function largeAt(text: string, start: number, large: ReadonlyMap<number, number>
       from = to + 1;
     }
   }
-  return new Large(isList, entries, () => parse(text.slice(start, end + 1), start));
+  return new Large(isList, entries, () => {
+    if (end - start > MAX_WHOLE_LENGTH) throw TOO_LONG;
+    return parse(text.slice(start, end + 1), start);
+  });
 }
 
 /** The value of a trimmed body, within the bounds on nesting and on objects. A large list or object is a `Large`. */

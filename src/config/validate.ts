@@ -44,11 +44,11 @@ export function describePath(path: Path): string {
     .replace(/^\./, '');
 }
 
-/** The schema of the values of each `byName`, by the first half of its pipe, which `refine` and `describe` keep. */
-const valuesByName = new WeakMap<Schema, Schema>();
+/** The arguments of each `byName`, by the first half of its pipe, which `refine` and `describe` keep. */
+const valuesByName = new WeakMap<Schema, { values: Schema; most: number }>();
 
 /** An object whose field names are users' text, as pairs. Zod's records drop a field named `__proto__`. */
-export function byName<S extends z.ZodType>(values: S) {
+export function byName<S extends z.ZodType>(values: S, most = 10_000) {
   const escaped = (input: unknown): unknown =>
     isObject(input)
       ? Object.fromEntries(
@@ -56,10 +56,10 @@ export function byName<S extends z.ZodType>(values: S) {
         )
       : input;
   const record = z.preprocess(escaped, z.record(z.string(), values));
-  valuesByName.set(record, values);
-  return record.transform((read) =>
-    Object.entries(read).map(([name, value]) => [name.trim(), value] as const),
-  );
+  valuesByName.set(record, { values, most });
+  return record
+    .transform((read) => Object.entries(read).map(([name, value]) => [name.trim(), value] as const))
+    .refine((pairs) => pairs.length <= most, { error: 'has too many entries; send fewer', abort: true });
 }
 
 /**
@@ -144,6 +144,8 @@ function unwrap(schema: Schema, isList: boolean): Unwrapped | undefined {
       return through('innerType', definition.innerType);
     case 'pipe':
       if (valuesByName.has(definition.in)) return isList ? undefined : itself;
+      // A step before the check is there to rewrite a single value, and so has nothing to do for a large one.
+      if (definitionOf(definition.in).type === 'transform') return through('out', definition.out);
       return through('in', definition.in);
     case 'union': {
       const fitting = definition.options.flatMap((option) => unwrap(option, isList) ?? []);
@@ -190,9 +192,16 @@ function* checkLarge(schema: Schema, large: Large, path: Path, found: Findings):
       pairs === FAILED ? pairs : Object.fromEntries(pairs),
     );
   }
-  const values = definition.type === 'pipe' ? valuesByName.get(definition.in) : undefined;
-  if (values === undefined) return checkWhole(schema, large.whole(), path, found);
-  const pairs = yield* checkEach(values, large, path, found, (name, item) => [String(name).trim(), item]);
+  const named = definition.type === 'pipe' ? valuesByName.get(definition.in) : undefined;
+  if (named === undefined) return checkWhole(schema, large.whole(), path, found);
+  const pairs = yield* checkEach(
+    named.values,
+    large,
+    path,
+    found,
+    (name, item) => [String(name).trim(), item],
+    named.most,
+  );
   return finish(changed(core, { in: CHECKED, out: CHECKED }), pairs);
 }
 

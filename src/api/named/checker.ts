@@ -99,11 +99,11 @@ export class Checker {
     }
   }
 
-  async finish(id: string, resources: ReadonlyMap<string, number>): Promise<void> {
+  async finish(id: string, used: readonly (readonly [resource: string, amount: number])[]): Promise<void> {
     if (id.startsWith(SETTLED) && id.length === SETTLED.length + 36) return;
     // An amount is acknowledged only once it is stored, whatever the policy for an absent owner.
     const keys = await this.router.fetchOrAssume('closeCheck', id, { claim: true }, () =>
-      isAny(resources.values()) ? uncounted() : [],
+      used.some(([, amount]) => amount > 0) ? uncounted() : [],
     );
     if (keys === null) {
       throw new Failure(
@@ -111,6 +111,9 @@ export class Checker {
         `The request ${quote(id)} is unknown, already finished or expired; finish each request once.`,
       );
     }
+    // A caller may report far more resources than the check counts.
+    const counted = new Set(keys.flatMap(({ limits }) => limits.map(({ resource }) => resource)));
+    const resources = new Map(used.filter(([resource]) => counted.has(resource)));
     const results = await Promise.allSettled(
       keys.map(({ key, limits }) => {
         const amounts = limits.map(({ resource }) =>

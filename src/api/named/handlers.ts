@@ -24,7 +24,9 @@ export const finishSchema = z.object({
     .trim()
     .min(1, 'is empty; give the id that the check returned')
     .max(128, 'is too long to be a request id'),
-  resources: byName(whole(0, Number.MAX_SAFE_INTEGER)).optional().describe('Amounts used, by resource name.'),
+  resources: byName(whole(0, Number.MAX_SAFE_INTEGER), Infinity)
+    .optional()
+    .describe('Amounts used, by resource name.'),
 });
 
 type StatesRequest = z.output<typeof statesRequestSchema>;
@@ -80,7 +82,7 @@ export class NamedLimits {
   }
 
   finishRequest({ request_id, resources }: z.output<typeof finishSchema>): Promise<void> {
-    return this.checker.finish(request_id, new Map(resources));
+    return this.checker.finish(request_id, resources ?? []);
   }
 
   /** A key or an id that is named twice counts once. */
