@@ -84,6 +84,13 @@ function jsonBodies(root: Schema, { components }: ApiDocument, size: number): Ha
       add('valid items', () => `[${many(room, (name) => valid(items, name))}]`);
       const most = Math.min(schema.maxItems ?? LONGEST_LIST, LONGEST_LIST);
       add(`${most} valid items`, () => `[${many(room, (name) => valid(items, name), most)}]`);
+      // Which of an item's optional fields it needs, the description does not say.
+      const fields = Object.entries(resolve(items).properties ?? {});
+      for (const some of fields.length > 0 ? [fields.slice(0, 1), fields] : []) {
+        const item = (name: string): string =>
+          `{${some.map(([field, inner]) => `"${field}":${valid(inner, name)}`)}}`;
+        add(`valid items of ${some.length} fields`, () => `[${many(room, item, most)}]`);
+      }
       visit(items, `${place}[]`, (json) => around(`[${json}]`));
     } else if (properties) {
       add('unknown fields', () => `{${many(room, (name) => `"_${name}":0`)}}`);
@@ -131,7 +138,7 @@ function grpcBodies(size: number): HardBody[] {
     'deep groups': () => '\x7b'.repeat(room / 2) + '\x7c'.repeat(room / 2),
     'unknown fields': () => '\x78\x00'.repeat(room / 2),
   };
-  for (const number of [1, 2]) {
+  for (const number of [1, 2, 3]) {
     const named = (name: string): string => field(number, `${field(1, name)}\x10\x01`);
     // The first field is most often a name, without which a call is refused early.
     const start = number === 1 ? '' : field(1, 'a');
@@ -139,25 +146,28 @@ function grpcBodies(size: number): HardBody[] {
       [`empty items in field ${number}`]: () => start + field(number, '').repeat(room / 2),
       [`names in field ${number}`]: () => start + repeated((name) => field(number, name)),
       [`entries in field ${number}`]: () => start + repeated(named),
-      [`${LONGEST_LIST} entries in field ${number}`]: () => start + repeated(named, LONGEST_LIST),
+      [`${LONGEST_LIST} entries in field ${number}`]: () =>
+        start + repeated((name) => field(number, `${field(1, name)}\x10\x01\x18\x01`), LONGEST_LIST),
       [`60000 entries in field ${number}`]: () => start + repeated(named, 60_000),
       [`one huge item in field ${number}`]: () =>
         start + field(number, field(2, field(1, '').repeat(room / 2))),
       [`long text in field ${number}`]: () => start + field(number, field(1, 'a'.repeat(room))),
     });
   }
-  return Object.entries(messages).map(([name, message]) => ({
-    name,
-    make() {
-      const framed = Buffer.from(`\0\0\0\0\0${message()}`, 'latin1');
+  return Object.entries(messages).map(([name, message]) => {
+    let framed: Buffer | undefined;
+    const make = (): Buffer => {
+      framed ??= Buffer.from(`\0\0\0\0\0${message()}`, 'latin1');
       framed.writeUInt32BE(framed.length - 5, 1);
       return framed;
-    },
-  }));
+    };
+    return { name, make };
+  });
 }
 
 /** Every unary method of the schemas in a folder. Weir calls some of them, and does not serve those. */
 export function grpcTargets(folder: string, size: number): Target[] {
+  const bodies = grpcBodies(size);
   const files = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) =>
     name.endsWith('.proto'),
   );
@@ -169,7 +179,7 @@ export function grpcTargets(folder: string, size: number): Target[] {
         method: 'POST',
         path: `/${prefix}.${service}/${method}`,
         grpc: true,
-        bodies: grpcBodies(size),
+        bodies,
       })),
     );
   });

@@ -17,7 +17,25 @@ interface Implementation<In extends DescMessage, Out extends DescMessage> {
     request: MessageShape<In>,
     caller: Caller,
     call: Pick<GrpcCall, 'closed'>,
-  ): MessageInitShape<Out> | Promise<MessageInitShape<Out>>;
+  ): Answer<Out> | Promise<Answer<Out>>;
+}
+
+/** A long answer comes encoded already, so that this can be done in slices. */
+type Answer<Out extends DescMessage> = MessageInitShape<Out> | Uint8Array;
+
+/** A method from the bytes of one message to the bytes of another. */
+export function bytesMethod(
+  access: AccessLevel,
+  answer: (bytes: Uint8Array, call: GrpcCall) => Promise<Uint8Array>,
+): GrpcMethod {
+  return {
+    access,
+    serve: (bytes, call) =>
+      answerWith(
+        call,
+        holdBody(bytes, () => answer(bytes, call)),
+      ),
+  };
 }
 
 /** Binds handlers to the methods of a generated service that they name. */
@@ -29,19 +47,11 @@ export function grpcService<M extends GenServiceMethods>(
   for (const { name, localName, input, output } of service.methods) {
     const handler = handlers[localName] as Implementation<DescMessage, DescMessage> | undefined;
     if (handler === undefined) continue;
-    const answer = async (bytes: Uint8Array, call: GrpcCall): Promise<Uint8Array> =>
-      toBinary(
-        output,
-        create(output, await handler.handle(await decodeMessage(input, bytes), call.caller, call)),
-      );
-    methods.set(name, {
-      access: handler.access,
-      serve: (bytes, call) =>
-        answerWith(
-          call,
-          holdBody(bytes, () => answer(bytes, call)),
-        ),
+    const method = bytesMethod(handler.access, async (bytes, call) => {
+      const answer = await handler.handle(await decodeMessage(input, bytes), call.caller, call);
+      return answer instanceof Uint8Array ? answer : toBinary(output, create(output, answer));
     });
+    methods.set(name, method);
   }
   return methods;
 }

@@ -1,12 +1,14 @@
 import { create, type DescMessage, fromBinary, type MessageShape, mergeFromBinary } from '@bufbuild/protobuf';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import { Failure, messageOf } from '../base/failure.js';
+import type { Steps } from '../config/validate.js';
 import { inSlices, SMALL_BODY_BYTES } from './body.js';
 
 /** The most fields, at all depths, inside any one field of a request. */
 const MAX_INNER_FIELDS = 10_000;
-/** The most messages, at all depths, inside a request. An entry of a map of numbers or text does not count. */
+/** The most messages, at all depths, inside a request. Each entry of a map is one. */
 const MAX_INNER_MESSAGES = 70_000;
+const PIECE_BYTES = 4096;
 const OPTIONS = { readUnknownFields: false };
 
 const TOO_MANY = new Failure('too_large', 'The message has too many parts; send it in several calls.');
@@ -24,12 +26,12 @@ function skipField(reader: BinaryReader, typeOf: (field: number) => Inner, room:
   if (wireType === WireType.StartGroup) throw new Error('it has a group');
   const inner = wireType === WireType.LengthDelimited ? typeOf(number) : undefined;
   if (inner === undefined) return void reader.skip(wireType, number);
-  if (inner.counts && --room.messages < 0) throw TOO_MANY;
+  if (--room.messages < 0) throw TOO_MANY;
   const end = reader.uint32() + reader.pos;
   while (reader.pos < end) skipField(reader, inner.typeOf, room);
 }
 
-type Inner = { typeOf(field: number): Inner; counts: boolean } | undefined;
+type Inner = { typeOf(field: number): Inner } | undefined;
 
 function innerOf(schema: DescMessage | undefined): Inner {
   if (schema === undefined) return undefined;
@@ -38,47 +40,83 @@ function innerOf(schema: DescMessage | undefined): Inner {
     if (field?.fieldKind !== 'map') return innerOf(field?.message);
     return {
       typeOf: (part) => (part === 2 ? innerOf(field.message) : undefined),
-      counts: field.message !== undefined,
     };
   };
-  return { typeOf, counts: true };
+  return { typeOf };
 }
 
-/** A message that is cut between fields and merged piece by piece is the same message. */
-function* decodeInSteps<S extends DescMessage>(
-  schema: S,
-  bytes: Uint8Array,
-): Generator<void, MessageShape<S>> {
+/** Checks the bounds, and cuts a message between its fields. Merged in order, the pieces are the message. */
+function* cut(schema: DescMessage, bytes: Uint8Array, messages: number): Steps<Uint8Array[]> {
   const { typeOf } = innerOf(schema) as NonNullable<Inner>;
   const reader = new BinaryReader(bytes);
-  const room: Room = { fields: 0, messages: MAX_INNER_MESSAGES };
-  const cuts = [0];
-  for (let last = 0; reader.pos < bytes.length; ) {
+  const room: Room = { fields: 0, messages };
+  const pieces: Uint8Array[] = [];
+  for (let start = 0; reader.pos < bytes.length; ) {
     room.fields = MAX_INNER_FIELDS;
     skipField(reader, typeOf, room);
-    if (reader.pos - last < SMALL_BODY_BYTES / 4 && reader.pos < bytes.length) continue;
-    last = reader.pos;
-    cuts.push(last);
+    if (reader.pos - start < PIECE_BYTES && reader.pos < bytes.length) continue;
+    pieces.push(bytes.subarray(start, reader.pos));
+    start = reader.pos;
     yield;
   }
+  return pieces;
+}
+
+function* merged<S extends DescMessage>(schema: S, bytes: Uint8Array): Steps<MessageShape<S>> {
   const message = create(schema);
-  for (let i = 1; i < cuts.length; i++) {
-    mergeFromBinary(schema, message, bytes.subarray(cuts[i - 1], cuts[i]), OPTIONS);
+  for (const piece of yield* cut(schema, bytes, MAX_INNER_MESSAGES)) {
+    mergeFromBinary(schema, message, piece, OPTIONS);
     yield;
   }
   return message;
 }
 
-/** Decodes a gRPC request. A large one is measured against the bounds first, and decoded in slices. */
-export async function decodeMessage<S extends DescMessage>(
+function* apart<S extends DescMessage>(
   schema: S,
   bytes: Uint8Array,
-): Promise<MessageShape<S>> {
+  use: (piece: MessageShape<S>) => void,
+): Steps<void> {
+  for (const piece of yield* cut(schema, bytes, Infinity)) {
+    use(fromBinary(schema, piece, OPTIONS));
+    yield;
+  }
+}
+
+/** Runs `small` at once for a small request, and `large` in slices for any other. */
+async function decode<T>(
+  schema: DescMessage,
+  { length }: Uint8Array,
+  small: () => T,
+  large: () => Steps<T>,
+): Promise<T> {
   try {
-    if (bytes.length <= SMALL_BODY_BYTES) return fromBinary(schema, bytes, OPTIONS);
-    return await inSlices(bytes.length, decodeInSteps(schema, bytes));
+    return length <= SMALL_BODY_BYTES ? small() : await inSlices(length, large());
   } catch (error) {
     if (error instanceof Failure) throw error;
     throw new Failure('invalid_argument', `The message is not a ${schema.typeName}: ${messageOf(error)}.`);
   }
+}
+
+/** Decodes a gRPC request. A large one is measured against the bounds first. */
+export function decodeMessage<S extends DescMessage>(schema: S, bytes: Uint8Array): Promise<MessageShape<S>> {
+  return decode(
+    schema,
+    bytes,
+    () => fromBinary(schema, bytes, OPTIONS),
+    () => merged(schema, bytes),
+  );
+}
+
+/** Hands over a request in pieces, for one with a map of any length: as one object, that could not be listed in slices. */
+export function decodePieces<S extends DescMessage>(
+  schema: S,
+  bytes: Uint8Array,
+  use: (piece: MessageShape<S>) => void,
+): Promise<void> {
+  return decode(
+    schema,
+    bytes,
+    () => use(fromBinary(schema, bytes, OPTIONS)),
+    () => apart(schema, bytes, use),
+  );
 }

@@ -17,11 +17,19 @@ export class Large {
     this.entries = entries;
     this.whole = whole;
   }
+
+  static of(isList: boolean, entries: () => Iterable<Entry>): Large {
+    return new Large(isList, entries, () => joined(isList, [...entries()]));
+  }
 }
+
+const joined = (isList: boolean, entries: Entry[]): unknown =>
+  isList ? entries.map(([, item]) => item) : Object.fromEntries(entries);
 
 /** What is left of `room` after a value's parts. It stops counting below 0, so a cycle ends it too. */
 function roomAfter(value: unknown, room: number): number {
   if (typeof value !== 'object' || value === null) return room;
+  if (value instanceof Large) return -1;
   const parts = Array.isArray(value) ? value : Object.values(value);
   let left = room - parts.length;
   for (let i = 0; i < parts.length && left >= 0; i++) left = roomAfter(parts[i], left);
@@ -49,5 +57,5 @@ export function preview(value: unknown, room = { left: PREVIEW_VALUES }): unknow
     if (room.left-- <= 0) break;
     entries.push([name, preview(item, room)]);
   }
-  return large.isList ? entries.map(([, item]) => item) : Object.fromEntries(entries);
+  return joined(large.isList, entries);
 }

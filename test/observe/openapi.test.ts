@@ -113,16 +113,21 @@ test('a generated client types its refusals, and gets them from the daemon', asy
   const dir = tempDir();
   writeFileSync(join(dir, 'openapi.json'), JSON.stringify(document));
   writeFileSync(join(dir, 'package.json'), '{"type": "module"}');
+  // By default this generator hides its own `request` method behind the routes under /request.
   const generator = join(ROOT, 'node_modules/.bin/swagger-typescript-api');
-  const generated = await run(generator, ['generate', '-p', 'openapi.json', '-n', 'api.ts'], {
-    cwd: dir,
-    timeout: 60_000,
-  });
+  const generated = await run(
+    generator,
+    ['generate', '-p', 'openapi.json', '-n', 'api.ts', '--single-http-client'],
+    {
+      cwd: dir,
+      timeout: 60_000,
+    },
+  );
   expect(generated.code, generated.stderr).toBe(0);
   writeFileSync(
     join(dir, 'main.mts'),
-    `import { Api } from './api.js';
-    const { v1 } = new Api({ baseUrl: '${weir.url}' });
+    `import { Api, HttpClient } from './api.js';
+    const { v1 } = new Api(new HttpClient({ baseUrl: '${weir.url}' }));
     const refused = <T,>(call: Promise<T>): Promise<T> => call.catch((answer): T => answer);
     const spend = await refused(v1.postSpend({ cost: 1 }));
     const code: string = spend.error.error.code;

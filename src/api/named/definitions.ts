@@ -49,8 +49,10 @@ export class Definitions {
   /** All or none. */
   remove(ids: readonly string[]): Promise<void> {
     return this.stored.change((kept) => {
-      for (const id of new Set(ids)) {
-        if (kept.delete(id)) continue;
+      const removed = new Set<string>();
+      for (const id of ids) {
+        if (kept.delete(id)) removed.add(id);
+        if (removed.has(id)) continue;
         if (!this.fromFiles.has(id)) throw noLimit(id);
         throw new Failure('conflict', `The limit ${quote(id)} comes from a file; remove it there.`);
       }

@@ -1,5 +1,8 @@
-import { fromJsonString, toJson } from '@bufbuild/protobuf';
+import { fromJsonString, toBinary, toJson } from '@bufbuild/protobuf';
+import type { z } from 'zod';
+import { type Entry, Large } from '../../config/large-values.js';
 import { definitionsSchema, type LimitJson } from '../../config/limit-definitions.js';
+import type { Steps } from '../../config/validate.js';
 import {
   FinishedRequestSchema,
   Limiter,
@@ -10,29 +13,66 @@ import {
   type StatesRequest,
   StatesSchema,
 } from '../../generated/weir/v1/limiter_pb.js';
+import type { LimitDefinition } from '../../limits/definition.js';
+import { inSlices } from '../body.js';
 import type { GrpcService } from '../grpc.js';
-import { grpcService } from '../grpc-service.js';
-import { checked } from '../input.js';
+import { bytesMethod, grpcService } from '../grpc-service.js';
+import { checkedInSteps } from '../input.js';
+import { decodePieces } from '../message.js';
 import { finishSchema, type NamedLimits } from './handlers.js';
 import type { States } from './states.js';
 
 // The HTTP routes speak protobuf JSON, so that is the way to and from the handlers.
 
-const limitsMessage = (limits: LimitJson[]): Limits =>
-  fromJsonString(LimitsSchema, JSON.stringify({ limits }));
+const LIMITS_A_STEP = 50;
+const FEW_AMOUNTS = 100;
+
+/** Encoded lists join into one. */
+function* encodeLimits(all: LimitJson[]): Steps<Uint8Array> {
+  const pieces: Uint8Array[] = [];
+  for (let from = 0; from < all.length; from += LIMITS_A_STEP) {
+    const limits = all.slice(from, from + LIMITS_A_STEP);
+    pieces.push(toBinary(LimitsSchema, fromJsonString(LimitsSchema, JSON.stringify({ limits }))));
+    yield;
+  }
+  return Buffer.concat(pieces);
+}
+
+const limitsMessage = (limits: LimitJson[]): Promise<Uint8Array> => inSlices(0, encodeLimits(limits));
+
+function definitionsOf({ limits }: Limits): Promise<LimitDefinition[]> {
+  function* entries(): Iterable<Entry> {
+    for (const [index, limit] of limits.entries())
+      yield [index, toJson(LimitSchema, limit, { useProtoFieldName: true })];
+  }
+  return inSlices(0, checkedInSteps(definitionsSchema, Large.of(true, entries), 'The list', 'refuse'));
+}
+
+async function finishOf(bytes: Uint8Array): Promise<z.output<typeof finishSchema>> {
+  let request_id: string | undefined;
+  const amounts: Entry[] = [];
+  await decodePieces(FinishedRequestSchema, bytes, ({ requestId, resources }) => {
+    request_id = requestId || request_id;
+    for (const [name, amount] of Object.entries(resources)) amounts.push([name, Number(amount)]);
+  });
+  const resources =
+    amounts.length > FEW_AMOUNTS ? Large.of(false, () => amounts) : Object.fromEntries(amounts);
+  return inSlices(
+    bytes.length,
+    checkedInSteps(finishSchema, { request_id, resources }, 'The request', 'refuse'),
+  );
+}
+
 const statesMessage = (states: States): StatesMessage => fromJsonString(StatesSchema, JSON.stringify(states));
 const idsByKey = ({ limitsByKey }: StatesRequest) =>
   Object.entries(limitsByKey).map(([key, { ids }]) => [key, ids] as const);
 const empty = (): object => ({});
 
 export function limiterService(named: NamedLimits): GrpcService {
-  return grpcService(Limiter, {
+  const methods = grpcService(Limiter, {
     setLimits: {
       access: 'admin',
-      handle({ limits }) {
-        const json = limits.map((limit) => toJson(LimitSchema, limit, { useProtoFieldName: true }));
-        return named.setLimits(checked(definitionsSchema, json, 'The list', 'refuse')).then(limitsMessage);
-      },
+      handle: async (request) => limitsMessage(await named.setLimits(await definitionsOf(request))),
     },
     getLimits: { access: 'user', handle: ({ ids }) => limitsMessage(named.getLimits(ids)) },
     getLimitsAll: { access: 'user', handle: () => limitsMessage(named.getLimitsAll()) },
@@ -47,12 +87,10 @@ export function limiterService(named: NamedLimits): GrpcService {
       handle: (request, _, stream) =>
         named.checkStates(idsByKey(request), () => stream.closed).then(statesMessage),
     },
-    finishRequest: {
-      access: 'user',
-      handle(request) {
-        const json = toJson(FinishedRequestSchema, request, { useProtoFieldName: true });
-        return named.finishRequest(checked(finishSchema, json, 'The request', 'refuse')).then(empty);
-      },
-    },
   });
+  const finish = bytesMethod('user', async (bytes) => {
+    await named.finishRequest(await finishOf(bytes));
+    return new Uint8Array();
+  });
+  return new Map([...methods, ['FinishRequest', finish]]);
 }
