@@ -1,5 +1,4 @@
 import { MAX_WINDOW_MILLIS } from '../limits/limit.js';
-import { isAllowed, NEVER, type Verdict } from '../limits/verdict.js';
 import { validWhole, type WeirError } from './errors.js';
 
 /** One key, or up to 16 whose limits are all taken together or not at all. */
@@ -115,17 +114,4 @@ export function waitOf({ maxWaitMillis = Infinity }: WaitOptions): number {
   return maxWaitMillis === Infinity
     ? Infinity
     : validWhole('maxWaitMillis', maxWaitMillis, 0, MAX_WINDOW_MILLIS);
-}
-
-export function decisionOf(verdict: Verdict, id?: string): Decision {
-  return {
-    allowed: isAllowed(verdict.outcome),
-    limit: verdict.limit,
-    remaining: verdict.remaining,
-    retryAfterMillis: verdict.retryMillis === NEVER ? Infinity : verdict.retryMillis,
-    resetMillis: verdict.resetMillis,
-    windowMillis: verdict.windowMillis,
-    id,
-    holdMillis: verdict.holdMillis,
-  };
 }

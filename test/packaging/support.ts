@@ -31,8 +31,7 @@ async function succeed(program, args, cwd) {
 export const npm = (cwd, ...args) => succeed('npm', [...args, '--prefer-offline'], cwd);
 
 /** What a fresh clone holds. Building there leaves this checkout's `dist/` alone while other tests run it. */
-export async function copyOfTrackedFiles(context) {
-  if (!existsSync(join(ROOT, '.git'))) context.skip('this is not a git checkout');
+export async function copyOfTrackedFiles() {
   const dir = tempDir();
   for (const file of (await succeed('git', ['ls-files', '-z'], ROOT)).split('\0')) {
     if (file !== '' && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(dir, file));
@@ -47,17 +46,18 @@ export async function copyOfTrackedFiles(context) {
 }
 
 export async function gitUrl(context) {
-  const dir = await copyOfTrackedFiles(context);
+  if (!existsSync(join(ROOT, '.git'))) context.skip('this is not a git checkout');
+  const dir = await copyOfTrackedFiles();
   const settings = ['user.name=test', 'user.email=test@example.invalid', 'commit.gpgsign=false'];
   for (const args of [['init'], ['add', '.'], ['commit', '--no-verify', '-m', 'Copy']])
     await succeed('git', [...settings.flatMap((setting) => ['-c', setting]), ...args], dir);
   return `git+file://${dir}`;
 }
 
-export async function projectWith(dependency) {
+export async function projectWith(...dependencies) {
   const dir = tempDir();
   writeFileSync(join(dir, 'package.json'), '{"private": true}');
-  await npm(dir, 'install', dependency);
+  await npm(dir, 'install', ...dependencies);
   return dir;
 }
 

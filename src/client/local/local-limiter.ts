@@ -12,7 +12,7 @@ import { Alarms } from '../../base/alarms.js';
 import { systemClock } from '../../base/clock.js';
 import { Failure } from '../../base/failure.js';
 import type { Units as UnitList } from '../../limits/amounts.js';
-import { isAllowed, isDecided, Outcome, reasonOf, type Verdict } from '../../limits/verdict.js';
+import { isAllowed, isDecided, NEVER, Outcome, reasonOf, type Verdict } from '../../limits/verdict.js';
 import {
   pauseMillis,
   settleArguments,
@@ -21,15 +21,15 @@ import {
   waitArguments,
 } from '../arguments.js';
 import { outage, validKey, type WeirError } from '../errors.js';
-import {
-  type Decision,
-  decisionOf,
-  type FullLimiter,
-  type Keys,
-  type SettleOptions,
-  type TakeOptions,
-  type Units,
-  type WaitOptions,
+import type {
+  Decision,
+  FullLimiter,
+  Keys,
+  LimitStatus,
+  SettleOptions,
+  TakeOptions,
+  Units,
+  WaitOptions,
 } from '../limiter.js';
 import type { LocalLimiterOptions } from './options.js';
 import { limitsOfCall, NO_RATE, settingsOf } from './settings.js';
@@ -40,29 +40,36 @@ const listOf = (units: Units | undefined): UnitList | undefined => units && Obje
 
 function decisionFor(keys: readonly string[], verdicts: readonly Verdict[]): Decision {
   const binding = bindingOf(verdicts);
-  const granted = isAllowed(binding.outcome) && tookAnything(verdicts);
-  const limits = keys.flatMap((key, place) =>
-    readingsOf(verdicts[place]).map(
-      ({ name, allowed, limit, remaining, resetMillis, windowMillis, shadow }) => ({
-        key,
+  const allowed = isAllowed(binding.outcome);
+  const limits: LimitStatus[] = [];
+  for (let place = 0; place < keys.length; place++) {
+    for (const reading of readingsOf(verdicts[place])) {
+      const { name, limit, remaining, resetMillis, windowMillis, shadow } = reading;
+      const status = {
+        key: keys[place],
         name,
-        allowed,
+        allowed: reading.allowed,
         limit,
         remaining,
         resetMillis,
         windowMillis,
-        ...(shadow && { shadow }),
-      }),
-    ),
-  );
-  const shown = limits.filter(({ name }) => name !== NO_RATE);
-  const hasRate = shown.length === limits.length || binding.limits?.[0]?.name !== NO_RATE;
+      };
+      if (name !== NO_RATE) limits.push(shadow ? { ...status, shadow } : status);
+    }
+  }
+  const figures = binding.limits?.[0]?.name === NO_RATE ? NO_FIGURES : binding;
+  // No spreads here or in `decide`: on Node 20 they cost several times the decision itself.
   return {
-    ...decisionOf(binding, granted ? grantId(keys, verdicts) : undefined),
-    ...(hasRate ? undefined : NO_FIGURES),
+    allowed,
+    limit: figures.limit,
+    remaining: figures.remaining,
+    retryAfterMillis: binding.retryMillis === NEVER ? Infinity : binding.retryMillis,
+    resetMillis: figures.resetMillis,
+    windowMillis: figures.windowMillis,
+    id: allowed && tookAnything(verdicts) ? grantId(keys, verdicts) : undefined,
     holdMillis: holdMillisOf(verdicts),
     reason: reasonOf(binding.outcome),
-    limits: shown,
+    limits,
     keys,
   };
 }
@@ -96,19 +103,18 @@ export class LocalLimiter implements FullLimiter {
   }
 
   /** Takes from every limit of the keys if all fit now. */
-  async take(keys: Keys, options?: TakeOptions): Promise<Decision> {
-    return this.decide(takeArguments(keys, options), false);
+  take(keys: Keys, options?: TakeOptions): Promise<Decision> {
+    return this.decide(() => takeArguments(keys, options), false);
   }
 
   /** Takes units, waiting for them in the key's queue. It is refused if the queue is full or the time runs out. */
-  async wait(key: string, options?: WaitOptions): Promise<Decision> {
-    options?.signal?.throwIfAborted();
-    return this.decide(waitArguments(key, options), false, options?.signal);
+  wait(key: string, options?: WaitOptions): Promise<Decision> {
+    return this.decide(() => waitArguments(key, options), false, options?.signal);
   }
 
   /** What `take` would answer, with nothing taken. */
-  async peek(keys: Keys, options?: TakeOptions): Promise<Decision> {
-    return this.decide(takeArguments(keys, options), true);
+  peek(keys: Keys, options?: TakeOptions): Promise<Decision> {
+    return this.decide(() => takeArguments(keys, options), true);
   }
 
   /** Frees a grant's slot or, if it holds none, gives back its units. False if there was nothing to give back. */
@@ -139,15 +145,25 @@ export class LocalLimiter implements FullLimiter {
     this.keys.engine.reset(validKey(key), systemClock());
   }
 
-  private decide(request: TakeArguments, peek: boolean, signal?: AbortSignal): Promise<Decision> {
+  private decide(read: () => TakeArguments, peek: boolean, signal?: AbortSignal): Promise<Decision> {
     return new Promise((resolve, reject) => {
-      const take = { ...request, units: listOf(request.units), limits: limitsOfCall(request.limits), peek };
+      signal?.throwIfAborted();
+      const { keys, cost, units, priority, waitMillis, limits } = read();
+      const take = {
+        keys,
+        cost,
+        units: listOf(units),
+        priority,
+        waitMillis,
+        peek,
+        limits: limitsOfCall(limits),
+      };
       const leave = (): void => ticket?.cancel();
       signal?.addEventListener('abort', leave);
       const ticket = takeKeys(this.keys, take, (verdicts) => {
         signal?.removeEventListener('abort', leave);
         const { outcome } = bindingOf(verdicts);
-        if (isDecided(outcome)) resolve(decisionFor(request.keys, verdicts));
+        if (isDecided(outcome)) resolve(decisionFor(keys, verdicts));
         else if (outcome === Outcome.cancelled) reject(signal?.reason);
         else if (outcome === Outcome.tooManyKeys) reject(this.tooManyKeys());
         else reject(outage('overloaded', `${MAX_OF_EACH} calls are waiting or hold a slot; retry later.`));

@@ -31,15 +31,16 @@ export interface DecisionJson extends Partial<Figures> {
 
 export const isDecisionJson = (json: DecisionJson | null): boolean => typeof json?.allowed === 'boolean';
 
-function statusOf({ key, name, allowed, limit, remaining, shadow, ...times }: LimitJson): LimitStatus {
+function statusOf(json: LimitJson): LimitStatus {
+  const { key, name, allowed, limit, remaining, shadow } = json;
   const status = {
     key,
     name,
     allowed,
     limit,
     remaining,
-    resetMillis: times.reset_millis,
-    windowMillis: times.window_millis,
+    resetMillis: json.reset_millis,
+    windowMillis: json.window_millis,
   };
   return shadow ? { ...status, shadow } : status;
 }

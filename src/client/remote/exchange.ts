@@ -1,4 +1,4 @@
-import http from 'node:http';
+import http, { type Agent, type IncomingHttpHeaders } from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
 import { MAX_TIMER_MILLIS } from '../../base/clock.js';
@@ -29,14 +29,14 @@ export interface Call {
 
 export interface Answer {
   readonly status: number;
-  readonly headers: http.IncomingHttpHeaders;
+  readonly headers: IncomingHttpHeaders;
   readonly text: string;
   readonly from: Destination;
 }
 
 export interface Destination {
   readonly url: URL;
-  readonly agent: http.Agent;
+  readonly agent: Agent;
   readonly headers: Record<string, string>;
 }
 

@@ -11,7 +11,7 @@ import type { Core, Feature } from '../feature.js';
 
 /** The routes that need nothing but a router, so that any I/O thread can serve them. */
 export function statelessRoutes({ rate, router }: Pick<Core, 'rate' | 'router'>): Route[] {
-  const service = new TakeService(router);
+  const service = new TakeService(router, rate.settings.requestsCanSetRate);
   return [
     ...rateRoutes(rate, router),
     ...takeRoutes(service, rate.settings.rateHeaders),
