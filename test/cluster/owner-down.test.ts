@@ -91,7 +91,9 @@ test("a frozen, then a killed owner gets each policy's answer in time; nothing i
         ({ status, headers }) => status === 200 && headers['x-ratelimit-limit'],
       ).length;
       await expect
-        .poll(async () => (await counted(owner, key)) + (await counted(forwarders[i], key)))
+        .poll(async () => (await counted(owner, key)) + (await counted(forwarders[i], key)), {
+          message: POLICIES[i],
+        })
         .toBe(told);
       expect(await owner.waiting(full[i])).toBe(0);
     }
