@@ -103,7 +103,7 @@ export async function startDaemon(
   onOpening?.();
   const port = await front.listen(app, grpc, wanted, timeouts);
   await Promise.all(threads.map((thread) => thread.call('listen', port)));
-  await Promise.all(features.map((feature) => feature.start?.()));
+  await Promise.all(features.map((feature) => feature.start?.(port)));
   ready = true;
   log.info('Listening', {
     port,

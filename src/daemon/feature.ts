@@ -35,7 +35,7 @@ export interface Feature {
   readonly grpc?: GrpcServices;
   metrics?(): Metric[] | Promise<Metric[]>;
   /** Once the port is open, before the instance says it is ready. */
-  start?(): Promise<void>;
+  start?(port: number): Promise<void>;
   /** False keeps an instance that has started from saying that it is ready. */
   isReady?(): boolean;
   /** As the grace time begins. */

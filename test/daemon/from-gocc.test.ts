@@ -26,7 +26,7 @@ test('rules with numbers outside the usual range start, with a warning each', as
   expect(await configOf(weir, 'int64')).toMatchObject({ MaxRequestsPerWindow: 1e9 });
   expect(await configOf(weir, 'none')).toMatchObject({ MaxRequestsInQueue: 0 });
   expect((await weir.get('/rate/none?canWait=true')).status).toBe(429);
-  expect((await weir.get('/v1/explain?key=short')).text).toMatch(/\b3 ms\b/);
+  expect((await weir.get('/v1/explain?key=short')).json.limits).toMatchObject([{ window_millis: 3 }]);
   expect((await weir.get('/rate/%FF')).status).toBe(400);
   const waited = await times(20, () => weir.get('/rate/short?canWait=true'));
   expect(countOf(waited.map(({ status }) => status))).toEqual({ 200: 20 });

@@ -7,7 +7,7 @@ import { encodeGrpcMessage } from '../../src/api/grpc-message.js';
 import { Capacity } from '../../src/generated/doorman/doorman_pb.js';
 import { defer } from '../support/cleanup.js';
 import { GRPC, grpcClient, grpcFrame, rawGrpc } from '../support/grpc.js';
-import { freePort, startWeir } from '../support/weir.js';
+import { startWeir } from '../support/weir.js';
 import { ask, template, withResources } from './support.js';
 
 // What Doorman's own Go client, adaptive limiter and server send, and what they need to hear.
@@ -15,7 +15,7 @@ import { ask, template, withResources } from './support.js';
 let weir;
 let call;
 beforeAll(async () => {
-  weir = await startWeir(`-p ${await freePort()}`, withResources(template('r*', 100)));
+  weir = await startWeir('', withResources(template('r*', 100)));
   call = grpcClient(weir, 'doorman/doorman.proto', 'doorman.Capacity');
 });
 

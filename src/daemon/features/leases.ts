@@ -26,6 +26,7 @@ export async function leaseFeatures(core: Core): Promise<Feature[]> {
   });
   const service = new LeaseService(router, (resource) => hasParent || book.find(resource) !== undefined);
   const renewer = await renewerFor(core);
+  let { port } = settings;
   const isHealthy = (): boolean => core.isReady() && (renewer?.holdsPermit ?? true);
 
   const leases: Feature = {
@@ -34,12 +35,15 @@ export async function leaseFeatures(core: Core): Promise<Feature[]> {
       'doorman.Capacity': async () =>
         (await import('../../api/leases/grpc.js')).capacityService(service, {
           isHealthy,
-          port: () => settings.port,
+          port: () => port,
           log: core.log,
         }),
     },
     metrics: () => resourceMetrics(router.workers),
-    start: async () => renewer?.start(),
+    async start(opened) {
+      port = opened;
+      await renewer?.start();
+    },
     drain: () => void renewer?.leave(),
     stop: async () => renewer?.leave(),
   };
