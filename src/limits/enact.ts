@@ -1,4 +1,5 @@
 import type { Instant } from '../base/clock.js';
+import { inLargestUnit } from '../base/duration.js';
 import type { Counts } from './counts.js';
 import type { Conditions } from './decide.js';
 import { type Answered, addFigures, addGrantFigures } from './figures.js';
@@ -17,6 +18,22 @@ const BY_COUNTS: ReadonlySet<Outcome> = new Set([
 
 function amountsAhead(queue: WaitQueue, priority: number): ((rule: CountRule) => number) | undefined {
   return queue.holdsUp(priority) ? (rule) => queue.amountAhead(priority, rule) : undefined;
+}
+
+/** Whether one limit, named after its window, decided alone. */
+function figuresTellAll(
+  outcome: Outcome,
+  { rules, limits }: Counts,
+  conditions: Conditions,
+  time: Instant,
+): boolean {
+  return (
+    (outcome === Outcome.granted || outcome === Outcome.refused) &&
+    conditions.blockedUntil <= time.now &&
+    rules.length === 1 &&
+    !rules[0].shadow &&
+    rules[0].name === inLargestUnit(limits[0].cycleMillis)
+  );
 }
 
 /** Carries out a decision on a key's counts, unless the take is a peek, and makes its verdict. */
@@ -60,7 +77,10 @@ export function enact(
     issuer.stamp(verdict, key, 0, time.now);
   }
   const ahead = queue && effect === 'none' ? amountsAhead(queue, priorityOf(take)) : undefined;
-  const detailed = options?.detailed === true;
+  const detailed =
+    options?.detailed === 'auto'
+      ? ahead !== undefined || !figuresTellAll(outcome, counts, conditions, time)
+      : options?.detailed === true;
   addFigures(verdict, counts, conditions, { cost, units, effect, shadowsOver, ahead, detailed }, time);
   return verdict;
 }

@@ -15,8 +15,8 @@ export interface TakeOptions {
   readonly units?: Units;
   /** 0 to `MAX_PRIORITY`; higher goes first. */
   readonly priority?: number;
-  /** Answer with a reading of every limit. */
-  readonly detailed?: boolean;
+  /** Answer with a reading of every limit. With `auto`, only if the verdict's own figures do not tell it all. */
+  readonly detailed?: boolean | 'auto';
   /** They stand in place of the limits that the rules give the key, for this take and later ones. */
   readonly limits?: readonly LimitRule[];
   /** With `limits`: the rule under which metrics count the key. */
@@ -34,6 +34,7 @@ export interface TakeOptions {
 
 /** The options of a take that only wants readings. */
 export const DETAILED: TakeOptions = { detailed: true };
+export const DETAILED_IF_NEEDED: TakeOptions = { detailed: 'auto' };
 
 /** A request for units of one key. */
 export interface Take {
