@@ -1,6 +1,7 @@
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { Failure, invalidArgument, quote } from '../base/failure.js';
+import { Scratch } from '../base/scratch.js';
 import { MAX_BODY_BYTES } from './body.js';
 
 /** A flag that says whether the message is compressed, and its length. */
@@ -9,8 +10,19 @@ export const MAX_MESSAGE_BYTES = MAX_BODY_BYTES;
 
 const TOO_LARGE = new Failure('too_large', 'The message is larger than 4 MiB; send it in parts.');
 
+const scratch = new Scratch(512);
+
+/** As `frame`, for a caller that copies the bytes at once. They hold only until the next call. */
+export function frameBriefly(message: Uint8Array): Buffer {
+  const length = PREFIX_BYTES + message.length;
+  return length <= scratch.bytes.length ? frameIn(scratch.view(length), message) : frame(message);
+}
+
 export function frame(message: Uint8Array): Buffer {
-  const framed = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
+  return frameIn(Buffer.allocUnsafe(PREFIX_BYTES + message.length), message);
+}
+
+function frameIn(framed: Buffer, message: Uint8Array): Buffer {
   framed[0] = 0;
   framed.writeUInt32BE(message.length, 1);
   framed.set(message, PREFIX_BYTES);

@@ -2,7 +2,7 @@ import type { Caller } from '../../api/access.js';
 import { callerOf } from '../../api/caller.js';
 import { HTTP_STATUS } from '../../api/failures.js';
 import type { GrpcCall, GrpcMethod } from '../../api/grpc.js';
-import { frame, plainMessage } from '../../api/grpc-framing.js';
+import { frameBriefly, plainMessage } from '../../api/grpc-framing.js';
 import { encodeGrpcMessage } from '../../api/grpc-message.js';
 import { CLIENT_LEFT, type RequestLog } from '../../api/request-log.js';
 import { Failure, type FailureKind } from '../../base/failure.js';
@@ -80,7 +80,7 @@ export class StreamCall extends SmallBodyReceiver implements GrpcCall, Timed {
 
   respond(message: Uint8Array): void {
     const { stream } = this;
-    if (this.end(200)) stream.responder.respond(stream, 200, HEAD, frame(message), OK);
+    if (this.end(200)) stream.responder.respond(stream, 200, HEAD, frameBriefly(message), OK);
   }
 
   fail({ kind, message }: Failure): void {

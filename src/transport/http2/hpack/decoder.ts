@@ -7,6 +7,10 @@ import { FIRST_DYNAMIC_INDEX, STATIC_TABLE } from './static-table.js';
 const STATIC_FIELDS = STATIC_TABLE.map(([name, value]) => new Field(name, value));
 const scratch = Buffer.allocUnsafeSlow(decodedBound(MAX_BLOCK_BYTES));
 
+/** How a `:path` begins that stays out of the table, as nghttp2 and so Envoy send every one. */
+const LITERAL_PATH = 4;
+const MAX_KEPT_PATH_BYTES = 128;
+
 const fault = (what: string): ConnectionError =>
   new ConnectionError(ErrorCode.compression, `A header block ${what}.`);
 
@@ -21,6 +25,10 @@ export class HpackDecoder {
   private size = 0;
   private capacity = DEFAULT_TABLE_BYTES;
   private at = 0;
+  /** The last such path, and the bytes that it came as. */
+  private lastPath: Field | undefined;
+  private readonly lastPathBytes: number[] = [];
+  private lastPathLength = 0;
 
   decode(bytes: Buffer, start: number, end: number, sink: FieldSink): void {
     this.at = start;
@@ -29,9 +37,27 @@ export class HpackDecoder {
       const first = bytes[this.at];
       if (first >= 128) sink.add(this.lookUp(this.integer(bytes, end, 127)));
       else if (first >= 64) sink.add(this.insert(this.literal(bytes, end, 63)));
-      else if (first < 32) sink.add(this.literal(bytes, end, 15));
+      else if (first < 32)
+        sink.add(first === LITERAL_PATH ? this.path(bytes, end) : this.literal(bytes, end, 15));
       else throw fault('resizes the table after a field');
     }
+  }
+
+  /** A gRPC client sends one long path again and again, and comparing it is quicker than decoding it. */
+  private path(bytes: Buffer, end: number): Field {
+    const { at: start, lastPath, lastPathBytes: kept, lastPathLength: length } = this;
+    let same = 0;
+    while (same < length && start + same < end && kept[same] === bytes[start + same]) same++;
+    if (lastPath !== undefined && same === length) {
+      this.at += length;
+      return lastPath;
+    }
+    const field = this.literal(bytes, end, 15);
+    if (this.at - start > MAX_KEPT_PATH_BYTES) return field;
+    this.lastPath = field;
+    this.lastPathLength = this.at - start;
+    for (let i = same; i < this.lastPathLength; i++) kept[i] = bytes[start + i];
+    return field;
   }
 
   private literal(bytes: Buffer, end: number, mask: number): Field {
