@@ -66,10 +66,8 @@ const sourced = (rule: CountRule, source: Source, suspended = false): SourcedRul
 
 /** A rate as the older fields of the rules, and `?maxRequests`, leave it. */
 function amended(spec: RateSpec, rules: readonly KeyRule[], askedRequests: number): RateSpec {
-  const limit =
-    askedRequests === UNSET
-      ? withinUnits(lastOf(rules, 'max_requests_per_window') ?? spec.limit)
-      : askedRequests;
+  const ruled = withinUnits(lastOf(rules, 'max_requests_per_window') ?? 0) || spec.limit;
+  const limit = askedRequests === UNSET ? ruled : askedRequests;
   const [algorithm, window] = [lastOf(rules, 'algorithm'), lastOf(rules, 'window_millis')];
   const windowMillis = window ?? windowOf(spec);
   const kind = algorithm ?? spec.kind;
@@ -85,7 +83,7 @@ function ratesOf(defaults: RateDefaults, rules: readonly KeyRule[], asked: Asked
   const listedAt = rules.findLastIndex((rule) => rule.limits !== undefined);
   const spec = {
     kind: 'fixed_window',
-    limit: defaults.maxRequests,
+    limit: withinUnits(defaults.maxRequests),
     windowMillis: defaults.windowMillis,
   } as const;
   const [first, ...rest] = asked.given?.limits ??

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createApp } from '../api/app.js';
-import type { GrpcServices } from '../api/grpc.js';
+import { type GrpcServices, joinServices } from '../api/grpc.js';
 import type { Route } from '../api/route.js';
 import type { Logger } from '../observe/logger.js';
 import { Supervisor } from '../routing/supervisor.js';
@@ -14,6 +14,7 @@ import { startFeatures } from './features/index.js';
 import { type Certificates, Front } from './front.js';
 import { IoThread } from './io-threads/io-thread.js';
 import { Relay } from './io-threads/relay.js';
+import { extraPorts } from './ports.js';
 import type { Settings } from './settings.js';
 import { loadTls } from './tls.js';
 
@@ -34,9 +35,14 @@ interface StartOptions {
 }
 
 function grpcServicesOf(features: readonly Feature[], isReady: () => boolean): GrpcServices {
-  const services: GrpcServices = Object.assign({}, ...features.map(({ grpc }) => grpc));
-  services['grpc.health.v1.Health'] = async () =>
-    (await import('../api/system/grpc-health.js')).healthService(isReady, Object.keys(services));
+  const services = joinServices(...features.map(({ grpc }) => grpc));
+  services['grpc.health.v1.Health'] = async () => {
+    const checks = new Map([
+      ...['', ...Object.keys(services)].map((name) => [name, isReady] as const),
+      ...features.flatMap(({ health = {} }) => Object.entries(health)),
+    ]);
+    return (await import('../api/system/grpc-health.js')).healthService(checks);
+  };
   return services;
 }
 
@@ -100,13 +106,22 @@ export async function startDaemon(
   }
 
   await core.handOver?.start();
+  await Promise.all(threads.flatMap((thread) => features.map((feature) => feature.attach?.(thread))));
+  const extra = await extraPorts(settings);
+
   onOpening?.();
   const port = await front.listen(app, grpc, wanted, timeouts);
   await Promise.all(threads.map((thread) => thread.call('listen', port)));
+  const opened: Record<string, number> = {};
+  for (const each of extra) {
+    opened[each.name] = await front.listenAlso(each);
+    await Promise.all(threads.map((thread) => thread.call('listenAlso', each)));
+  }
   await Promise.all(features.map((feature) => feature.start?.(port)));
   ready = true;
   log.info('Listening', {
     port,
+    ...opened,
     host,
     tls: credentials.current !== undefined,
     workers,

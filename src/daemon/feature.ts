@@ -2,12 +2,14 @@ import type { GrpcServices } from '../api/grpc.js';
 import type { RateHandler } from '../api/rate/handler.js';
 import type { Route } from '../api/route.js';
 import type { Metric } from '../base/metric.js';
+import type { PortCaller } from '../base/port-calls.js';
 import type { Live } from '../config/live.js';
 import type { Config } from '../config/schema.js';
 import type { Logger } from '../observe/logger.js';
 import type { HandOver } from '../routing/hand-over/hand-over.js';
 import type { Router } from '../routing/router.js';
 import type { Supervisor } from '../routing/supervisor.js';
+import type { IoThreadControl } from './io-threads/protocol.js';
 import type { Settings } from './settings.js';
 
 /** The running parts that features are built on. */
@@ -33,6 +35,10 @@ export interface Core {
 export interface Feature {
   readonly routes?: readonly Route[];
   readonly grpc?: GrpcServices;
+  /** More names that gRPC's health check answers for. */
+  readonly health?: Readonly<Record<string, () => boolean>>;
+  /** For each extra I/O thread, before it listens. */
+  attach?(thread: PortCaller<IoThreadControl>): Promise<void>;
   metrics?(): Metric[] | Promise<Metric[]>;
   /** Once the port is open, before the instance says it is ready. */
   start?(port: number): Promise<void>;

@@ -16,6 +16,7 @@ import { type Credentials, Listener } from '../transport/listener.js';
 import type { Timeouts } from '../transport/timeouts.js';
 import type { Membership } from './cluster/membership.js';
 import { type ConnectionBounds, connectionBounds } from './open-files.js';
+import type { ExtraPort } from './ports.js';
 import type { Settings } from './settings.js';
 
 /** How long a stop waits for requests in progress, once waiters are dismissed. */
@@ -86,15 +87,20 @@ export class Front {
       timeouts,
       log: this.log,
     });
-    const bound = await this.listener.listen(settings.host, port, settings.ioThreads > 1);
+    const bound = await this.listener.listen(
+      settings.host,
+      port,
+      settings.ioThreads > 1,
+      '--port',
+      settings.tlsGrpcOnly,
+    );
     await cluster?.open();
     return bound;
   }
 
-  /** After `listen`: opens one more port that serves the same, and resolves to it. `flag` is the one that chose it. */
-  listenAlso(port: number, flag: string): Promise<number> {
-    const { host, ioThreads } = this.settings;
-    return (this.listener as Listener).listen(host, port, ioThreads > 1, flag);
+  /** After `listen`: opens one more port that serves the same, and resolves to it. */
+  listenAlso({ host, port, flag, plain }: ExtraPort): Promise<number> {
+    return (this.listener as Listener).listen(host, port, this.settings.ioThreads > 1, flag, plain);
   }
 
   useCertificates(certificates: Certificates): void {

@@ -106,8 +106,8 @@ test('all matching rules apply in file order, over the flags, and 0 is not set',
     { key_pattern: 'tenant-7', max_requests_per_window: 0, window_millis: 20, shadow: false },
   ]);
   const settingsOf = (key) => {
-    const { rate, maxQueue, shadow } = book.policyFor(key);
-    return [rate.limit, maxQueue, rate.windowMillis, shadow];
+    const { limits, maxQueue, shadow } = book.policyFor(key);
+    return [limits[0].spec.limit, maxQueue, limits[0].spec.windowMillis, shadow];
   };
   expect(['tenant-7', 'tenant-8', 'tenant-77'].map(settingsOf)).toEqual([
     [50, 9, 20, false],

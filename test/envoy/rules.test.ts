@@ -36,6 +36,7 @@ test.each([
   ['plan=pro', 6, 'plan=pro', 'plan_pro'],
   ['plan=polo,user=ann', 4, 'plan=polo,user=ann', 'plan_p*o.user_ann'],
   ['plan=plus,user=ann', 5, 'plan=p*,user=ann', 'plan_p*.user_ann'],
+  ['agent_007=x', 7, 'agent_007=x', 'agent_007'],
   ['agent=007', 7, 'agent=007', 'agent_007'],
   ['agent=yes', 1000, 'agent=yes', 'agent_yes'],
 ])('%s gets %i, counted as %s', (descriptor, count, counted, path) => {

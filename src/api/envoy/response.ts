@@ -1,3 +1,4 @@
+import { Scratch } from '../../base/scratch.js';
 import type { Check } from './check.js';
 
 // A RateLimitResponse of proto/envoy, written by hand for the same reason as the request is read so.
@@ -5,7 +6,7 @@ import type { Check } from './check.js';
 const [OK, OVER_LIMIT] = [1, 2];
 /** The most that a status or a header takes, apart from its texts. */
 const PART_BYTES = 32;
-const scratch = Buffer.allocUnsafeSlow(4096);
+const scratch = new Scratch(1024);
 
 const varintSize = (value: number): number => (value < 128 ? 1 : 1 + varintSize(Math.floor(value / 128)));
 
@@ -50,9 +51,9 @@ export function writeResponse(
   let most = PART_BYTES;
   for (const { stated } of checks) most += PART_BYTES + (stated?.field.length ?? 0);
   for (const text of headers) most += PART_BYTES + text.length;
-  const out = most <= scratch.length ? scratch : Buffer.allocUnsafe(most);
+  const out = most <= scratch.bytes.length ? scratch.bytes : Buffer.allocUnsafe(most);
   let at = put(out, 0, 0x08, overLimit ? OVER_LIMIT : OK);
   for (const check of checks) at = putStatus(out, at, check);
   for (let i = 0; i < headers.length; i += 2) at = putHeader(out, at, headers[i], headers[i + 1]);
-  return out.subarray(0, at);
+  return out === scratch.bytes ? scratch.view(at) : out.subarray(0, at);
 }

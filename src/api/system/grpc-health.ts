@@ -6,12 +6,14 @@ import {
 import type { GrpcService } from '../grpc.js';
 import { grpcService } from '../grpc-service.js';
 
-export function healthService(isReady: () => boolean, services: readonly string[]): GrpcService {
+/** `checks` tells for each name whether it is serving. The empty name is the instance's. */
+export function healthService(checks: ReadonlyMap<string, () => boolean>): GrpcService {
   return grpcService(Health, {
     check: {
       access: 'open',
       handle({ service }) {
-        if (service !== '' && !services.includes(service)) {
+        const isReady = checks.get(service);
+        if (isReady === undefined) {
           throw new Failure(
             'not_found',
             `There is no service ${quote(service)}; leave it empty to ask about the instance.`,

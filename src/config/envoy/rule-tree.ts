@@ -4,6 +4,8 @@ import { type DescriptorRule, type EnvoyConfig, joined } from './rules.js';
 /** A descriptor's entries, as key, value, key, value. */
 export type Entries = readonly string[];
 
+const MAX_NOTED_LENGTH = 64;
+
 /** The rules at one level of a domain. They are indexed at first use, so that a reload does not hold the thread. */
 export class RuleLevel {
   /** The domain, and the rules that lead here, as in `shop.plan_free`. */
@@ -12,6 +14,8 @@ export class RuleLevel {
   readonly chain: readonly DescriptorRule[];
   private readonly rules: readonly DescriptorRule[];
   private byName: Map<string, DescriptorRule | RuleNode> | undefined;
+  /** What stands before any `_` of a rule's name. For another key, the joined text need not be made. */
+  private readonly keysWithValues = new Set<string>();
   private wildcards: { name: string; pieces: string[] }[] = [];
 
   constructor(path: string, chain: readonly DescriptorRule[], rules: readonly DescriptorRule[]) {
@@ -32,6 +36,9 @@ export class RuleLevel {
 
   /** The exact value first, then wildcards in file order, then the key alone. */
   child(key: string, value: string): RuleNode | undefined {
+    this.byName ??= this.index();
+    if (key.length <= MAX_NOTED_LENGTH && !this.keysWithValues.has(key) && this.wildcards.length === 0)
+      return this.named(key);
     const name = `${key}_${value}`;
     const exact = this.named(name);
     if (exact !== undefined) return exact;
@@ -41,11 +48,10 @@ export class RuleLevel {
   }
 
   private named(name: string): RuleNode | undefined {
-    this.byName ??= this.index();
-    const found = this.byName.get(name);
+    const found = this.byName?.get(name);
     if (found === undefined || found instanceof RuleNode) return found;
     const node = new RuleNode(`${this.path}.${name}`, [...this.chain, found]);
-    this.byName.set(name, node);
+    this.byName?.set(name, node);
     return node;
   }
 
@@ -56,7 +62,12 @@ export class RuleLevel {
         const [first, ...rest] = value.split('*');
         return { name: joined(key, value), pieces: [`${key}_${first}`, ...rest] };
       });
-    return new Map(this.rules.map((rule) => [joined(rule.key, rule.value), rule]));
+    const byName = new Map(this.rules.map((rule) => [joined(rule.key, rule.value), rule]));
+    for (const name of byName.keys()) {
+      for (let at = name.indexOf('_'); at >= 0 && at <= MAX_NOTED_LENGTH; at = name.indexOf('_', at + 1))
+        this.keysWithValues.add(name.slice(0, at));
+    }
+    return byName;
   }
 }
 

@@ -2,6 +2,10 @@
 
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { createApp } from '../../api/app.js';
+import type { EnvoyService } from '../../api/envoy/service.js';
+import { ENVOY_SERVICE } from '../../api/envoy/service-name.js';
+import { type GrpcServices, joinServices } from '../../api/grpc.js';
+import { TakeService } from '../../api/keys/service.js';
 import { logTo } from '../../base/log.js';
 import { PortCaller, serveCalls } from '../../base/port-calls.js';
 import { placementOf } from '../../routing/placement/placement.js';
@@ -27,9 +31,26 @@ const served = routes.map(
     relayer.route(outline),
 );
 
+/** The gRPC methods that this thread answers by itself. */
+const ownGrpc: GrpcServices = {};
+let envoy: EnvoyService | undefined;
+
 serveCalls<IoThreadControl>(parentPort as MessagePort, {
   listen: (port) =>
-    front.listen(createApp(served, front.access, front.requestLog), relayer.grpc(grpcServices), port),
+    front.listen(
+      createApp(served, front.access, front.requestLog),
+      joinServices(relayer.grpc(grpcServices), ownGrpc),
+      port,
+    ),
+  listenAlso: (port) => front.listenAlso(port),
+  async useEnvoyRules(options, config) {
+    const { EnvoyService } = await import('../../api/envoy/service.js');
+    const service = envoy ?? new EnvoyService(new TakeService(front.router), options, config);
+    service.use(config);
+    envoy = service;
+    ownGrpc[ENVOY_SERVICE] = async () => service.grpc;
+  },
+  envoyFigures: () => envoy?.figures,
   place: (placement) => front.router.cluster?.place(placementOf(placement)),
   follow: (next) => front.router.cluster?.follow(next),
   useCertificates: (next) => front.useCertificates(next),
