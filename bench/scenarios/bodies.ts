@@ -108,7 +108,7 @@ function scenarioOf(targetsOf: () => Promise<Target[]>): Scenario {
   return async ({ progress }) => {
     const rows: Row[] = [];
     for (const target of await targetsOf()) {
-      if (!target.path.includes(process.env.BENCH_ROUTE ?? '')) continue;
+      if (!new RegExp(process.env.BENCH_ROUTE ?? '').test(target.path)) continue;
       progress(target.path);
       rows.push(...(await measure(target)));
     }
@@ -116,7 +116,7 @@ function scenarioOf(targetsOf: () => Promise<Target[]>): Scenario {
   };
 }
 
-/** Huge, deep and many-fault bodies on every route that reads one, or on those whose path holds `BENCH_ROUTE`. */
+/** Huge, deep and many-fault bodies on every route that reads one, or on those whose path matches `BENCH_ROUTE`. */
 export const bodies = scenarioOf(async () => {
   const document = (await (await fetch(`${(await start()).url}/openapi.json`)).json()) as ApiDocument;
   await stopServers();

@@ -6,7 +6,7 @@ import { callerOf } from './caller.js';
 import { checked, checkedBody, decodeSegment } from './input.js';
 import { sortInput, WARNING_HEADER, warningText } from './misplaced.js';
 import type { RequestLog } from './request-log.js';
-import { failureResponse, jsonResponse, NO_STORE } from './responses.js';
+import { failureResponse, forbidCaching, jsonResponse } from './responses.js';
 import type { Env, Route } from './route.js';
 import { targetOf } from './target.js';
 
@@ -56,7 +56,7 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
       const challenge = failure.kind === 'unauthenticated' ? await route.challenge?.(caller) : undefined;
       response = challenge ?? failureResponse(failure, route.plainErrors);
     }
-    if (!response.headers.has(NO_STORE[0])) response.headers.set(...NO_STORE);
+    forbidCaching(response);
     if (warnings.length > 0) {
       const text = warningText(warnings);
       response.headers.set(WARNING_HEADER, text);

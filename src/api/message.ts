@@ -6,8 +6,10 @@ import { inSlices, SMALL_BODY_BYTES } from './body.js';
 
 /** The most fields, at all depths, inside any one field of a request. */
 const MAX_INNER_FIELDS = 10_000;
-/** The most messages, at all depths, inside a request. Each entry of a map is one. */
+/** The most messages, at all depths, inside a request. */
 const MAX_INNER_MESSAGES = 70_000;
+/** The most entries in all the maps of a request. A map is an object, which cannot be listed in slices. */
+const MAX_MAP_ENTRIES = 1000;
 const PIECE_BYTES = 4096;
 const OPTIONS = { readUnknownFields: false };
 
@@ -16,6 +18,7 @@ const TOO_MANY = new Failure('too_large', 'The message has too many parts; send 
 interface Room {
   fields: number;
   messages: number;
+  entries: number;
 }
 
 /** Passes over one field, and counts it and all inside it. `typeOf` gives the type of a field that is a message. */
@@ -26,12 +29,12 @@ function skipField(reader: BinaryReader, typeOf: (field: number) => Inner, room:
   if (wireType === WireType.StartGroup) throw new Error('it has a group');
   const inner = wireType === WireType.LengthDelimited ? typeOf(number) : undefined;
   if (inner === undefined) return void reader.skip(wireType, number);
-  if (--room.messages < 0) throw TOO_MANY;
+  if (--room[inner.counts] < 0) throw TOO_MANY;
   const end = reader.uint32() + reader.pos;
   while (reader.pos < end) skipField(reader, inner.typeOf, room);
 }
 
-type Inner = { typeOf(field: number): Inner } | undefined;
+type Inner = { typeOf(field: number): Inner; counts: 'messages' | 'entries' } | undefined;
 
 function innerOf(schema: DescMessage | undefined): Inner {
   if (schema === undefined) return undefined;
@@ -40,16 +43,17 @@ function innerOf(schema: DescMessage | undefined): Inner {
     if (field?.fieldKind !== 'map') return innerOf(field?.message);
     return {
       typeOf: (part) => (part === 2 ? innerOf(field.message) : undefined),
+      counts: 'entries',
     };
   };
-  return { typeOf };
+  return { typeOf, counts: 'messages' };
 }
 
 /** Checks the bounds, and cuts a message between its fields. Merged in order, the pieces are the message. */
-function* cut(schema: DescMessage, bytes: Uint8Array, messages: number): Steps<Uint8Array[]> {
+function* cut(schema: DescMessage, bytes: Uint8Array, entries: number): Steps<Uint8Array[]> {
   const { typeOf } = innerOf(schema) as NonNullable<Inner>;
   const reader = new BinaryReader(bytes);
-  const room: Room = { fields: 0, messages };
+  const room: Room = { fields: 0, messages: MAX_INNER_MESSAGES, entries };
   const pieces: Uint8Array[] = [];
   for (let start = 0; reader.pos < bytes.length; ) {
     room.fields = MAX_INNER_FIELDS;
@@ -64,7 +68,7 @@ function* cut(schema: DescMessage, bytes: Uint8Array, messages: number): Steps<U
 
 function* merged<S extends DescMessage>(schema: S, bytes: Uint8Array): Steps<MessageShape<S>> {
   const message = create(schema);
-  for (const piece of yield* cut(schema, bytes, MAX_INNER_MESSAGES)) {
+  for (const piece of yield* cut(schema, bytes, MAX_MAP_ENTRIES)) {
     mergeFromBinary(schema, message, piece, OPTIONS);
     yield;
   }

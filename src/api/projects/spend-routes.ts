@@ -7,6 +7,7 @@ import { cycleToJson } from '../../quotas/cycle.js';
 import { PERMISSIONS, UNKNOWN_KEY } from '../../quotas/permission.js';
 import type { Caller } from '../access.js';
 import { withShortcut } from '../input.js';
+import { NO_STORE, respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { onceDigest, readAccessKey } from './access-key.js';
 import type { Projects } from './projects.js';
@@ -94,23 +95,16 @@ function respond(
   { service, cost }: SpendBody,
 ): Response {
   const { outcome, valid, over, remaining, usage } = receipt;
-  const headers: Record<string, string> = {
-    'Content-Type': 'application/json',
-    'Quota-Limit': String(receipt.limit),
-    'Quota-Remaining': String(remaining),
-    'Quota-Overage': String(usage.over),
-    'Quota-Cost': String(cost),
-  };
+  const headers = ['Content-Type', 'application/json', ...NO_STORE];
+  headers.push('Quota-Limit', String(receipt.limit), 'Quota-Remaining', String(remaining));
+  headers.push('Quota-Overage', String(usage.over), 'Quota-Cost', String(cost));
   if (outcome !== 'allowed') {
     if (!receipt.neverFits)
-      headers['Retry-After'] = String(Math.max(1, Math.ceil((receipt.retryMillis ?? 0) / 1000)));
+      headers.push('Retry-After', String(Math.max(1, Math.ceil((receipt.retryMillis ?? 0) / 1000))));
     const message = receipt.neverFits ? NEVER_FITS : REFUSALS[outcome];
-    return new Response(JSON.stringify({ error: { code: outcome, message } }), {
-      status: 429,
-      headers,
-    });
+    return respondWith(429, headers, JSON.stringify({ error: { code: outcome, message } }));
   }
-  if (receipt.replayed) headers['Idempotent-Replayed'] = 'true';
+  if (receipt.replayed) headers.push('Idempotent-Replayed', 'true');
   const cycle = cycleJsonOf(receipt.cycle);
   const answer: z.output<typeof answerSchema> = {
     project,
@@ -123,7 +117,7 @@ function respond(
     usage,
     cycle,
   };
-  return new Response(JSON.stringify(answer), { status: 200, headers });
+  return respondWith(200, headers, JSON.stringify(answer));
 }
 
 export function spendRoutes(projects: Projects, counts: SpendCounts): Route[] {

@@ -17,6 +17,7 @@ export function healthRoutes(isReady: () => boolean): Route[] {
       path: '/readyz',
       summary: '200, or 503 while starting or draining',
       answers: { 503: 'Starting or draining.' },
+      plainErrors: true,
       unlogged: 503,
       access: 'open',
       handle: () => (isReady() ? healthy() : respondWith(503, HEALTHY.headers, 'Starting or draining.\n')),
