@@ -58,6 +58,6 @@ export function messageOf(error: unknown): string {
 
 /** A user's value, quoted and cut short, fit to stand in a one-line message. */
 export function quote(value: unknown): string {
-  const text = JSON.stringify(value) ?? String(value);
+  const text = JSON.stringify(typeof value === 'string' ? value.slice(0, 80) : value) ?? String(value);
   return text.length > 80 ? `${text.slice(0, 79).toWellFormed()}…` : text;
 }
