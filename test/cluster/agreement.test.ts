@@ -9,6 +9,8 @@ const etcd = (names) => placementOf({ kind: 'rendezvous', members: [...names] })
 class Network {
   running = new Map();
   cuts = new Set();
+  /** Whether a cut is a refusal of the caller's address. */
+  refuses = false;
   wall = 0;
 
   constructor(standsIn = false) {
@@ -48,7 +50,12 @@ class Network {
     urls.delete(name);
     const peers = [...urls].map((url) => {
       const other = this.cuts.has(name + url) ? undefined : this.running.get(url);
-      return { url, status: other?.status, pending: other !== undefined && !other.status && !instance.view };
+      return {
+        url,
+        status: other?.status,
+        pending: other !== undefined && !other.status && !instance.view,
+        refusesAddress: this.refuses && this.cuts.has(name + url),
+      };
     });
     instance.view = agreement.update(wanted, peers, this.wall++);
     const { phase, inForce, left } = agreement;
@@ -78,6 +85,18 @@ test('an instance takes its keys back only when every peer can reach it', () => 
   network.stop('c');
   network.cuts.add('ac');
   expect(network.start('c', list('abc'))).toBe('abC');
+  network.cuts.clear();
+  expect(network.views()).toBe('abc');
+});
+
+test('an instance whose address is refused does not take the refusers for dead', () => {
+  const network = new Network();
+  network.start('abc', list('abc'));
+  network.stop('c');
+  Object.assign(network, { refuses: true, cuts: new Set(['ca', 'cb']) });
+  expect(network.start('c', list('abc'))).toBe('abC abc');
+  network.cuts.delete('ca');
+  expect(network.views()).toBe('abC');
   network.cuts.clear();
   expect(network.views()).toBe('abc');
 });

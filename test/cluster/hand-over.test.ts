@@ -1,23 +1,28 @@
 import { expect, test } from 'vitest';
+import { tempFile } from '../support/cleanup.js';
 import { startEtcd, startMember } from '../support/etcd.js';
 import { times } from '../support/http.js';
+import { needRelease } from '../support/released.js';
+import { need } from '../support/services.js';
 import { queueUp } from '../support/waiting.js';
-import { config, FLAGS, handOverOf, leaveUnfinished, listOf, settled, Traffic } from './traffic.js';
+import { linked, MAIN } from '../support/weir.js';
+import { config, FLAGS, handOverOf, LIMIT, leaveUnfinished, listOf, settled, Traffic } from './traffic.js';
 
 test('by list: a roll, growing to four and shrinking to three lose nothing and fail no request', async () => {
-  const { urls, start } = await listOf(4);
-  const all = await times(3, (i) => start(i, { size: 3, more: `--workers ${1 + (i % 2)}` }));
+  const { urls, start: startListed } = await listOf(4);
+  const start = (i, size) => startListed(i, { size, more: `--workers ${1 + ((i + size) % 2)}` });
+  const all = await times(3, (i) => start(i, 3));
   await settled(all);
   const finish = await leaveUnfinished(all[0]);
   const traffic = new Traffic(all);
   const restart = async (i, size) => {
     await traffic.stopCleanly(all[i]);
-    all[i] = await traffic.add(start(i, { size, more: `--workers ${1 + ((i + size) % 2)}` }));
+    all[i] = await traffic.add(start(i, size));
   };
 
   await restart(0, 3);
 
-  all[3] = await traffic.add(start(3));
+  all[3] = await traffic.add(start(3, 4));
   for (const i of [2, 1]) await restart(i, 4);
   const waiting = { state: 'waiting', members: urls.slice(0, 3), waiting_for: [urls[0]] };
   await expect.poll(() => handOverOf(all[3])).toMatchObject({ ...waiting, advice: expect.any(String) });
@@ -55,9 +60,11 @@ test('by etcd: the same', async (context) => {
   await finish(all[2]);
 }, 120_000);
 
-test('waiters on other instances keep their order as their key leaves and returns', async () => {
+test('waiters on other instances keep their order as their key leaves and returns, whatever the clocks say', async () => {
   const { urls, start } = await listOf(3);
-  const all = await times(3, (i) => start(i));
+  const clock = tempFile('clock.cjs', 'const { now } = Date; Date.now = () => now() - 86_400_000;');
+  const aDayBehind = { env: { NODE_OPTIONS: `--require ${clock}` } };
+  const all = await times(3, (i) => start(i, i === 2 ? aDayBehind : {}));
   await settled(all);
   let key;
   for (let i = 0; key === undefined; i++)
@@ -82,8 +89,44 @@ test('waiters on other instances keep their order as their key leaves and return
     stand_in: expect.toBeOneOf(urls.slice(0, 2)),
   });
   for (let i = 0; i < 3; i++) await serve(1);
-  all[2] = await start(2);
+  all[2] = await start(2, aDayBehind);
   await settled(all);
   while (waiters.length > 0) await serve(1);
   expect((await all[2].get('/debug')).json.Instances).toHaveProperty(key);
 });
+
+test('every I/O thread follows the keys', async (context) => {
+  const { start } = await listOf(2, '--io-threads 3 --workers 2');
+  const options = { command: [need(context, 'node24'), MAIN] };
+  const all = await times(2, (i) => start(i, options));
+  await settled(all);
+  const traffic = new Traffic(all);
+  for (const i of [0, 1]) {
+    await traffic.stopCleanly(all[i]);
+    all[i] = await traffic.add(start(i, options));
+  }
+  await traffic.expectExact();
+}, 60_000);
+
+test('a roll from release 0.1.0 goes the old way, and the next roll hands over', async (context) => {
+  const { command } = needRelease(context);
+  const { start } = await listOf(3, '--on-owner-down local');
+  const options = { config: { keys: config.keys.filter(({ match }) => match === undefined) } };
+  const all = await times(3, (i) => start(i, { ...options, command }));
+  await linked(all);
+  const upgrade = new Traffic(all);
+  for (const i of [0, 1, 2]) {
+    await upgrade.stopCleanly(all[i]);
+    all[i] = await upgrade.add(start(i, options));
+    if (i < 2) expect(await handOverOf(all[i])).toEqual({ state: 'off' });
+  }
+  await settled(all);
+  // The owner before and after its restart, and the two others meanwhile.
+  expect(await upgrade.end()).toBeLessThanOrEqual(4 * LIMIT);
+  expect(upgrade.failures).toEqual([]);
+
+  const keys = Array.from({ length: 12 }, (_, i) => `after-${i}`);
+  for (const key of keys) await all[0].take(`${key}?cost=${LIMIT}`);
+  expect(await all[1].stop('SIGTERM')).toBe(0);
+  for (const key of keys) expect((await all[0].take(key)).status).toBe(429);
+}, 120_000);

@@ -12,6 +12,7 @@ const OPEN_KEYS = Array.from({ length: 24 }, (_, index) => `open-${index}`);
 export const FLAGS = `-m ${LIMIT} -w ${HOUR} --shutdown-grace-millis 0`;
 export const config = {
   keys: [
+    { match: 'blocked-*', limits: ['1/h'], block_for: '1h' },
     { key_pattern: '^open-', key_pattern_is_regex: true, max_requests_per_window: OPEN_LIMIT },
     {
       key_pattern: '^slot-',
@@ -149,15 +150,21 @@ export class Traffic {
   }
 }
 
-/** Takes slots, grants and checks on keys all over the cluster. Returns the way to end them, which must all succeed. */
+/** Leaves every kind of state on keys all over the cluster. Returns the way to see that it is all still there. */
 export async function leaveUnfinished(weir) {
-  const begun = await times(12, async (i) => ({
+  const begun = await times(8, async (i) => ({
+    paused: await weir.put(`/v1/keys/paused-${i}/pause`, { for: '1h' }),
+    denied: await weir.put(`/v1/keys/denied-${i}/override`, { for: '1h', deny: true }),
+    blocked: await weir.statuses(`blocked-${i}`, 2),
     slot: (await weir.take(`slot-${i}`)).text,
     grant: (await weir.post('/v1/take', { keys: [`settled-${i}`], cost: LIMIT })).json.id,
     check: (await weir.post('/state/check', { [`checked-${i}`]: ['one'] })).json.request_id,
   }));
   return async (other) => {
     for (const [i, { slot, grant, check }] of begun.entries()) {
+      for (const reason of ['paused', 'denied', 'blocked'])
+        expect((await other.post('/v1/take', { keys: [`${reason}-${i}`] })).json.reason).toBe(reason);
+
       expect((await other.take(`slot-${i}`)).status).toBe(429);
       expect((await other.delete(`/rate/slot-${i}/${slot}`)).text).toBe('released');
       expect((await other.take(`slot-${i}`)).status).toBe(200);

@@ -13,8 +13,6 @@ import type { Settings } from '../settings.js';
 
 /** A start waits this long for its keys before it goes on. They keep coming, and requests for them are exact. */
 const START_MILLIS = 2000;
-/** An instance that some peer cannot reach is not ready for this long, which outlasts a cached DNS answer. */
-const JOIN_MILLIS = 60_000;
 /** The longest that a stop waits, after the grace time, for the peers to fetch its keys. */
 const LEAVE_MILLIS = 20_000;
 const LOG_MILLIS = 500;
@@ -67,7 +65,7 @@ function logStates(handOver: HandOver, log: Log): () => Promise<void> {
     logged = present;
     if (state === 'off') log.warn('Keys are not handed over while a peer is older, or has --hand-over=false');
     else if (state === 'joining')
-      log.info('Stand-ins keep its keys until every peer can reach this instance');
+      log.info('This instance takes no keys until it has a link to and from every peer that runs');
     else if (state !== 'moving' && state !== 'leaving') {
       log.info('Keys are in place', { members, away, received: handOver.keysReceived - received });
       received = handOver.keysReceived;
@@ -84,7 +82,6 @@ export function handOverFeature({ settings, router, log, handOver }: Core): Feat
   if (handOver === undefined) return { routes };
   const { agreement } = handOver;
   const { self } = agreement;
-  const joinBy = monotonicNow() + JOIN_MILLIS;
   let stopLogging: (() => Promise<void>) | undefined;
   return {
     routes,
@@ -103,7 +100,7 @@ export function handOverFeature({ settings, router, log, handOver }: Core): Feat
       await waitUntil(() => agreement.phase !== 'joining' && isPlaced() && handOver.isSettled, START_MILLIS);
       stopLogging = logStates(handOver, log);
     },
-    isReady: () => agreement.phase !== 'joining' || monotonicNow() > joinBy,
+    isReady: () => agreement.phase !== 'joining' || Date.now() > agreement.joinBy,
     drain: () => void handOver.leave(),
     async leave() {
       await Promise.all([handOver.leave(), stopLogging?.()]);

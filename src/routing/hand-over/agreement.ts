@@ -2,6 +2,9 @@ import type { View } from '../../base/owners.js';
 import { type Placement, placementOf } from '../placement/placement.js';
 import { type HeardPeer, heardAmong, type InForce, type Peer, type Status } from './status.js';
 
+/** How long an instance waits for its peers to let it in and to reach it. It outlasts a cached DNS answer. */
+const JOIN_MILLIS = 60_000;
+
 export function fingerprintOf({ placement, away }: View): string {
   return [placementOf(placement).fingerprint, ...away.toSorted()].join(' ');
 }
@@ -20,6 +23,8 @@ export class Agreement {
   /** The members of the wanted placement that keep it from coming into force. */
   waitingFor: string[] = [];
   readonly self: string;
+  /** The wall time after which it no longer waits to be let in. */
+  joinBy = Infinity;
   private readonly standsIn: boolean;
 
   /** `standsIn`: whether a member that cannot be reached is away, as one that has stopped cleanly is. */
@@ -31,6 +36,7 @@ export class Agreement {
   /** Undefined while a peer does not hand over. */
   update(wanted: Placement, peers: readonly Peer[], wall: number): View | undefined {
     const heard = heardAmong(peers);
+    this.joinBy = Math.min(this.joinBy, wall + JOIN_MILLIS);
     const hasHeardAll = !peers.some(({ pending }) => pending);
     if (peers.some(({ status }) => status === null)) {
       if (this.phase === 'joining') this.phase = 'serving';
@@ -49,7 +55,10 @@ export class Agreement {
     const knowsAll = placement.members.every(
       (url) => url === this.self || peers.some((peer) => peer.url === url),
     );
-    if (this.phase === 'joining' && hasHeardAll && knowsAll && this.mayServe(heard)) this.phase = 'serving';
+    // A peer that refuses this instance may have its keys, and cannot say so.
+    const isRefused = peers.some(({ refusesAddress }) => refusesAddress) && wall < this.joinBy;
+    if (this.phase === 'joining' && hasHeardAll && knowsAll && !isRefused && this.mayServe(heard))
+      this.phase = 'serving';
     this.left = placement.members.filter((url) => url !== this.self && this.hasLeft(url, heard));
     return { placement, away: this.awayAmong(placement.members, peers, heard) };
   }
@@ -73,7 +82,10 @@ export class Agreement {
         (peer) =>
           peer.url === url || peer.status.wants !== wanted.fingerprint || peer.status.reaches.includes(url),
       );
-      return status.wants === wanted.fingerprint && (isReached || !newcomers.includes(url));
+      return (
+        status.wants === wanted.fingerprint &&
+        ((isReached && status.phase !== 'joining') || !newcomers.includes(url))
+      );
     };
     this.waitingFor = wanted.members.filter((url) => url !== self && !isReady(url));
     // A newcomer cannot tell when it is reached, and one on its way out may have stopped reading etcd.

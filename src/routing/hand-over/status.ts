@@ -51,6 +51,8 @@ export interface Peer {
   readonly status: Status | null | undefined;
   /** It is not known yet whether it can be reached. */
   readonly pending: boolean;
+  /** It runs, but neither its list nor DNS has this instance's address yet. */
+  readonly refusesAddress: boolean;
 }
 
 export type HeardPeer = Peer & { readonly status: Status };

@@ -14,6 +14,7 @@ import {
   PEER_VERSION,
   prove,
   STALE_MILLIS,
+  UNLISTED,
 } from './protocol.js';
 
 export interface InboundOptions extends Identity {
@@ -86,7 +87,7 @@ export class InboundLink {
       if (!isProof(proof, secret, 'forwarder', this.challenge))
         refused = '--cluster-secret differs or is not set';
     } else if (!(await options.isMember(this.address))) {
-      refused = `${this.address} is not the address of a listed instance; list it, or set --cluster-secret`;
+      refused = `${this.address} ${UNLISTED}; list it, or set --cluster-secret`;
     }
     if (refused !== undefined) {
       options.refused(this.address, refused);

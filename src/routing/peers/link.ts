@@ -19,6 +19,7 @@ import {
   PEER_PREFACE,
   prove,
   SILENCE_MILLIS,
+  UNLISTED,
 } from './protocol.js';
 
 /** While a peer is expected to answer a first attempt, its messages wait this long for the link. */
@@ -63,6 +64,10 @@ export class Link implements Peer {
     this.url = url;
     this.options = options;
     this.outbox = new Outbox(options.maxWaiters, options.undelivered);
+  }
+
+  get refusesAddress(): boolean {
+    return this.error?.includes(UNLISTED) ?? false;
   }
 
   /** The peer is thought to be up: connects now, and holds its messages until that succeeds, fails or takes too long. */

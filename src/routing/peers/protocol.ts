@@ -13,6 +13,9 @@ export const PEER_PREFACE = '\0WEIR/1\n';
 /** An owner says it with its proof. One that says none is release 0.1.0, and knows no options of a take. */
 export const PEER_VERSION = 2;
 
+/** Part of the refusal of a forwarder that an owner without a secret does not know yet. */
+export const UNLISTED = 'is not the address of a listed instance';
+
 export const HEARTBEAT_MILLIS = 250;
 /** A forwarder gives up on an owner that has been silent for this long. */
 export const SILENCE_MILLIS = 2500;
