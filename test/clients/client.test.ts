@@ -49,6 +49,14 @@ describe('batching', () => {
     expect(long.every(({ allowed }) => allowed)).toBe(true);
   });
 
+  test('a full batch with every limit in its answer is not too large', async () => {
+    const limits = ['1000000/h', '1000000/2h', '1000000/3h', '1000000/4h'];
+    const client = clientOf(await startWeir('', { config: { keys: [{ match: '*', limits }] } }));
+    const decisions = await times(10_000, () => client.take('k'));
+    expect(JSON.stringify(decisions).length).toBeGreaterThan(4 * 2 ** 20);
+    expect(decisions.at(-1).limits.map(({ remaining }) => remaining)).toEqual(Array(4).fill(990_000));
+  });
+
   test('a slow daemon gets larger batches, not more requests', async () => {
     const held = [];
     const daemon = await standIn((...call) => (held.length < 8 ? held.push(call) : allowAll(...call)));
@@ -108,6 +116,7 @@ describe('failures', () => {
     ['disconnected', (response) => response.write('[', () => response.destroy())],
     ['bad_answer', (response) => response.end('<html>Welcome</html>')],
     ['bad_answer', (response) => response.end('[null]')],
+    ['bad_answer', (response) => response.end('[{"allowed": true, "limits": 5}]')],
     ['bad_answer', (response) => response.end(Buffer.alloc(5 * 2 ** 20))],
     ['bad_answer', (response) => response.writeHead(404).end()],
   ])('a call that was sent is not sent again: %s', async (code, answer) => {

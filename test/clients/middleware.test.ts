@@ -348,6 +348,7 @@ test.each([
   [{ trustedProxies: ['proxy.local'] }, 'trustedProxies takes'],
   [{ trustedProxies: ['10.0.0.0/33'] }, 'trustedProxies takes'],
   [{ key: 'X-Api-Key' }, 'key must be'],
+  [{ key: ['a', 'b'], maxWaitMillis: 1 }, 'one key'],
   [{ trustedProxies: true }, 'trustedProxies takes'],
   [{ limiter: new SlidingWindowLimiter({ limit: 1, windowMillis: 10 }), count: () => true }, 'give back'],
   [{ cost: -1 }, 'cost must be'],

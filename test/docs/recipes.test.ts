@@ -33,6 +33,8 @@ function runSample(guide, index, limiter) {
 const overDaemons = (daemons) => ({
   limiter: clientOf(daemons),
   waiting: (key) => daemons[0].waiting(key),
+  metrics: async () =>
+    (await Promise.all(daemons.map((weir) => weir.get('/metrics')))).map(({ text }) => text).join(),
 });
 
 function inProcess() {
@@ -48,8 +50,9 @@ describe.each([
 ])('through %s', (_, start) => {
   let limiter;
   let waiting;
+  let metrics;
   beforeAll(async () => {
-    ({ limiter, waiting } = await start());
+    ({ limiter, waiting, metrics } = await start());
   });
 
   const remainingOf = async (...names) =>
@@ -170,6 +173,7 @@ describe.each([
         { name: 'trial', allowed: false, shadow: true },
       ],
     });
+    if (metrics) await expect.poll(metrics).toMatch(/"shadowed".*\} 1$/m);
     expect(await limiter.take('free:trial')).toMatchObject({ allowed: false, reason: 'limit', limit: 1000 });
   });
 

@@ -68,6 +68,9 @@ export function rulingOnError(error: unknown, { onError }: Pick<Settings, 'onErr
   return UNAVAILABLE;
 }
 
+export const cannotWait = (): Error =>
+  invalid('maxWaitMillis needs one key, not a list; give that key several limits.');
+
 function ask(
   limiter: Limiter,
   keys: string[],
@@ -79,7 +82,7 @@ function ask(
     return signal && limiter.wait
       ? limiter.wait(keys[0], { cost, maxWaitMillis, signal })
       : limiter.take(keys[0], { cost });
-  if (signal) throw invalid('maxWaitMillis needs one key, not a list; give that key several limits.');
+  if (signal) throw cannotWait();
   if (!isFull(limiter)) throw invalid('A list of keys needs a WeirClient or a LocalLimiter.');
   return limiter.take(keys, { cost });
 }

@@ -2,7 +2,7 @@ import { invalid } from '../errors.js';
 import type { Limiter } from '../limiter.js';
 import { optionCheck } from '../warnings.js';
 import { addressReader } from './address.js';
-import { admit, type Settings } from './admit.js';
+import { admit, cannotWait, type Settings } from './admit.js';
 import type { Judge } from './incoming.js';
 import { type KeyOption, keysReader } from './keys.js';
 import { COMMON_OPTIONS, type CommonOptions, costReader } from './options.js';
@@ -32,6 +32,7 @@ export function rateJudge<R extends object>(options: RateLimitOptions<R>, settin
     throw invalid('limiter is missing; give a WeirClient or a LocalLimiter.');
   if (settings.maxWaitMillis > 0 && !limiter.wait)
     throw invalid('maxWaitMillis needs a limiter with a queue: a WeirClient or a LocalLimiter.');
+  if (settings.maxWaitMillis > 0 && Array.isArray(options.key) && options.key.length > 1) throw cannotWait();
   if (settings.count && !limiter.release)
     throw invalid('count needs a limiter that can give back: a WeirClient or a LocalLimiter.');
   const costOf = costReader(options.cost, options.skip);

@@ -68,7 +68,7 @@ export class Batcher {
   }
 
   add(take: TakeArguments, peek: boolean, settle: Caller['settle']): void {
-    // A batch item has neither.
+    // A batch item can have neither a priority nor limits.
     if (take.priority > 0 || take.limits !== undefined) {
       settle(this.alone(take, peek));
       return;
@@ -128,6 +128,7 @@ export class Batcher {
       answer,
       (json) => json.length === callers.length && json.every(isDecisionJson),
     );
+    this.unanswered -= callers.length;
     for (let index = 0; index < items.length; index++) {
       if (index > 0 && index % ANSWERS_A_TURN === 0) {
         await nextTurn();
@@ -137,7 +138,6 @@ export class Batcher {
       const { take, settle } = callers[index];
       settle(error ? this.recover(errorOfItem(error)) : decisionOfJson(items[index], take.keys));
     }
-    this.unanswered -= callers.length;
   }
 
   /** The daemon took nothing, because of an item that only it can judge. The others must not fail with that one. */

@@ -29,7 +29,9 @@ export interface DecisionJson extends Partial<Figures> {
   readonly error?: { readonly code: string; readonly message: string };
 }
 
-export const isDecisionJson = (json: DecisionJson | null): boolean => typeof json?.allowed === 'boolean';
+export const isDecisionJson = (json: DecisionJson | null): boolean =>
+  typeof json?.allowed === 'boolean' &&
+  (json.limits === undefined || (Array.isArray(json.limits) && json.limits.every(Boolean)));
 
 function statusOf(json: LimitJson): LimitStatus {
   const { key, name, allowed, limit, remaining, shadow } = json;
