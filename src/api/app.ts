@@ -40,7 +40,7 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
 
   const serve = async (
     c: Context<Env>,
-    route: Pick<Route, 'access' | 'path' | 'plainErrors' | 'challenge' | 'unlogged'>,
+    route: Pick<Route, 'access' | 'checksAdmin' | 'path' | 'plainErrors' | 'challenge' | 'unlogged'>,
     act: (caller: Caller, warnings: string[]) => Promise<Response>,
   ) => {
     const { incoming } = c.env;
@@ -49,7 +49,7 @@ export function createApp(routes: readonly Route[], access: Access, requestLog: 
     let failure: Failure | undefined;
     let response: Response;
     try {
-      access.require(route.access, caller);
+      access.require(route.checksAdmin ? 'user' : route.access, caller);
       response = await act(caller, warnings);
     } catch (error) {
       failure = Failure.from(error);

@@ -39,6 +39,8 @@ export interface Route<
   readonly path: string;
   readonly summary: string;
   readonly access: AccessLevel;
+  /** For an admin call that is open to users in some cases: any user reaches the handler, which checks for itself. */
+  readonly checksAdmin?: boolean;
   readonly query?: Q;
   /** A JSON body. */
   readonly body?: B;

@@ -62,7 +62,7 @@ export function enact(
   } else if (outcome === Outcome.granted && !take.peek) {
     effect = 'taken';
     shadowsOver = counts.shadowsOver(cost, units, time);
-    if (shadowsOver !== 0 || units !== undefined) verdict.suffix = suffixOf(shadowsOver, units);
+    verdict.suffix = suffixOf(shadowsOver, cost, units);
     const { slots } = counts;
     if (slots !== undefined) verdict.holdMillis = slots.cycleMillis;
     issuer.stamp(verdict, key, cost, time.now);

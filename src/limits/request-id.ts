@@ -5,14 +5,15 @@ import { MAX_UNITS, type Taken } from './limit.js';
 import { Outcome, type Verdict } from './verdict.js';
 
 // An id carries all that a release needs, so that a window keeps no memory per grant:
-// a letter (h: holds a slot, r: rate only, n: took nothing), then in base 64 the serial (8 digits), time (8), cost (5)
+// a letter (h: holds a slot, r: rate only), then in base 64 the serial (8 digits), time (8), cost (5)
 // and check (5). A suffix may follow: `--bits` for the shadow limits that did not count it, and `~unit~amount` for each
-// unit that it took. Without units an id has no `~`, which the client of 0.1.0 does not accept.
+// unit that it took. An id with neither a cost nor a suffix took nothing, so a grant of cost 0 always has the bits.
+// Without units an id has no `~`, which the client of 0.1.0 does not accept.
 
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
 const DIGITS = Uint8Array.from(ALPHABET, (digit) => digit.charCodeAt(0));
 const VALUES = Int8Array.from({ length: 128 }, (_, code) => DIGITS.indexOf(code));
-const SHAPE = /^[hrn][\w-]{26}(?:--\d{1,5})?(?:~[\w-]{1,32}~\d{1,10}){0,8}$/;
+const SHAPE = /^[hr][\w-]{26}(?:--\d{1,5})?(?:~[\w-]{1,32}~\d{1,10}){0,8}$/;
 const STEM_LENGTH = 27;
 /** The most issuers of other workers that one remembers. */
 const MAX_ADOPTED = 256;
@@ -23,12 +24,12 @@ const digit = (value: number, shift: number): number => DIGITS[(value >>> shift)
 export const requestId = (verdict: Verdict): string => holderOf(verdict) + verdict.suffix;
 
 /** The id without its suffix, which is the name under which a grant holds its slot. */
-export function holderOf({ outcome, holdMillis, serial, at, cost, check }: Verdict): string {
+export function holderOf({ holdMillis, serial, at, cost, check }: Verdict): string {
   const serialHigh = serial / HALF;
   const atHigh = at / HALF;
   // biome-ignore format: one line a field; a single call makes a flat string, where joining pieces would not
   return String.fromCharCode(
-    outcome !== Outcome.granted ? 0x6e : holdMillis > 0 ? 0x68 : 0x72,
+    holdMillis > 0 ? 0x68 : 0x72,
     digit(serialHigh, 18), digit(serialHigh, 12), digit(serialHigh, 6), digit(serialHigh, 0),
     digit(serial, 18), digit(serial, 12), digit(serial, 6), digit(serial, 0),
     digit(atHigh, 18), digit(atHigh, 12), digit(atHigh, 6), digit(atHigh, 0),
@@ -38,8 +39,8 @@ export function holderOf({ outcome, holdMillis, serial, at, cost, check }: Verdi
   );
 }
 
-export function suffixOf(shadowsOver: number, units: Units | undefined): string {
-  let suffix = shadowsOver === 0 ? '' : `--${shadowsOver}`;
+export function suffixOf(shadowsOver: number, cost: number, units: Units | undefined): string {
+  let suffix = shadowsOver === 0 && cost > 0 ? '' : `--${shadowsOver}`;
   if (units !== undefined)
     for (const [unit, amount] of units) if (amount > 0) suffix += `~${unit}~${Math.min(amount, MAX_UNITS)}`;
   return suffix;
@@ -47,7 +48,7 @@ export function suffixOf(shadowsOver: number, units: Units | undefined): string 
 
 /** Whether a shadow rule, or a shadow limit among others, would have refused what was allowed. */
 export const isShadowed = ({ outcome, suffix }: Verdict): boolean =>
-  outcome === Outcome.shadowed || suffix[0] === '-';
+  outcome === Outcome.shadowed || (suffix !== '' && suffix[0] === '-' && suffix[2] !== '0');
 
 /** What an id says of its grant. */
 export interface Grant extends Taken, Amounts {
@@ -67,16 +68,17 @@ export function parseRequestId(id: string): Grant | undefined {
     for (let at = from; at < to; at++) value = value * 64 + VALUES[id.charCodeAt(at)];
     return value;
   };
+  const cost = read(17, 22);
   const suffix = id.slice(STEM_LENGTH);
   const pairs = suffix === '' ? [] : [...suffix.matchAll(/~([^~]*)~(\d+)/g)];
   const shadowsOver = suffix[0] === '-' ? Number.parseInt(suffix.slice(2), 10) : 0;
   return {
     holder: id.slice(0, STEM_LENGTH),
-    counted: id[0] !== 'n',
+    counted: cost > 0 || suffix !== '',
     held: id[0] === 'h',
     serial: read(1, 9),
     at: read(9, 17),
-    cost: read(17, 22),
+    cost,
     check: read(22, 27),
     suffix,
     shadowsOver,

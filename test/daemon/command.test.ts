@@ -111,7 +111,7 @@ test('check shows which rules give a key its limits, and fails on a warning', as
   const good = await runWeir(['check', join(ROOT, 'config.example.json'), '--key', 'tenant-7']);
   expect([good.code, good.stdout]).toEqual([
     0,
-    expect.stringMatching(/is valid.*keys\[0\].*keys\[1\].*500 per 10000 ms .*queue of 20/s),
+    expect.stringMatching(/is valid.*keys\[0\].*keys\[1\].*500 per 10s .*queue of 20/s),
   ]);
   const doubtful = await runWeir([
     'check',

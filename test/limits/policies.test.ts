@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { requestId } from '../../src/limits/request-id.js';
+import { isShadowed, requestId } from '../../src/limits/request-id.js';
 import { Outcome, plainTake } from '../../src/limits/verdict.js';
 import { openKeys } from '../support/timeline.js';
 import { KINDS, PolicyModel } from './policy-model.js';
@@ -379,3 +379,11 @@ test.each([false, true])(
     expect(drain(bucket(10, 1000))).toBe(10);
   },
 );
+
+test('a grant of cost 0 can be settled, and the id of a peek cannot', () => {
+  const { take, call } = openKeys({ maxRequests: 10 });
+  const [peek, grant] = [take('key', { peek: true }), take('key', { cost: 0 })];
+  call('settle', 'key', { id: requestId(peek), cost: 4 });
+  call('settle', 'key', { id: requestId(grant), cost: 3 });
+  expect([take('key', { peek: true }).remaining, isShadowed(grant)]).toEqual([7, false]);
+});

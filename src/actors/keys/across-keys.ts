@@ -1,7 +1,7 @@
 import { inLargestUnit } from '../../base/duration.js';
 import type { Units } from '../../limits/amounts.js';
 import type { LimitRule } from '../../limits/policy.js';
-import { requestId } from '../../limits/request-id.js';
+import { parseRequestId, requestId } from '../../limits/request-id.js';
 import { forAll, takeAll } from '../../limits/take-all.js';
 import {
   DETAILED,
@@ -150,7 +150,7 @@ export async function settleKeys(
   const ids = id.split('.');
   if (ids.length !== keys.length) return 'unknown';
   const parts = keys.toSorted().map((key, place) => [key, ids[place]] as const);
-  const [last, ...others] = parts.filter(([, part]) => part[0] !== 'n');
+  const [last, ...others] = parts.filter(([, part]) => parseRequestId(part)?.counted !== false);
   if (last === undefined) return settleOne(...parts[0]);
   // One key goes last and has the last word, so that of several callers exactly one hears that it settled.
   const results = others.length === 0 ? [] : await Promise.all(others.map((part) => settleOne(...part)));

@@ -55,7 +55,8 @@ export function keyRoutes(router: Router, access: Access): Route[] {
       method: 'DELETE',
       path: '/v1/keys/:key',
       summary: "Forget a key's counts and block; for an admin, unless its rule is resettable",
-      access: 'user',
+      access: 'admin',
+      checksAdmin: true,
       query,
       response: foundSchema,
       async handle(request) {
