@@ -10,6 +10,7 @@ import { ROOMY, startHaproxy, startWeir } from '../support/servers.js';
 
 const CONNECTIONS = 16;
 const STREAMS = 32;
+const PACED_CONNECTIONS = 4;
 /** What Envoy sends with each call, but for its timeout. */
 const HEADERS = [
   'content-type: application/grpc',
@@ -32,17 +33,13 @@ descriptors:
   - { key: generic_key, value: all, ${LIMIT} }
 `;
 
-async function runH2load(
-  args: readonly string[],
-  seconds: number,
-): Promise<{ perSecond: number; answered: number }> {
-  const output = await runOn(CORES.load, [
-    program('h2load'),
-    `-c${CONNECTIONS}`,
-    `-m${STREAMS}`,
-    `-D${seconds}`,
-    ...args,
-  ]);
+const urlOf = ({ url }: Server): string => `${url}/${ENVOY_SERVICE}/ShouldRateLimit`;
+
+/** As many calls as will go, for this long. */
+const flood = (seconds: number): string[] => [`-c${CONNECTIONS}`, `-m${STREAMS}`, `-D${seconds}`];
+
+async function runH2load(args: readonly string[]): Promise<{ perSecond: number; answered: number }> {
+  const output = await runOn(CORES.load, [program('h2load'), ...args]);
   check(
     / 0 failed, 0 errored/.test(output) && / 0 4xx, 0 5xx/.test(output),
     `h2load saw failures:\n${output}`,
@@ -61,12 +58,7 @@ async function hitsWithinLimit({ url }: Server): Promise<number> {
 }
 
 /** Calls a second. gRPC answers 200 even to a failure, so the hits that Weir counted are checked too. */
-async function shouldRateLimit(
-  weir: Server,
-  count: number,
-  seconds: number,
-  more: readonly string[] = [],
-): Promise<number> {
+async function shouldRateLimit(weir: Server, count: number, load: readonly string[]): Promise<number> {
   const descriptors = DESCRIPTORS.slice(0, count).map((entries) => ({
     entries: Object.entries(entries).map(([key, value]) => ({ key, value })),
   }));
@@ -78,23 +70,24 @@ async function shouldRateLimit(
   // The deadline is long, so that a slow answer shows as slow and not as missing.
   const headers = [...HEADERS, 'grpc-timeout: 2000m'].flatMap((header) => ['-H', header]);
   const before = await hitsWithinLimit(weir);
-  const { perSecond, answered } = await runH2load(
-    [...headers, '-d', body, ...more, `${weir.url}/${ENVOY_SERVICE}/ShouldRateLimit`],
-    seconds,
-  );
+  const { perSecond, answered } = await runH2load([...headers, '-d', body, ...load]);
   const extra = ((await hitsWithinLimit(weir)) - before) / count - answered;
   check(extra >= 0 && extra <= CONNECTIONS * STREAMS, `Weir counted ${extra} more calls than it answered`);
   return perSecond;
 }
 
-/** h2load sends each hundredth of a second's calls at once, so this includes the wait behind the rest of such a burst. */
+/** The calls go out evenly, by a timetable, whether or not earlier ones have been answered. */
 async function p99MillisAt(weir: Server, perSecond: number, seconds: number): Promise<number> {
   const log = scratchPath('calls.log');
   rmSync(log, { force: true });
-  const reached = await shouldRateLimit(weir, 1, seconds, [
-    `--rps=${Math.round(perSecond / CONNECTIONS)}`,
-    `--log-file=${log}`,
-  ]);
+  const each = perSecond / PACED_CONNECTIONS;
+  const lines = Array.from(
+    { length: each * seconds },
+    (_, index) => `${((1000 * index) / each).toFixed(3)}\t${urlOf(weir)}`,
+  );
+  const timetable = scratchFile('timetable', lines.join('\n'));
+  const load = [`-c${PACED_CONNECTIONS}`, '-m2000', `--timing-script-file=${timetable}`, `--log-file=${log}`];
+  const reached = await shouldRateLimit(weir, 1, load);
   check(reached > 0.9 * perSecond, `the paced load reached only ${reached} of ${perSecond} calls a second`);
   const micros = Float64Array.from(readFileSync(log, 'latin1').trimEnd().split('\n'), (line) =>
     Number(line.split('\t')[2]),
@@ -107,14 +100,14 @@ export const envoy: Scenario = async (plan) => {
   let full = 0;
   const { one, haproxy, four, p99 } = await interleave(plan, {
     one: async () => async (seconds) => {
-      full = await shouldRateLimit(weir, 1, seconds);
+      full = await shouldRateLimit(weir, 1, [...flood(seconds), urlOf(weir)]);
       return full;
     },
     haproxy: async () => {
       const { url } = await startHaproxy();
-      return async (seconds) => (await runH2load([`${url}/rate/key`], seconds)).perSecond;
+      return async (seconds) => (await runH2load([...flood(seconds), `${url}/rate/key`])).perSecond;
     },
-    four: async () => (seconds) => shouldRateLimit(weir, 4, seconds),
+    four: async () => (seconds) => shouldRateLimit(weir, 4, [...flood(seconds), urlOf(weir)]),
     p99: async () => (seconds) => p99MillisAt(weir, full / 2, seconds),
   });
   const against = peer("HAProxy's h2c, one key", haproxy);
