@@ -1,24 +1,22 @@
 import { stat, writeFile } from 'node:fs/promises';
+import { MAX_KEYS_A_TAKE } from '../actors/keys/across-keys.js';
 import { invalidArgument, messageOf, quote } from '../base/failure.js';
 import { printable, printableJson } from '../base/terminal.js';
-import { WeirError } from '../client/errors.js';
 import { keyRuleSchema } from '../config/key-rules.js';
 import { parseConfig } from '../config/parse.js';
 import { fileSource } from '../config/source.js';
 import { validate } from '../config/validate.js';
-import { findZone } from '../limits/time-zone.js';
+import { isTimeZone } from '../limits/calendar.js';
 import { drawChart } from '../replay/chart.js';
-import { LineSource, STANDARD_INPUT } from '../replay/log/lines.js';
-import { RequestMaker } from '../replay/log/requests.js';
-import type { DateOrder, TimeOptions } from '../replay/log/times.js';
+import { STANDARD_INPUT } from '../replay/log/lines.js';
+import { Logs } from '../replay/log/logs.js';
+import type { ReadOptions } from '../replay/log/thread-protocol.js';
+import type { DateOrder } from '../replay/log/times.js';
 import { formatReport } from '../replay/print.js';
 import { Progress } from '../replay/progress.js';
 import { Replay } from '../replay/replay.js';
 import type { Candidate } from '../replay/simulation.js';
 import { listOption, ratesOption, wholeOption } from './values.js';
-
-/** As for /v1/take. */
-const MAX_KEYS = 16;
 
 interface Flags {
   readonly configFile: string | undefined;
@@ -64,42 +62,23 @@ async function candidateOf(flags: Flags, limits: string[] | undefined): Promise<
   return { name: rates.join(', '), rules: [rule.value], defaults };
 }
 
-function requestMaker({ key: keys = [], trustedProxies, cost, units, time }: Options): RequestMaker {
-  if (keys.length > MAX_KEYS) throw invalidArgument(`--key may be given ${MAX_KEYS} times at the most.`);
-  const fields = listOption(units).map((text) => {
-    const [unit, field = unit] = text.split(/=(.*)/s);
-    return [unit.trim(), field];
-  });
-  try {
-    return new RequestMaker({
-      keys,
-      trustedProxies: listOption(trustedProxies),
-      cost,
-      units: Object.fromEntries(fields),
-      time,
-    });
-  } catch (error) {
-    throw error instanceof WeirError
-      ? invalidArgument(error.message.replace('trustedProxies', '--trusted-proxies'))
-      : error;
-  }
-}
-
-function timeOptions({ timeZone, dateOrder }: Options): TimeOptions {
-  const zone = timeZone === undefined ? undefined : findZone(timeZone);
-  if (timeZone !== undefined && zone === undefined)
-    throw invalidArgument(
-      `--time-zone must be a zone such as Europe/Berlin or +08:00, not ${quote(timeZone)}.`,
-    );
-  return { zone, dateOrder };
-}
-
-function sourcesOf(logs: readonly string[], encoding: string | undefined): LineSource[] {
+function checkLogs(logs: readonly string[]): readonly string[] {
   if (logs.length === 0 && process.stdin.isTTY)
     throw invalidArgument('Name a log to replay, or pipe one in.');
   const twice = logs.find((log, place) => logs.indexOf(log) < place);
   if (twice !== undefined)
     throw invalidArgument(`${twice} is named twice, so its requests would count twice.`);
+  return logs.length > 0 ? logs : [STANDARD_INPUT];
+}
+
+function readOptions(options: Options): ReadOptions {
+  const { key: keys = [], trustedProxies, cost, units, time, timeZone, dateOrder, encoding } = options;
+  if (keys.length > MAX_KEYS_A_TAKE)
+    throw invalidArgument(`--key may be given ${MAX_KEYS_A_TAKE} times at the most.`);
+  if (timeZone !== undefined && !isTimeZone(timeZone))
+    throw invalidArgument(
+      `--time-zone must be a zone such as Europe/Berlin or +08:00, not ${quote(timeZone)}.`,
+    );
   try {
     new TextDecoder(encoding);
   } catch {
@@ -107,7 +86,20 @@ function sourcesOf(logs: readonly string[], encoding: string | undefined): LineS
       `--encoding must be a name such as windows-1251 or shift_jis, not ${quote(encoding)}.`,
     );
   }
-  return (logs.length > 0 ? logs : [STANDARD_INPUT]).map((path) => new LineSource(path, encoding));
+  const fields = listOption(units).map((text) => {
+    const [unit, field = unit] = text.split(/=(.*)/s);
+    return [unit.trim(), field];
+  });
+  return {
+    keys,
+    trustedProxies: listOption(trustedProxies),
+    cost,
+    units: Object.fromEntries(fields),
+    time,
+    timeZone,
+    dateOrder,
+    encoding,
+  };
 }
 
 /** NaN if one of them is a pipe. */
@@ -116,26 +108,24 @@ async function totalBytes(logs: readonly string[]): Promise<number> {
   return files.reduce((sum, file) => sum + (file?.isFile() ? file.size : Number.NaN), 0);
 }
 
-export async function replayCommand(logs: readonly string[], flags: Flags, options: Options): Promise<void> {
-  const { limits, against, encoding, json, svg, top = '10' } = options;
+export async function replayCommand(paths: readonly string[], flags: Flags, options: Options): Promise<void> {
+  const { limits, against, json, svg, top = '10' } = options;
   const listed = wholeOption('--top', top, 1, 1000);
   if (svg !== undefined && !/\.svg$/i.test(svg) && (await stat(svg).catch(() => undefined))?.isFile())
     throw invalidArgument(`--svg would overwrite ${svg}; give it a name that ends in .svg.`);
-  const sources = sourcesOf(logs, encoding);
+  const logs = new Logs(checkLogs(paths), readOptions(options));
   const replay = new Replay(
     await candidateOf(flags, limits),
     against === undefined ? undefined : await fromFile(against, flags),
   );
-  const [maker, times] = [requestMaker(options), timeOptions(options)];
-  const size = await totalBytes(logs);
+  const size = await totalBytes(paths);
   const progress = new Progress(process.stderr, () => ({
     ...replay.position(),
-    share:
-      size > 0 ? Math.min(1, sources.reduce((sum, { bytesRead }) => sum + bytesRead, 0) / size) : undefined,
+    share: size > 0 ? Math.min(1, logs.bytesRead / size) : undefined,
   }));
-  await replay.run(sources, maker, times).finally(() => progress.stop());
+  const leftovers = await logs.read((request) => replay.add(request)).finally(() => progress.stop());
 
-  const report = replay.report(listed);
+  const report = replay.report(listed, leftovers);
   console.log(json ? printableJson(report, 2) : formatReport(report));
   report.warnings.forEach(warn);
   if (svg === undefined) return;

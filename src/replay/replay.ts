@@ -1,13 +1,8 @@
 import { formatDuration } from '../base/duration.js';
-import { counted } from '../base/terminal.js';
 import { isAllowed } from '../limits/verdict.js';
 import { byChange, byRefusals, KeyStats, KeyStatsTable } from './key-stats.js';
-import type { LineSource } from './log/lines.js';
-import { inOrder, OUT_OF_ORDER } from './log/merge.js';
-import { LogReader } from './log/reader.js';
-import type { LoggedRequest, RequestMaker } from './log/requests.js';
-import { Skipped } from './log/skipped.js';
-import type { TimeOptions } from './log/times.js';
+import type { LoggedRequest } from './log/requests.js';
+import type { Leftovers } from './log/thread-protocol.js';
 import type { Position } from './progress.js';
 import type { Report, RuleReport } from './report.js';
 import { type RuleStats, RuleTable } from './rule-stats.js';
@@ -47,8 +42,6 @@ export class Replay {
   private readonly other: Trial | undefined;
   private readonly keys: KeyStatsTable<RuleStats>;
   private readonly timeline = new Timeline();
-  private readonly skipped = new Skipped();
-  private sources: readonly LineSource[] = [];
   private requests = 0;
   private refusedInLog = 0;
   private first: LoggedRequest | undefined;
@@ -60,12 +53,6 @@ export class Replay {
     this.trial = new Trial(candidate);
     this.other = against && new Trial(against);
     this.keys = new KeyStatsTable(maxExactKeys);
-  }
-
-  async run(sources: readonly LineSource[], maker: RequestMaker, times: TimeOptions): Promise<void> {
-    this.sources = sources;
-    const logs = sources.map((source) => new LogReader(source, maker, this.skipped, times).batches());
-    for await (const batch of inOrder(logs, this.skipped)) for (const request of batch) this.add(request);
   }
 
   /** Times must not go back. */
@@ -105,8 +92,8 @@ export class Replay {
     return { requests: this.requests, refused: this.trial.refused, time: this.lastTime };
   }
 
-  report(listedKeys: number): Report {
-    const { trial, other, keys, requests, skipped } = this;
+  report(listedKeys: number, { skipped, warnings }: Leftovers): Report {
+    const { trial, other, keys, requests } = this;
     const dated = (time: number | undefined): string | null =>
       time === undefined ? null : new Date(time).toISOString();
     const rules = trial.rules.report(keys.sample());
@@ -121,7 +108,7 @@ export class Replay {
     return {
       requests,
       refused: trial.refused,
-      skipped: skipped.total,
+      skipped: skipped.reduce((sum, { count }) => sum + count, 0),
       config: trial.candidate.name,
       from: dated(this.first?.time),
       to: dated(this.lastTime),
@@ -132,8 +119,8 @@ export class Replay {
       most_refused: keys.top(byRefusals, listedKeys, other !== undefined),
       against,
       timeline: this.timeline.report(other !== undefined),
-      skipped_lines: skipped.list(),
-      warnings: this.warnings([...rules, ...(against?.rules ?? [])]),
+      skipped_lines: skipped,
+      warnings: [...warnings, ...this.warnings([...rules, ...(against?.rules ?? [])])],
     };
   }
 
@@ -144,7 +131,7 @@ export class Replay {
 
   /** What makes the figures say less than they seem to. */
   private warnings(rules: readonly RuleReport[]): string[] {
-    const warnings = this.sources.flatMap((source) => [...source.warnings]);
+    const warnings: string[] = [];
     const limits = rules.flatMap((rule) => rule.limits);
     const resolution = RESOLUTIONS[this.resolution];
     if (this.lastTime !== this.first?.time && limits.some(({ window_millis }) => window_millis < resolution))
@@ -158,11 +145,6 @@ export class Replay {
       warnings.push(`The limits on ${unit} counted nothing; give --units ${unit}=FIELD.`);
     if ([this.trial, this.other].some((trial) => trial?.candidate.rules.some((rule) => rule.max_concurrent)))
       warnings.push('max_concurrent is left out, as replay does not know how long each request took.');
-    const late = this.skipped.list().find(({ reason }) => reason === OUT_OF_ORDER);
-    if (late)
-      warnings.push(
-        `${counted(late.count, 'line')} came too late to be put in order. Sort the log, oldest first, or name its parts as files of their own.`,
-      );
     return warnings;
   }
 }

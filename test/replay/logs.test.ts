@@ -2,6 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { findZone } from '../../src/limits/time-zone.js';
+import { jsonFormat } from '../../src/replay/log/json-lines.js';
 import { LineSource } from '../../src/replay/log/lines.js';
 import { inOrder } from '../../src/replay/log/merge.js';
 import { LogReader } from '../../src/replay/log/reader.js';
@@ -103,6 +104,38 @@ describe('JSON lines', () => {
       downstream_remote_address: '[::1]:5000',
     };
     expect((await read(JSON.stringify(line))).seen).toEqual(['1.25 ip:::/64']);
+  });
+
+  test('ids that are too long for a number stay apart', async () => {
+    const log = ['1', '2 '].map((end) => `{"time": ${TEN}, "key": 1234567890123456789${end}}`).join('\n');
+    expect((await read(log)).seen).toEqual(['0 12345678901234567891', '0 12345678901234567892']);
+  });
+
+  test('a line is read the same whatever shapes came before it', () => {
+    const wanted = ['time', 'ip', 'user', 'x-api-key'];
+    const text = fc.string({ unit: fc.constantFrom(...'ab"\\{}[],: é'), maxLength: 3 });
+    const value = fc.oneof(
+      text,
+      fc.nat(),
+      fc.constant(null),
+      fc.array(text, { maxLength: 2 }),
+      fc.jsonValue({ maxDepth: 2 }),
+    );
+    const request = fc.record({
+      remote_ip: value,
+      client_ip: value,
+      headers: fc.record({ 'X-Api-Key': value }),
+    });
+    const line = fc
+      .record({ ts: value, other: value, request, user_id: value, user: value })
+      .map(JSON.stringify);
+    const property = fc.property(fc.array(line, { minLength: 30, maxLength: 30 }), (lines) => {
+      const format = jsonFormat(wanted, []);
+      const filled = ([values]) => values.map((each) => each || undefined);
+      for (const each of [...lines, ...lines])
+        expect(filled(format.read(each))).toEqual(filled(jsonFormat(wanted, []).read(each)));
+    });
+    fc.assert(property, { seed: 1, numRuns: 15 });
   });
 
   const objects = [1, 2].map((second) => ({

@@ -29,7 +29,7 @@ async function replayed(rules, requests, { against, maxExactKeys } = {}) {
   );
   for (const [seconds, keys, more] of requests)
     replay.add({ time: TEN + seconds * 1000, keys: keys.split(' '), cost: 1, ...more });
-  return replay.report(10);
+  return replay.report(10, { skipped: [], warnings: [] });
 }
 const burst = (count, seconds, keys, more) => Array(count).fill([seconds, keys, more]);
 

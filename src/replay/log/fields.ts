@@ -2,12 +2,15 @@ const ADDRESS_NAMES = `request.client_ip request.remote_ip request.remote_addr c
   remote_address downstream_remote_address_without_port downstream_remote_address ip ip_address client_address
   source_ip c-ip address client`;
 
-/** What logs call each well-known field, best first. A field's own name comes before all of these. */
+/** What logs call each well-known field, best first. Any other field may be a request's header. */
 const OTHER_NAMES: Record<string, string> = {
   time: `start_time timestamp ts msec time_iso8601 time_local datetime time_utc timestamp_utc time_ms timestamp_ms
     time_millis epoch epoch_ms unix_time event_time created_at requested_at at date`,
   ip: ADDRESS_NAMES,
   remoteaddr: ADDRESS_NAMES,
+  date: '',
+  logger: '',
+  duration: '',
   key: 'rate_key rate_limit_key',
   user: 'remote_user user_id username',
   method: 'request.method request_method cs-method',
@@ -29,8 +32,10 @@ export const plainName = (name: string): string =>
 /** The plain names under which a log may hold this field, best first. */
 export function namesOf(field: string): string[] {
   const name = plainName(field);
-  const others = Object.hasOwn(OTHER_NAMES, name) ? OTHER_NAMES[name].split(/\s+/) : [];
-  return [name, ...others.map(plainName), `requestheaders${name}`, `http${name}`];
+  const others = Object.hasOwn(OTHER_NAMES, name)
+    ? (OTHER_NAMES[name].match(/\S+/g) ?? [])
+    : [`request.headers.${name}`, `http_${name}`];
+  return [name, ...others.map(plainName)];
 }
 
 /** The place of a field among `columns`, or -1. A field may also be a column's number, from 1. */

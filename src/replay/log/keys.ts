@@ -1,4 +1,5 @@
-import { invalidArgument, quote } from '../../base/failure.js';
+import { isIPv4 } from 'node:net';
+import { invalidArgument, messageOf, quote } from '../../base/failure.js';
 import { checkedKey, detach } from '../../base/text.js';
 import { addressReader } from '../../client/middleware/address.js';
 import type { Values } from './fields.js';
@@ -24,9 +25,17 @@ export class WantedFields {
   }
 }
 
+function readerBehind(trustedProxies: readonly string[]): ReturnType<typeof addressReader> {
+  try {
+    return addressReader({ trustedProxies });
+  } catch (error) {
+    throw invalidArgument(messageOf(error).replace('trustedProxies', '--trusted-proxies'));
+  }
+}
+
 /** The caller's address or IPv6 network, by the middleware's own routine. */
 function addressPart(wanted: WantedFields, trustedProxies: readonly string[]): Part {
-  const read = addressReader({ trustedProxies });
+  const read = readerBehind(trustedProxies);
   const peerOf = wanted.add('ip');
   const hopsOf = trustedProxies.length > 0 ? wanted.add('forwarded_for') : undefined;
   const known = new Map<string, string>();
@@ -34,6 +43,8 @@ function addressPart(wanted: WantedFields, trustedProxies: readonly string[]): P
     const peer = peerOf(values);
     if (peer === undefined) return undefined;
     const hops = hopsOf?.(values);
+    // The routine leaves such an address as it is, and looking it up would take longer than this test.
+    if (hops === undefined && isIPv4(peer)) return peer;
     const caller = hops === undefined ? peer : `${peer} ${hops}`;
     let address = known.get(caller);
     if (address === undefined) {

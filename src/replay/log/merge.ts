@@ -1,4 +1,4 @@
-import type { LoggedRequest } from './requests.js';
+import type { RequestLine } from './requests.js';
 import type { Skipped } from './skipped.js';
 
 /** A line may be this many lines away from its place in time. */
@@ -9,8 +9,8 @@ const MAX_LATE_MILLIS = 1000;
 export const OUT_OF_ORDER = 'too far out of order';
 
 interface Log {
-  readonly batches: AsyncIterator<LoggedRequest[]>;
-  batch: LoggedRequest[];
+  readonly batches: AsyncIterator<RequestLine[]>;
+  batch: RequestLine[];
   earliest: number;
 }
 
@@ -29,15 +29,15 @@ async function advance(log: Log): Promise<void> {
  * It holds back a number of lines, not a length of time, so one line with a wrong date holds up no other.
  */
 export async function* inOrder(
-  sources: readonly AsyncIterable<LoggedRequest[]>[],
+  sources: readonly AsyncIterable<RequestLine[]>[],
   skipped: Skipped,
   reorderLines = REORDER_LINES,
-): AsyncGenerator<LoggedRequest[]> {
+): AsyncGenerator<RequestLine[]> {
   const logs = sources.map(
     (each): Log => ({ batches: each[Symbol.asyncIterator](), batch: [], earliest: 0 }),
   );
   for (const log of logs) await advance(log);
-  const held: LoggedRequest[] = [];
+  const held: RequestLine[] = [];
   let clock = -Infinity;
   let sortAt = 2 * reorderLines;
   for (;;) {

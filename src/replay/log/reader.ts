@@ -3,7 +3,7 @@ import { combinedFormat, isCombined } from './combined.js';
 import { type Format, UNFINISHED, type Values } from './fields.js';
 import { isJson, jsonFormat } from './json-lines.js';
 import { type LineSource, MAX_LINE_LENGTH } from './lines.js';
-import type { LoggedRequest, RequestMaker } from './requests.js';
+import type { RequestLine, RequestMaker } from './requests.js';
 import type { Skipped } from './skipped.js';
 import { tableFormat } from './table.js';
 import { AmbiguousTime, type TimeOptions, TimeReader } from './times.js';
@@ -42,7 +42,7 @@ export class LogReader {
     this.times = new TimeReader(options);
   }
 
-  async *batches(): AsyncGenerator<LoggedRequest[]> {
+  async *batches(): AsyncGenerator<RequestLine[]> {
     let length = 0;
     for await (const lines of this.source.batches()) {
       this.pending = this.pending.concat(lines);
@@ -85,10 +85,10 @@ export class LogReader {
     return format;
   }
 
-  private readPending(last: boolean): LoggedRequest[] {
+  private readPending(last: boolean): RequestLine[] {
     this.format ??= this.begin();
     const { format, pending: lines } = this;
-    const requests: LoggedRequest[] = [];
+    const requests: RequestLine[] = [];
     let at = format === undefined ? lines.length : 0;
     while (format !== undefined && at < lines.length) {
       let text = lines[at];
@@ -113,7 +113,7 @@ export class LogReader {
     return requests;
   }
 
-  private add(requests: LoggedRequest[], values: Values, line: number, text: string): void {
+  private add(requests: RequestLine[], values: Values, line: number, text: string): void {
     const { name } = this.source;
     try {
       const request = this.maker.make(values, this.times, name, line);

@@ -14,6 +14,9 @@ export interface LoggedRequest {
   readonly units: Units | undefined;
   /** The log shows that it was answered with 429. */
   readonly wasRefused: boolean;
+}
+
+export interface RequestLine extends LoggedRequest {
   readonly file: string;
   readonly line: number;
 }
@@ -79,7 +82,7 @@ export class RequestMaker {
   }
 
   /** The request, or why there is none. */
-  make(values: Values, times: TimeReader, file: string, line: number): LoggedRequest | string {
+  make(values: Values, times: TimeReader, file: string, line: number): RequestLine | string {
     const text = this.timeText(values);
     if (text === undefined) return 'no time';
     const time = times.read(text);
