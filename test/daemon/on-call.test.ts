@@ -34,7 +34,9 @@ const output = async (args) => {
 describe('the commands', () => {
   test('find why a key is refused, raise it for an hour, and put it back', async () => {
     for (const _ of [1, 2, 3]) await take('free:ann');
-    expect(await output('explain free:ann')).toMatch(/^free:ann\n.*\n1h .* 2 of 2 +0 +\w+ +rule\n/s);
+    expect(await output('explain free:ann')).toMatch(
+      /^free:ann\nRefused for \w+: 2 per 1h \(fixed window\) is used up\.\n.*\n1h .* 2 of 2 +0 +\w+ +rule\n.*keys\[0\] {"match":"free:\*","limits":\["100\/m","2\/h"\]}/s,
+    );
     expect(await output('override free:ann --limits 10/s,5,000/h --for 1h --reason import')).toMatch(
       /^free:ann gets 10 per 1s .*, 5000 per 1h .* for 1h, until \d{4}-/,
     );
@@ -50,7 +52,7 @@ describe('the commands', () => {
     const reasons = () =>
       Promise.all(['..', 'a/b?c', 'login:bo'].map(async (key) => (await take(key)).reason));
     expect(await reasons()).toEqual(['denied', 'paused', 'blocked']);
-    expect(JSON.parse(await output('explain login:bo --json')).blocked_millis).toBeGreaterThan(0);
+    expect(JSON.parse(await output('explain login:bo --json')).next_request.summary).toMatch(/is blocked/);
     await Promise.all(
       ['override .. --unlimited --for 1m', 'pause a/b?c --end', 'reset login:bo'].map(output),
     );

@@ -34,3 +34,24 @@ test('any instance shows the traffic, keys and problems of all, and says whose a
     ]);
   expect(answers(await status())).toEqual([4, 1]);
 });
+
+test('a part of a key is found on every instance, and an answer that may lack some says so', async () => {
+  const cluster = await startCluster(2, `-w ${HOUR} --workers 2`);
+  const keys = Array.from({ length: 3000 }, (_, index) => `Tenant:${index}`);
+  for (const first of [0, 1000, 2000])
+    await cluster[0].post(
+      '/v1/batch',
+      keys.slice(first, first + 1000).map((key) => ({ key })),
+    );
+  const search = async (query) => (await cluster[0].get(`/v1/keys?${query}`)).json;
+  const wanted = keys.filter((key) => key.includes('t:299')).sort();
+  expect(await search('contains=T:299')).toEqual({ keys: wanted, complete: true });
+  expect(await search('contains=.*')).toEqual({ keys: [], complete: true });
+  expect(await search('limit=5')).toEqual({ keys: Array(5).fill(expect.any(String)), complete: false });
+  const own = await search('contains=t:299&scope=instance');
+  expect(Object.keys((await cluster[0].get('/debug?contains=t:299')).json.Instances).sort()).toEqual(
+    own.keys,
+  );
+  await cluster[1].stop();
+  expect(await search('contains=t:299')).toEqual({ keys: own.keys, complete: false });
+});

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
+import { serveApp } from '../clients/support.js';
 import { defer } from '../support/cleanup.js';
 import { times } from '../support/http.js';
 import { makeProject } from '../support/projects.js';
@@ -61,13 +62,13 @@ test('from empty to busy, with markup for every name, and through a bad reload',
   expect(await page.getAttribute('#plot .refused', 'd')).not.toBe('');
   expect(await page.isVisible('#quiet')).toBe(false);
   await page.click('#most-refused button');
-  await expect.poll(() => text('#explanation')).toContain(`Key ${MARKUP} State 3 of 3 used`);
+  await expect.poll(() => text('#explanation')).toMatch(/^Refused for .* is used up\. 1h 3 of 3 used/);
   expect(await text('#explanation')).toMatch(
     /keys\[0\] <img.*max_requests_per_window: 3 Owner This instance/,
   );
   await page.fill('#key', '..');
   await page.press('#key', 'Enter');
-  await expect.poll(() => text('#explanation')).toMatch(/^Key \.\. State \d.* of 1M used.*None matches/);
+  await expect.poll(() => text('#explanation')).toMatch(/^Allowed\. 1h \d.* of 1M used.*None matches/);
   await page.click('[data-action=recent][value=refusals]');
   expect(await text('#recent tbody tr')).toContain(`${MARKUP} keys[0] refused`);
 
@@ -108,6 +109,77 @@ test('the chart, the pages of projects and the pause answer to their controls', 
   expect(faults).toEqual([]);
 });
 
+test('on call: find why a key is refused, raise it, block another, and undo both', async (context) => {
+  const config = { keys: [{ match: 'free:*', limits: ['100/d', '2/h'] }] };
+  const cluster = await startCluster(2, '', { config, env: { ADMIN_TOKENS: 'for-admins' } });
+  const [weir] = cluster;
+  await weir.statuses('free:ann', 3);
+  await weir.take('free:anne');
+  const { page, faults, text } = await openPage(context, cluster[1]);
+  const answer = async (key) => (await weir.post('/v1/take', { keys: [key] })).json.reason ?? 'allowed';
+  const act = async (button, fields = {}) => {
+    await page.click(`#key-buttons >> text="${button}"`);
+    for (const [name, value] of Object.entries(fields)) await page.fill(`#control-${name}`, value);
+    await page.click('#control-submit');
+  };
+  const shown = () => text('#explanation');
+
+  await page.fill('#key', 'ANN');
+  await page.press('#key', 'Enter');
+  await page.click('#matches >> text="free:ann"');
+  await expect
+    .poll(shown)
+    .toMatch(
+      /^Refused for \w+: 2 per 1h .* used up\. 1d 2 of 100 used .* 1h 2 of 2 used .* from a rule · resets in .* keys\[0\] free:\* limits: 100\/d, 2\/h/,
+    );
+
+  await act('Reset');
+  await page.click('#control-error >> text=Sign in as one');
+  await page.fill('#token', 'for-admins');
+  await page.press('#token', 'Enter');
+  await act('Override', { limits: '5/M' });
+  await expect.poll(() => text('#control-error')).toMatch(/minute.*month/);
+  await act('Override', { limits: '10/s, 5,000/h', reason: MARKUP });
+  await expect.poll(shown).toMatch(/^Allowed\. .* 1h 2 of 5,000 used .* from the override.*<img src=x/);
+  expect(await answer('free:ann')).toBe('allowed');
+
+  await page.fill('#key', '..');
+  await page.press('#key', 'Enter');
+  await act('Block', { for: '10m' });
+  await expect.poll(() => text('#overrides')).toMatch(/^\.\. denied \w+ left .* free:ann .* 5000 per 1h/);
+  expect(await answer('..')).toBe('denied');
+  await act('Unblock');
+  await expect.poll(() => answer('..')).toBe('allowed');
+
+  await weir.put('/v1/keys/free:ann/pause', { for: '1h' });
+  await page.click('#overrides >> text="free:ann"');
+  await expect.poll(shown).toContain('the key is paused');
+  await act('End pause');
+  await expect.poll(shown).toMatch(/^Allowed/);
+  await act('End override');
+  await expect.poll(shown).toMatch(/^Refused/);
+  await act('Reset');
+  await expect.poll(shown).toMatch(/^Allowed\. .* 0 of 2 used/);
+  expect([faults, await page.locator('img').count()]).toEqual([[], 0]);
+});
+
+test("another site's page cannot act on a key, even where every caller is an admin", async (context) => {
+  const weir = await startWeir(`--open-admin -m 1 -w ${HOUR}`);
+  await weir.take('used');
+  const { page } = await openPage(context, await serveApp((_, response) => response.end('Another site')));
+  const attempts = await page.evaluate(async (url) => {
+    const body = '{"deny": true, "for": "1h"}';
+    const calls = [
+      fetch(`${url}/v1/keys/fresh/override`, { method: 'PUT', body }),
+      fetch(`${url}/v1/keys/used`, { method: 'DELETE' }),
+      fetch(`${url}/v1/keys?contains=u`),
+    ];
+    return (await Promise.allSettled(calls)).map(({ status }) => status);
+  }, weir.url);
+  expect(attempts).toEqual(['rejected', 'rejected', 'rejected']);
+  expect([(await weir.take('fresh')).status, (await weir.take('used')).status]).toEqual([200, 429]);
+});
+
 test('a key with line breaks keeps to one line, and one refused spend does not put a project at its limit', async (context) => {
   const weir = await startWeir();
   await weir.take(encodeURIComponent('a\nb'));
@@ -134,7 +206,7 @@ test('with auth on, the page holds no data until it is given a token', async (co
   await expect.poll(() => text('#config')).toContain('private-rule');
 
   await page.reload();
-  await page.click('text=Give an admin token');
+  await page.click('#projects >> text=Give an admin token');
   await signIn('for-admins');
   await expect.poll(() => text('#projects')).toContain('No project');
   await page.click('#sign-out');

@@ -3,6 +3,7 @@ import type { KeyState } from '../../actors/keys/look-up.js';
 import { Failure } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { describePolicy } from '../../config/describe-policy.js';
+import { writtenRule } from '../../config/describe-rule.js';
 import { definitionToJson } from '../../config/limit-definitions.js';
 import type { Live } from '../../config/live.js';
 import { type RateDefaults, RuleBook } from '../../config/rule-book.js';
@@ -10,6 +11,7 @@ import type { Config } from '../../config/schema.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import type { Router } from '../../routing/router.js';
 import { type Route, route } from '../route.js';
+import { nextRequest } from './next-request.js';
 import { configInForceSchema, type Explanation, explanationSchema } from './schemas.js';
 
 async function stateOf(router: Router, key: string): Promise<Pick<Explanation, 'state' | 'state_error'>> {
@@ -52,7 +54,7 @@ export function configRoutes(defaults: RateDefaults, config: Live<Config>, route
       response: configInForceSchema,
       handle: () => ({
         defaults: describePolicy(new RuleBook(defaults, []).policyFor('')),
-        keys: config.current.keys,
+        keys: config.current.keys.map(writtenRule),
         limits: config.current.limits.map(definitionToJson),
         resources: config.current.resources,
       }),
@@ -69,15 +71,18 @@ export function configRoutes(defaults: RateDefaults, config: Live<Config>, route
         const { keys } = config.current;
         // A worker has the patterns compiled already; doing so here would hold up every request.
         const { policy, places } = await router.workers.call('rulesFor', key, null);
-        return {
+        const explanation = {
           key,
           policy,
           // For a moment in a reload, the worker's rules may be of another version.
-          rules: places.filter((index) => index < keys.length).map((index) => ({ index, rule: keys[index] })),
+          rules: places
+            .filter((index) => index < keys.length)
+            .map((index) => ({ index, rule: writtenRule(keys[index]) })),
           owner: router.cluster?.ownerOf(key) ?? null,
           ...(await stateOf(router, key)),
           ...(await inForceOn(router, key, config.current.limits)),
         };
+        return { ...explanation, next_request: await nextRequest(router, explanation) };
       },
     }),
   ];

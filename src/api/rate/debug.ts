@@ -1,6 +1,7 @@
 import { ReadableStream } from 'node:stream/web';
 import { z } from 'zod';
 import type { ResultOf } from '../../actors/calls.js';
+import { containing } from '../../actors/keys/search.js';
 import { Failure, quote } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { whole } from '../../config/validate.js';
@@ -29,7 +30,13 @@ const reportSchema = z.object({
 });
 
 /** A page is fetched only when the reader has taken the one before. */
-async function* listKeys(router: Router, prefix: string, limit: number): AsyncGenerator<Buffer> {
+async function* listKeys(
+  router: Router,
+  prefix: string,
+  contains: string,
+  limit: number,
+): AsyncGenerator<Buffer> {
+  const wanted = containing(contains);
   let listed = 0;
   yield Buffer.from('{"Instances":{');
   for (const worker of router.workers.mailboxes) {
@@ -37,11 +44,12 @@ async function* listKeys(router: Router, prefix: string, limit: number): AsyncGe
       const found: ResultOf<'reportPage'> = await worker.call('reportPage', '', {
         page,
         prefix,
-        limit: limit - listed,
+        limit: contains === '' ? limit - listed : Number.MAX_SAFE_INTEGER,
       });
-      const entries = found.reports.map(
-        (report) => `${JSON.stringify(report.Key)}:${JSON.stringify(report)}`,
-      );
+      const entries = found.reports
+        .filter(({ Key }) => wanted(Key))
+        .slice(0, limit - listed)
+        .map((report) => `${JSON.stringify(report.Key)}:${JSON.stringify(report)}`);
       if (entries.length > 0) yield Buffer.from(`${listed > 0 ? ',' : ''}${entries.join(',')}`);
       listed += entries.length;
       page = found.next;
@@ -74,12 +82,13 @@ export function debugRoutes(router: Router): Route[] {
       access: 'user',
       query: z.object({
         prefix: z.string().default(''),
+        contains: z.string().default(''),
         limit: whole(0, Number.MAX_SAFE_INTEGER).optional(),
       }),
       response: z.object({ Instances: z.record(z.string(), reportSchema) }),
       plainErrors: true,
       handle({ query }) {
-        const pages = listKeys(router, query.prefix, query.limit ?? Number.MAX_SAFE_INTEGER);
+        const pages = listKeys(router, query.prefix, query.contains, query.limit ?? Number.MAX_SAFE_INTEGER);
         return new Response(ReadableStream.from(pages), { headers: { 'Content-Type': 'application/json' } });
       },
     }),

@@ -3,6 +3,7 @@ import { configRoutes } from '../../api/observe/config-routes.js';
 import { openApiRoute, watchRoutes } from '../../api/observe/routes.js';
 import { readClusterStatus } from '../../observe/cluster-status.js';
 import { expose } from '../../observe/exposition.js';
+import { findKeys } from '../../observe/key-search.js';
 import { readMetrics } from '../../observe/metrics.js';
 import { readStatus } from '../../observe/status.js';
 import { Totals } from '../../observe/totals.js';
@@ -26,6 +27,8 @@ export function observeFeature(core: Core, others: readonly Feature[]): Feature 
     ...clusterViewRoutes({
       status: (authorization) =>
         readClusterStatus(router, status, peerAsker(authorities.current, authorization)),
+      findKeys: (search, authorization) =>
+        findKeys(router, search, peerAsker(authorities.current, authorization)),
     }),
     ...configRoutes(settings, config, router),
   ];

@@ -30,13 +30,23 @@ export function useToken(next: string): void {
 }
 
 /** `path` is relative, so that the page also works behind a proxy's prefix. */
-export async function get<T>(path: string, query: Record<string, string> = {}): Promise<T> {
+export async function call<T>(
+  method: string,
+  path: string,
+  query: Record<string, string>,
+  json?: object,
+): Promise<T> {
   const parameters = String(new URLSearchParams(query));
   let response: Response;
   let body: { error?: { message?: string } };
   try {
     response = await fetch(parameters ? `${path}?${parameters}` : path, {
-      headers: token ? { Authorization: `Bearer ${token}` } : {},
+      method,
+      headers: {
+        ...(token && { Authorization: `Bearer ${token}` }),
+        ...(json && { 'Content-Type': 'application/json' }),
+      },
+      body: JSON.stringify(json),
       cache: 'no-store',
       signal: AbortSignal.timeout(TIMEOUT_MILLIS),
     });
@@ -47,3 +57,6 @@ export async function get<T>(path: string, query: Record<string, string> = {}): 
   if (response.ok) return body as T;
   throw new CallFailed(response.status, body.error?.message ?? `Weir answered ${response.status}.`);
 }
+
+export const get = <T>(path: string, query: Record<string, string> = {}): Promise<T> =>
+  call('GET', path, query);

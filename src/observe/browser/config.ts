@@ -8,17 +8,31 @@ type Fields = Record<string, unknown>;
 /** A file may hold ten thousand of each kind of entry. */
 const MAX_ENTRIES = 200;
 
+const describeItem = (item: unknown): string =>
+  typeof item === 'object' ? `{${describeFields(item as Fields)}}` : String(item);
+
 /** `name: value`, for each field that is set, as the file spells them. */
 function describeFields(fields: Fields): string {
   return Object.entries(fields)
     .flatMap(([name, value]) => {
-      if (Array.isArray(value)) return value.length > 0 ? `${name}: ${JSON.stringify(value)}` : [];
+      if (Array.isArray(value))
+        return value.length > 0 ? `${name}: ${value.map(describeItem).join(', ')}` : [];
       return typeof value === 'object' ? describeFields(value as Fields) : `${name}:\u00a0${value}`;
     })
     .join(' · ');
 }
 
-export function describeRule({ key_pattern: _, key_pattern_is_regex: regex, ...fields }: Fields): string {
+/** The keys that a rule is for. */
+export const patternOf = ({ match, key_pattern, networks }: Fields): string =>
+  [match ?? key_pattern, (networks as string[] | undefined)?.join(', ')].filter(Boolean).join(' in ');
+
+export function describeRule({
+  match,
+  key_pattern,
+  networks,
+  key_pattern_is_regex: regex,
+  ...fields
+}: Fields): string {
   return [regex && 'regex', describeFields(fields)].filter(Boolean).join(' · ');
 }
 
@@ -46,6 +60,7 @@ function entryTable(
 }
 
 export function showConfig({ source, loaded_at, warnings }: Status['config'], config: ConfigInForce): void {
+  const rules = config.keys.map((rule) => ({ ...rule, pattern: patternOf(rule) }));
   show(
     'config-source',
     source === null ? 'no file; give one with --config-file' : `${source}, read ${dateAndTime(loaded_at)}`,
@@ -54,7 +69,7 @@ export function showConfig({ source, loaded_at, warnings }: Status['config'], co
     'config',
     ...warnings.map((warning) => h('p', 'problem waited', warning)),
     h('p', {}, h('strong', {}, 'Default for every key: '), config.defaults),
-    ...entryTable('Key rule', config.keys, 'key_pattern', describeRule),
+    ...entryTable('Key rule', rules, 'pattern', describeRule),
     ...entryTable('Named limit', config.limits, 'id'),
     ...entryTable('Resource template', config.resources, 'identifier_glob'),
   );

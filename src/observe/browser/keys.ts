@@ -1,8 +1,7 @@
-import type { Explanation, Status } from '../../api/observe/schemas.js';
-import { describeRule } from './config.js';
-import { type Child, h, show } from './dom.js';
+import type { Status } from '../../api/observe/schemas.js';
+import { h, show } from './dom.js';
 import { duration, figure, percent, timeOfDay, words } from './format.js';
-import { badge, clipped, code, emptyNote, keyButton, meter, note, type Tone, table } from './parts.js';
+import { badge, clipped, emptyNote, keyButton, meter, type Tone, table } from './parts.js';
 
 type Samples = Status['requests'];
 
@@ -15,6 +14,9 @@ const OUTCOME_TONES: Record<string, Tone | undefined> = {
   queue_full: 'refused',
   timed_out: 'refused',
   never_fits: 'refused',
+  blocked: 'refused',
+  paused: 'refused',
+  denied: 'refused',
 };
 
 function ranking({ top, total, exact }: Samples, tone: Tone, noun: string): HTMLElement {
@@ -58,36 +60,4 @@ export function showRecent({ recent }: Samples): void {
     ['Answer', 'answer'],
   ];
   show('recent', rows.length > 0 ? table(columns, rows) : emptyNote('None yet.'));
-}
-
-function stateOf({ state, state_error: error }: Explanation): Child[] {
-  if (state === null) return [error ?? 'No recent request; the whole limit is free.'];
-  const { limit, used, refused, waiting, held } = state;
-  const counts = [`${figure(refused)} refused in this window`, `${figure(waiting)} waiting`];
-  if (held !== undefined) counts.push(`${figure(held)} held`);
-  return [
-    h('strong', {}, `${figure(used)} of ${figure(limit)} used`),
-    meter(limit, [[used >= limit ? 'refused' : 'granted', used]]),
-    note(counts.join(' · ')),
-  ];
-}
-
-export function showExplanation(explanation: Explanation): void {
-  const { key, policy, rules, owner } = explanation;
-  const fact = (term: string, ...children: Child[]) => [h('dt', {}, term), h('dd', {}, ...children)];
-  const matches = rules.map(({ index, rule }) =>
-    h('div', {}, `keys[${index}] `, code(String(rule.key_pattern ?? '')), note(describeRule(rule))),
-  );
-  show(
-    'explanation',
-    h(
-      'dl',
-      {},
-      ...fact('Key', code(key)),
-      ...fact('State', ...stateOf(explanation)),
-      ...fact('Limit', policy),
-      ...fact('Rules', ...(matches.length > 0 ? matches : ['None matches, so the defaults apply.'])),
-      ...fact('Owner', owner === null ? 'This instance' : code(owner)),
-    ),
-  );
 }

@@ -20,6 +20,10 @@ export function actionButton(action: string, value: string, ...children: Child[]
   return h('button', { type: 'button', class: 'link', 'data-action': action, value }, ...children);
 }
 
+/** A button that opens one of the forms of `key-controls`. */
+export const controlButton = (control: string, label: string): HTMLElement =>
+  h('button', { type: 'button', 'data-action': 'control', value: control }, label);
+
 export const keyButton = (key: string): HTMLElement => actionButton('look-up', key, clipped(key));
 
 /** Amounts end to end along a track of `whole`, with a tick at each mark. */

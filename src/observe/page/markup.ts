@@ -27,6 +27,38 @@ const RECENT_KINDS = choice('recent', [
   ['refusals', 'Refused'],
 ]);
 
+const VERBATIM = 'autocomplete="off" autocapitalize="off" spellcheck="false"';
+
+const controlField = (name: string, label: string, attributes: string): string =>
+  `<label>${label}<input id="control-${name}" name="${name}" ${attributes}></label>`;
+
+const LOOK_UP = `<section class="card wide" id="look-up">
+    <form id="key-form" class="field" role="search">
+      <input id="key" aria-label="Look up a key" placeholder="A key, or a part of one" required ${VERBATIM}>
+      <button class="primary">Look up</button>
+    </form>
+    <div id="matches"></div>
+    <div id="key-details" hidden>
+      <header>
+        <h2 id="key-name"></h2>
+        <div id="key-buttons"></div>
+        <button type="button" class="link" data-action="close-key" aria-label="Close">✕</button>
+      </header>
+      <form id="control" hidden>
+        <p id="control-prompt"></p>
+        ${controlField('limits', 'Limits', `placeholder="10/s, 5000/h, or unlimited" required ${VERBATIM}`)}
+        ${controlField('for', 'For', `value="1h" required ${VERBATIM}`)}
+        ${controlField('reason', 'Reason', 'placeholder="optional" autocomplete="off"')}
+        <div class="field">
+          <button id="control-submit" class="primary"></button>
+          <button type="button" data-action="close-control">Cancel</button>
+        </div>
+        <p id="control-error" role="alert"></p>
+      </form>
+      <div id="explanation"></div>
+    </div>
+  </section>`;
+
 /** The page's frame. It holds nothing of the instance: the script fills it. */
 export const markup = (style: string, script: string): string => `<!doctype html>
 <html lang="en">
@@ -52,7 +84,7 @@ export const markup = (style: string, script: string): string => `<!doctype html
 <div id="problems"></div>
 <form id="sign-in" class="card" hidden>
   <h2><label for="token">Token</label></h2>
-  <p class="note">One of AUTH_TOKENS, or one of ADMIN_TOKENS to see projects too. It stays in this tab.</p>
+  <p class="note">One of AUTH_TOKENS, or one of ADMIN_TOKENS to change keys and see projects too. It stays in this tab.</p>
   <div class="field">
     <input id="token" type="password" autocomplete="off" pattern=" *[!-~]* *" title="ASCII without spaces">
     <button class="primary">Sign in</button>
@@ -61,6 +93,7 @@ export const markup = (style: string, script: string): string => `<!doctype html
 </form>
 <main id="board" hidden>
   <div id="tiles" class="wide"></div>
+  ${LOOK_UP}
   <section class="card wide">
     <header><h2>Answers a second</h2>${SPANS}</header>
     <div id="chart">
@@ -74,15 +107,8 @@ export const markup = (style: string, script: string): string => `<!doctype html
   </section>
   ${card('Busiest keys', 'busiest', hint('last minute'))}
   ${card('Most refused keys', 'most-refused', hint('last minute'))}
-  <section class="card" id="look-up">
-    <header><h2><label for="key">Look up a key</label></h2>${hint('does not count as a request')}</header>
-    <form id="key-form" class="field">
-      <input id="key" placeholder="tenant-42" required autocomplete="off" autocapitalize="off" spellcheck="false">
-      <button class="primary">Look up</button>
-    </form>
-    <div id="explanation"><p class="empty">Type a key, or pick one from a list, to see its rules, state and owner.</p></div>
-  </section>
   ${card('Recent requests', 'recent', RECENT_KINDS)}
+  ${card('Overrides', 'overrides', hint('in force now'))}
   ${card('Resources', 'resources', hint('leased, of capacity'))}
   ${card('Projects', 'projects', hint('units this cycle'))}
   ${card('Cluster', 'cluster')}

@@ -36,8 +36,10 @@ button, input {
 button { cursor: pointer; white-space: nowrap }
 :focus-visible { outline: 2px solid var(--granted); outline-offset: 1px }
 .primary { border-color: #1f6feb; background: #1f6feb; color: #fff; font-weight: 600 }
+.danger { border-color: #c92a40; background: #c92a40 }
+button:disabled { opacity: .6 }
 .link { min-width: 0; max-width: 100%; padding: 0; border: 0; background: none; text-align: left; vertical-align: top }
-.link:hover, .empty .link, .link[data-action=turn-projects] { color: var(--granted) }
+.link:hover, .empty .link, #control-error .link, .link[data-action=turn-projects] { color: var(--granted) }
 .link[aria-expanded] { display: flex; align-items: center; gap: 6px }
 .link[aria-expanded]::before { content: '▸'; color: var(--soft) }
 .link[aria-expanded=true]::before { content: '▾' }
@@ -81,8 +83,27 @@ th:first-child, td:first-child { padding-left: 0 }
 .index { width: 34px; white-space: nowrap }
 .entry-name { width: 28% }
 .rule, .time, .index, .settings { color: var(--soft) }
-dl { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: 12px 20px; margin-top: 16px }
+dl { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: 10px 20px; align-content: start; padding-top: 7px }
 dt { color: var(--soft); white-space: nowrap }`;
+
+const LOOK_UP = `
+#look-up { scroll-margin: 14px }
+#matches .note { margin-top: 10px }
+.chips { display: flex; flex-wrap: wrap; gap: 6px; margin-top: 6px }
+.chips .link { padding: 3px 10px; background: var(--track) }
+#key-details { margin-top: 14px; padding-top: 14px; border-top: 1px solid var(--line) }
+#key-details header { display: grid; grid-template-columns: minmax(0, 1fr) auto auto; align-items: center; gap: 10px 16px; margin-bottom: 12px }
+#key-details header .link { padding: 5px; color: var(--soft) }
+#key-name { white-space: normal }
+#key-name code { font-size: 16px }
+#key-buttons { display: flex; flex-wrap: wrap; gap: 8px; min-height: 32px }
+#key-buttons button:hover { border-color: var(--soft) }
+#control { display: flex; flex-wrap: wrap; align-items: end; gap: 10px; margin-bottom: 12px; padding: 12px 14px; border-radius: 7px; background: var(--page) }
+#control p { width: 100% }
+#control label { display: grid; flex: 1 1 200px; gap: 2px; color: var(--soft); font-size: 12.5px }
+#control label:has(#control-for) { flex: 0 0 90px }
+#control input { width: 100%; color: var(--text); font-size: 14px }
+.columns { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(380px, 100%), 1fr)); gap: 8px 44px }`;
 
 const LAYOUT = `
 #top { display: flex; flex-wrap: wrap; align-items: center; gap: 4px 14px; padding: 18px 0 }
@@ -117,19 +138,22 @@ body:has(#board[hidden]) nav { display: none }
 #recent td, #config td, .item td { border-top: 1px solid var(--line) }
 .item table, #config table { margin-top: 12px }
 #config td { vertical-align: baseline }
-#config, #resources { max-height: 560px; overflow-y: auto }
+#config, #resources, #overrides { max-height: 560px; overflow-y: auto }
 #bounds { display: grid; grid-template-columns: repeat(auto-fill, minmax(220px, 1fr)); column-gap: 28px }
 #legend .note { margin-left: auto }
 #config-source { text-align: right }
 #sign-in { display: grid; gap: 10px; max-width: 440px; margin: 12vh auto; padding: 22px }
-#sign-in-error:empty { display: none }
-#sign-in-error { color: var(--refused) }
+#sign-in-error:empty, #control-error:empty { display: none }
+#sign-in-error, #control-error { color: var(--refused) }
 @media (max-width: 860px) {
   #board { grid-template-columns: minmax(0, 1fr) }
 }
 @media (max-width: 600px) {
   body { padding: 0 12px 24px }
-  input { font-size: 16px }
+  input, #control input { font-size: 16px }
+  #key-details header { grid-template-columns: minmax(0, 1fr) auto }
+  #key-buttons { grid-area: 2 / 1 / 3 / 3 }
+  #key-buttons button, #control button { padding-block: 8px }
   #board, #tiles { gap: 10px }
   #tiles { grid-template-columns: repeat(2, minmax(0, 1fr)) }
   #top { column-gap: 10px }
@@ -147,4 +171,4 @@ body:has(#board[hidden]) nav { display: none }
   th, td { padding-block: 6px; padding-left: 10px }
 }`;
 
-export const STYLE = [COLOURS, BASICS, PARTS, LAYOUT].join('\n');
+export const STYLE = [COLOURS, BASICS, PARTS, LOOK_UP, LAYOUT].join('\n');
