@@ -34,7 +34,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} and a peer have different lists of instances"
-          description: A key may have two owners. Give all instances the same --instance-urls and --key-hash.
+          description: No leases are granted, and without hand-over a key may have two owners. Give all instances the same --instance-urls and --key-hash.
 
       - alert: WeirStoreFailing
         expr: weir_store_up == 0

@@ -62,7 +62,8 @@ export class Front {
     this.certificates = certificates;
     this.access = new Access(settings);
     this.requestLog = new RequestLog(log, settings);
-    this.router = new Router(workers, cluster, settings.onOwnerDown);
+    const sharesStore = settings.redisUrl.length > 0 || settings.storeModule !== undefined;
+    this.router = new Router(workers, cluster, settings.onOwnerDown, sharesStore);
     this.rate = new RateHandler(this.router, this.access, this.requestLog, settings);
   }
 

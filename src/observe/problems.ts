@@ -42,7 +42,7 @@ export function clusterProblemsOf(instances: ClusterStatus['instances']): Proble
       detail: silent.map(({ url, error }) => `${url}: ${error}`).join('\n'),
     },
     instances.some(({ agrees }) => agrees === false) && {
-      summary: 'The instances have different lists, so a key may have two owners.',
+      summary: 'The instances have different lists. Finish the resize, or give all the same list.',
     },
   ].filter((problem) => problem !== false);
 }

@@ -27,12 +27,14 @@ export class Router implements Recipient {
   /** Unset for a single instance. */
   readonly cluster: Cluster | undefined;
   private readonly policy: OwnerDownPolicy;
+  private readonly sharesStore: boolean;
   private readonly forwarder: Forwarder | undefined;
 
-  constructor(workers: Workers, cluster?: Cluster, policy: OwnerDownPolicy = 'error') {
+  constructor(workers: Workers, cluster?: Cluster, policy: OwnerDownPolicy = 'error', sharesStore = false) {
     this.workers = workers;
     this.cluster = cluster;
     this.policy = policy;
+    this.sharesStore = sharesStore;
     this.forwarder = cluster && new Forwarder(cluster, policy);
   }
 
@@ -97,6 +99,11 @@ export class Router implements Recipient {
       const name = make();
       if (this.cluster?.ownerOf(name) === owner) return name;
     }
+  }
+
+  /** Whether a name is with a stand-in that has a store of its own, where its owner would never find what is written. */
+  isAwayFromStore(name: string): boolean {
+    return !this.sharesStore && this.cluster?.holderOf(name) !== this.cluster?.ownerOf(name);
   }
 
   /** Messages sent and not yet answered. */

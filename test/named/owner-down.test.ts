@@ -15,6 +15,18 @@ test.each(['allow', 'deny', 'local'])(
   },
 );
 
+test('without a shared store, a stand-in leaves the amounts of a finish to the owner', async () => {
+  const pair = await startCluster(2, '--shutdown-grace-millis 0', { config });
+  const [asked, owner] = pair;
+  const key = await keyOwnedBy(owner);
+  const finish = await openRequest(asked, key);
+  await owner.stop('SIGTERM');
+  expect(outcome(await finish(5))).toBe('502 owner_down');
+  await pair.start(1);
+  await expect.poll(async () => outcome(await finish(5))).toBe(200);
+  expect((await namedState(asked, key)).used).toBe('5');
+});
+
 test.each(['allow', 'deny'])(
   'under %s, a finish is 502 while one of its keys is away, and a retry counts each amount once',
   async (policy) => {

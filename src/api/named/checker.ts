@@ -115,10 +115,11 @@ export class Checker {
     const counted = new Set(keys.flatMap(({ limits }) => limits.map(({ resource }) => resource)));
     const resources = new Map(used.filter(([resource]) => counted.has(resource)));
     const results = await Promise.allSettled(
-      keys.map(({ key, limits }) => {
+      keys.map(async ({ key, limits }) => {
         const amounts = limits.map(({ resource }) =>
           resource === undefined ? 0 : (resources.get(resource) ?? 0),
         );
+        if (isAny(amounts) && this.router.isAwayFromStore(key)) uncounted();
         return this.router.callOrAssume('finishNamed', key, { limits, holder: id, amounts }, () =>
           isAny(amounts) ? uncounted() : null,
         );
