@@ -5,6 +5,7 @@ import type { Config } from '../config/schema.js';
 import type { Reply, Take, Ticket } from '../limits/verdict.js';
 import { Ledgers } from '../store/ledgers.js';
 import type { ArgsOf, Operation, ResultOf } from './calls.js';
+import { CheckpointHandlers } from './checkpoints/handlers.js';
 import { CheckHandlers } from './checks/handlers.js';
 import { Fence } from './hand-over/fence.js';
 import type { Handlers, HandlerTable, WorkerContext } from './handlers.js';
@@ -31,7 +32,10 @@ export class Manager implements Recipient {
     const clock: Clock = () => this.readClock();
     const context: WorkerContext = { ...lent, clock, schedule: new Alarms(clock) };
     this.keys = new KeyHandlers(context);
-    const checks = new CheckHandlers(context);
+    const { engine, changes, pasts } = this.keys;
+    const keys = new MovableKeys(this.keys, context.settings);
+    const checks = new CheckHandlers(context, changes);
+    const checkpoints = new CheckpointHandlers(engine, { keys, checks, changes, pasts });
     const resources = new ResourceHandlers(context);
     const ledgers = new Ledgers(context.store, context.budgets.storeCalls);
     const quotas = new QuotaHandlers(context, ledgers, this.keys.handlers);
@@ -42,7 +46,7 @@ export class Manager implements Recipient {
         take: (take, reply) => this.keys.take(take, this.time, reply),
         call: (operation, name, args) => this.dispatch(operation, name, args),
         isFenced: (operation) => withKeyState.has(operation) && operation !== 'rulesFor',
-        keys: new MovableKeys(this.keys, context.settings),
+        keys,
         checks,
       },
       context,
@@ -52,6 +56,7 @@ export class Manager implements Recipient {
       ...this.keys.handlers,
       ...quotas.handlers,
       ...checks.handlers,
+      ...checkpoints.handlers,
       ...this.fence.handlers,
       ...projects.handlers,
       ...resources.handlers,

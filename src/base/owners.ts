@@ -96,3 +96,16 @@ export function holdersBy(view: View): OwnerOf {
 export function workerOf(name: string, count: number): number {
   return count === 1 ? 0 : (hashText(name, WORKER_SEED) >>> 1) % count;
 }
+
+/** The names that a lost member held under one view, and that `holder` holds under the next. Plain data. */
+export interface Gain {
+  readonly lost: string;
+  readonly before: View;
+  readonly holder: string;
+  readonly after: View;
+}
+
+export function namesGained({ lost, before, holder, after }: Gain): (name: string) => boolean {
+  const [holderBefore, holderAfter] = [holdersBy(before), holdersBy(after)];
+  return (name) => holderBefore(name) === lost && holderAfter(name) === holder;
+}

@@ -19,6 +19,9 @@ const YOUNG_MEGABYTES = 6;
 /** Is given a port to each worker, and a new one whenever that worker is restarted. */
 export type Connect = (index: number, port: MessagePort) => void;
 
+/** The same, but a restarted worker reads no other port until it resolves. */
+export type Prepare = (index: number, port: MessagePort, isRestart: boolean) => Promise<void>;
+
 /** Hears how a worker's first start ends. */
 interface FirstStart {
   resolve(): void;
@@ -37,6 +40,7 @@ export class Supervisor {
   private readonly fronts: Connect[] = [];
   private readonly storePorts: MessagePort[] = [];
   private storeServer: ((port: MessagePort) => void) | undefined;
+  private prepare: Prepare | undefined;
   private config: WorkerData['config'];
   private stopped = false;
 
@@ -63,6 +67,12 @@ export class Supervisor {
     for (const index of this.threads.keys()) this.link(index, connect);
   }
 
+  /** Gives ports to what brings a restarted worker its state. Requests wait in their own ports meanwhile. */
+  attachFirst(prepare: Prepare): void {
+    this.prepare = prepare;
+    for (const index of this.threads.keys()) this.link(index, (_, port) => prepare(index, port, false));
+  }
+
   /** Hands over the port on which each worker calls the store, now and after every restart. */
   attachStore(serve: (port: MessagePort) => void): void {
     this.storeServer = serve;
@@ -79,10 +89,13 @@ export class Supervisor {
     await Promise.all(this.threads.map((thread) => thread.terminate()));
   }
 
-  private link(index: number, connect: Connect): void {
+  private link<T>(index: number, connect: (index: number, port: MessagePort) => T, after?: Promise<void>): T {
     const { port1, port2 } = new MessageChannel();
-    this.threads[index].postMessage({ type: 'mailbox', port: port1 } satisfies Order, [port1]);
-    connect(index, port2);
+    const thread = this.threads[index];
+    const send = (): void => thread.postMessage({ type: 'mailbox', port: port1 } satisfies Order, [port1]);
+    if (after === undefined) send();
+    else after.then(send, send);
+    return connect(index, port2);
   }
 
   private spawn(index: number, first?: FirstStart): void {
@@ -101,7 +114,9 @@ export class Supervisor {
     let starting = first;
     let cause: Error | undefined;
     this.threads[index] = thread;
-    for (const connect of this.fronts) this.link(index, connect);
+    const { prepare } = this;
+    const prepared = prepare && this.link(index, (_, port) => prepare(index, port, true));
+    for (const connect of this.fronts) this.link(index, connect, prepared);
     thread.on('message', (notice: Notice) => {
       if (notice.type === 'ready') {
         starting?.resolve();
@@ -120,7 +135,8 @@ export class Supervisor {
 
   private restart(index: number, cause: Error | undefined, delay: number): void {
     this.restarts++;
-    this.log.error('A worker died and is being restarted; its counts are lost', {
+    const fate = this.prepare === undefined ? 'its counts are lost' : 'it resumes the last checkpoint';
+    this.log.error(`A worker died and is being restarted; ${fate}`, {
       worker: index,
       error: cause?.stack,
     });

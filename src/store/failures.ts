@@ -30,6 +30,11 @@ export function storeRefused(message: string): Failure {
 export const isRefusal = (error: unknown): boolean =>
   error instanceof Failure && error.code === 'store_refused';
 
+/** A store that is only away must not keep the daemon from limiting rates. */
+export function unlessRefused(error: unknown): undefined {
+  if (isRefusal(error)) throw error;
+}
+
 export function newerFormat(what: string, version: number): Failure {
   return storeRefused(
     `${what} is in format ${version}, and this Weir reads format ${FORMAT_VERSION}; run a newer Weir. It was left untouched.`,

@@ -64,7 +64,7 @@ test('lists pass over damaged records, and a damaged key fails only its own spen
 test('the pages of saved counts behind a damaged one resume, and the next stop saves again', async () => {
   const { first, restart } = await setUp();
   await first.take('before');
-  const second = await restart(`UPDATE records SET key = 'counts/2' WHERE key = 'counts/0';
+  const second = await restart(`UPDATE records SET key = 'counts/2' WHERE key LIKE 'counts/%';
     INSERT INTO records (key, value) VALUES ('counts/0', '{"cut'), ('counts/1', '{}')`);
   expect([(await second.take('before')).status, (await second.take('after')).status]).toEqual([429, 200]);
   expect(skipped(second)).toEqual(['counts/0', 'counts/1']);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { shiftBetween } from '../../src/daemon/durable/saved-counts.js';
+import { shiftBetween } from '../../src/base/clock.js';
 import { tempDir } from '../support/cleanup.js';
 import { times } from '../support/http.js';
 import { namedState, YEARLY } from '../support/projects.js';
@@ -11,6 +11,7 @@ const config = {
   keys: [
     { key_pattern: 'sliding', algorithm: 'sliding_window' },
     { key_pattern: 'bucket', algorithm: 'token_bucket' },
+    { key_pattern: 'asked', max_requests_per_window: 5 },
     { key_pattern: 'slots', max_concurrent: 1, hold_millis: YEAR },
   ],
   limits: [

@@ -11,10 +11,10 @@ export interface CheckedKey {
   failedAt?: number;
 }
 
-/** An unfinished check between a clean stop and the next start, with its keys as JSON. */
+/** An unfinished check in a checkpoint, with its keys as JSON. */
 export type SavedCheck = [id: string, keys: string, due: number];
 
-/** Each but the last two is addressed to a request id. */
+/** Each is addressed to a request id. */
 export interface CheckCalls {
   /** Remembers a check until it is closed or `lifeMillis` pass. */
   openCheck(args: { keys: CheckedKey[]; lifeMillis: number }): null;
@@ -23,8 +23,4 @@ export interface CheckCalls {
    * closes it or opens it again, and another claim waits to see which. Release 0.1.0 closes it either way.
    */
   closeCheck(args: { claim: true } | null): CheckedKey[] | null;
-  /** Hands over some of a worker's checks, which it forgets; none when it has no more. */
-  saveChecks(args: null): SavedCheck[];
-  /** `shift` is added to the saved times. */
-  resumeChecks(args: { checks: SavedCheck[]; shift: number }): null;
 }

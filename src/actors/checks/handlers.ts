@@ -4,6 +4,7 @@ import { Failure } from '../../base/failure.js';
 import { MOVED } from '../hand-over/calls.js';
 import type { Movable } from '../hand-over/parcels.js';
 import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
+import type { Changes } from '../keys/changes.js';
 import { noRoom } from '../no-room.js';
 import type { CheckCalls, CheckedKey, SavedCheck } from './calls.js';
 
@@ -37,6 +38,7 @@ export class CheckHandlers implements Handlers<keyof CheckCalls>, Movable<MovedC
   private readonly open = new Map<string, OpenCheck>();
   private readonly claims = new Map<string, Claim>();
   private readonly context: WorkerContext;
+  private readonly changes: Changes | undefined;
 
   readonly handlers: HandlerTable<keyof CheckCalls> = {
     openCheck: (id, { keys, lifeMillis }, time) => {
@@ -52,29 +54,33 @@ export class CheckHandlers implements Handlers<keyof CheckCalls>, Movable<MovedC
       const check = this.close(id);
       return check === undefined ? null : (JSON.parse(check.keys) as CheckedKey[]);
     },
-    saveChecks: () => {
-      const page: SavedCheck[] = [];
-      for (const [id, { keys, due }] of this.open) {
-        this.endClaim(id, BEING_FINISHED);
-        this.close(id);
-        if (page.push([id, keys, due]) === PAGE_CHECKS) break;
-      }
-      return page;
-    },
-    resumeChecks: (_, { checks, shift }, time) => {
-      for (const [id, keys, due] of checks) if (due + shift > time.now) this.keep(id, keys, due + shift);
-      return null;
-    },
   };
 
-  constructor(context: WorkerContext) {
+  constructor(context: WorkerContext, changes?: Changes) {
     this.context = context;
+    this.changes = changes;
   }
 
   *namePages(): Generator<string[]> {
     const page: string[] = [];
     for (const id of this.open.keys()) if (page.push(id) === PAGE_CHECKS) yield page.splice(0);
     yield page;
+  }
+
+  /** For a checkpoint; undefined if none of these names is a check. */
+  pack(names: readonly string[]): SavedCheck[] | undefined {
+    const saved: SavedCheck[] = [];
+    for (const id of this.open.size === 0 ? [] : names) {
+      const check = this.open.get(id);
+      if (check !== undefined) saved.push([id, check.keys, check.due]);
+    }
+    return saved.length === 0 ? undefined : saved;
+  }
+
+  /** `shift` is added to the saved times. A check that is here already is the more recent. */
+  resume(checks: readonly SavedCheck[], shift: number, time: Instant): void {
+    for (const [id, keys, due] of checks)
+      if (due + shift > time.now && !this.open.has(id)) this.keep(id, keys, due + shift);
   }
 
   remove(names: readonly string[]): MovedCheck[] | undefined {
@@ -129,6 +135,7 @@ export class CheckHandlers implements Handlers<keyof CheckCalls>, Movable<MovedC
     const check: OpenCheck = { keys, due: 0, place: -1, ring: () => this.close(id) };
     this.close(id);
     this.open.set(id, check);
+    this.changes?.add(id);
     this.context.budgets.checks.add(weightOf(check));
     this.context.schedule.set(check, due);
   }
@@ -137,6 +144,7 @@ export class CheckHandlers implements Handlers<keyof CheckCalls>, Movable<MovedC
     const check = this.open.get(id);
     if (check === undefined) return undefined;
     this.open.delete(id);
+    this.changes?.add(id);
     this.endClaim(id);
     this.context.budgets.checks.add(-weightOf(check));
     this.context.schedule.remove(check);

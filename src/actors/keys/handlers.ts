@@ -5,31 +5,42 @@ import { createLimit } from '../../limits/kinds.js';
 import type { Override } from '../../limits/policy.js';
 import { Outcome, type Reply, type Take, type Ticket } from '../../limits/verdict.js';
 import type { Handlers, HandlerTable, WorkerContext } from '../handlers.js';
+import { EVERY_WORKER } from '../mail/batch.js';
 import type { KeyCalls, NamedLook, NamedState } from './calls.js';
+import { Changes } from './changes.js';
 import { KeyEngine } from './engine.js';
 import { PARTS } from './key-table.js';
 import { type KeyReport, type OverrideView, reportOf, stateOf, useOf, viewOf } from './look-up.js';
 import { mergeKeys } from './merge.js';
 import { checkNamed, refundNamed } from './named-checks.js';
 import { packKeys } from './pack.js';
+import { SharedPasts } from './shared-pasts.js';
 import { Tally } from './tally.js';
 
 /** A page ends with the part in which it passes this many keys. */
 const PAGE_KEYS = 1000;
 /** In place of a rule, where a named check shows among the busiest keys. */
 const NAMED_LABEL = 'named limits';
+/** The calls for a key that leave it as it was. */
+const LOOKS: readonly string[] = ['report', 'lookUp', 'rulesFor', 'peekNamed'] satisfies (keyof KeyCalls)[];
 
 /** Hands each message for a key to a worker's engine. */
 export class KeyHandlers implements Handlers<keyof KeyCalls> {
   readonly engine: KeyEngine;
+  readonly changes = new Changes();
+  readonly pasts: SharedPasts;
   private readonly context: WorkerContext;
   private readonly tally: Tally;
 
-  readonly handlers: HandlerTable<keyof KeyCalls> = {
+  readonly handlers: HandlerTable<keyof KeyCalls> = this.notingChanges({
     release: (key, { id, unused }, time) =>
       this.engine.release(key, id, unused, time, this.context.settings.releaseAnyId),
     settle: (key, { id, ...amounts }, time) => this.engine.settle(key, id, amounts, time),
-    reset: (key, _, time) => this.engine.reset(key, time),
+    reset: (key, _, time) => {
+      // What is used from now on has nothing in common with anyone's past.
+      this.pasts.forget(key);
+      return this.engine.reset(key, time);
+    },
     pause: (key, { millis }, time) => this.engine.pause(key, millis, time),
     endPause: (key, _, time) => this.engine.endPause(key, time),
     override: (key, { settings, millis }, time) => {
@@ -109,18 +120,20 @@ export class KeyHandlers implements Handlers<keyof KeyCalls> {
       mergeKeys(this.engine, packed, shared, this.context.settings, time);
       return null;
     },
-  };
+  });
 
   constructor(context: WorkerContext) {
     const { clock, schedule, budgets, settings } = context;
     this.context = context;
     this.tally = new Tally(context);
+    this.pasts = new SharedPasts(budgets.keys.max);
     this.engine = new KeyEngine({
       clock,
       schedule,
       budgets,
       defaults: settings,
       answered: (key, policy, verdict, waitedMillis) => {
+        this.changes.answered(key, policy, verdict);
         // A waiter that follows its key is counted where it is answered.
         if (verdict.outcome !== Outcome.moved) this.tally.record(key, policy.label, verdict, waitedMillis);
       },
@@ -141,6 +154,17 @@ export class KeyHandlers implements Handlers<keyof KeyCalls> {
     let part = page;
     while (part < PARTS && keys.length < PAGE_KEYS) keys = keys.concat(this.engine.table.keysIn(part++));
     return { keys, next: part < PARTS ? part : null };
+  }
+
+  private notingChanges(handlers: HandlerTable<keyof KeyCalls>): HandlerTable<keyof KeyCalls> {
+    const noting = Object.entries(handlers).map(([operation, handle]) => {
+      const noted = (key: string, args: never, time: Instant): unknown => {
+        if (key !== '' && key !== EVERY_WORKER) this.changes.add(key);
+        return handle(key, args, time);
+      };
+      return [operation, LOOKS.includes(operation) ? handle : noted];
+    });
+    return Object.fromEntries(noting);
   }
 
   private checkNamed(

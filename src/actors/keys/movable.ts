@@ -4,12 +4,35 @@ import type { Movable } from '../hand-over/parcels.js';
 import type { KeyHandlers } from './handlers.js';
 import { type MergeSettings, mergeKeys } from './merge.js';
 import { packKeys } from './pack.js';
-import type { PackedKeys } from './packed.js';
+import { type PackedKey, type PackedKeys, splitPacked } from './packed.js';
+import { type KeyPast, type SharedPast, SharedPasts } from './shared-pasts.js';
 
-/** A worker's keys, as hand-over moves them. */
-export class MovableKeys implements Movable<PackedKeys> {
+/** A giver that dies is noticed long before this much time has passed. */
+const RECEIPT_MILLIS = 60_000;
+
+/** Keys that come from another worker, by hand-over or from its checkpoint. */
+export interface MovedKeys extends PackedKeys {
+  /** The instance that had them, if it shares its checkpoint. */
+  readonly from?: string;
+  readonly pasts?: readonly SharedPast[];
+}
+
+/** This instance, as the checkpoints in a shared store know it. */
+export interface Self {
+  readonly member: string;
+  /** Whether it left a key of its own checkpoint to the member that had resumed it, and so has no such past. */
+  lacks(key: string, position: number): boolean;
+}
+
+/** A worker's keys, as hand-over and checkpoints move them. */
+export class MovableKeys implements Movable<MovedKeys> {
+  /** Unset unless checkpoints go to a store that the cluster shares. */
+  self: Self | undefined;
   private readonly keys: KeyHandlers;
   private readonly settings: MergeSettings;
+  /** The keys that were handed over of late: by whom, and when by that one's wall clock. */
+  private readonly receipts = new Map<string, { from: string; wall: number }>();
+  private lastReceipt = 0;
 
   constructor(keys: KeyHandlers, settings: MergeSettings) {
     this.keys = keys;
@@ -24,16 +47,78 @@ export class MovableKeys implements Movable<PackedKeys> {
     }
   }
 
-  remove(names: readonly string[], time: Instant): PackedKeys | undefined {
-    const { engine } = this.keys;
-    const packed = packKeys(engine, names, time);
-    for (const name of names) engine.drop(name, Outcome.moved, time);
+  remove(names: readonly string[], time: Instant): MovedKeys | undefined {
+    const { engine, changes, pasts } = this.keys;
+    const packed = { ...packKeys(engine, names, time), from: this.self?.member, pasts: pasts.pack(names) };
+    for (const name of names) {
+      engine.drop(name, Outcome.moved, time);
+      pasts.forget(name);
+    }
+    for (const [key] of packed.rows) changes.add(key);
+    if (packed.pasts !== undefined) return withRowForEachPast(packed);
     return packed.rows.length === 0 ? undefined : packed;
   }
 
-  merge(packed: PackedKeys, shift: number, time: Instant): number {
-    const justNow = { now: time.now - shift, wall: time.wall };
-    mergeKeys(this.keys.engine, { ...packed, time: justNow }, undefined, this.settings, time);
-    return packed.rows.length;
+  merge(moved: MovedKeys, shift: number, time: Instant): number {
+    this.add(moved, shift, time);
+    for (const [key] of moved.rows) this.keys.changes.add(key);
+    if (moved.from !== undefined && this.self !== undefined) {
+      const receipt = { from: moved.from, wall: moved.time.wall };
+      for (const [key] of moved.rows) this.receipts.set(key, receipt);
+      this.lastReceipt = time.now;
+    }
+    return moved.rows.length;
   }
+
+  /** Whether a member handed a key over after it wrote a page of its checkpoint, which is then out of date. */
+  wasGivenSince(key: string, member: string, written: Instant): boolean {
+    const receipt = this.receipts.get(key);
+    return receipt?.from === member && receipt.wall >= written.wall;
+  }
+
+  forgetOldReceipts({ now }: Instant): void {
+    if (now - this.lastReceipt > RECEIPT_MILLIS) this.receipts.clear();
+  }
+
+  /** Merges keys so that a past which both sides have counts once. `shift` turns their times into ours. */
+  add(moved: MovedKeys, shift: number, time: Instant): void {
+    const { engine, pasts } = this.keys;
+    const packed = { ...moved, time: { now: time.now - shift, wall: time.wall } };
+    if (moved.pasts === undefined && pasts.empty) {
+      mergeKeys(engine, packed, undefined, this.settings, time);
+      return;
+    }
+    const theirs = new SharedPasts(Infinity);
+    for (const past of moved.pasts ?? []) theirs.add(past);
+    const common = new Map(moved.rows.map(([key]) => [key, this.commonPast(key, theirs, moved.from)]));
+    for (const [page, part] of splitPacked(packed, (key) => common.get(key)?.page)) {
+      const shared = page && {
+        ...page.packed,
+        rows: part.rows.map(([key]) => (common.get(key) as KeyPast).row),
+      };
+      mergeKeys(engine, part, shared, this.settings, time);
+    }
+    for (const [key] of moved.rows) pasts.forget(key, ({ member }) => member === moved.from);
+    for (const past of moved.pasts ?? []) if (past.member !== this.self?.member) pasts.add(past);
+  }
+
+  /** They resumed our checkpoint, or we theirs, or both that of a third. */
+  private commonPast(key: string, incoming: SharedPasts, from: string | undefined): KeyPast | undefined {
+    const { self } = this;
+    const [mine, theirs] = [this.keys.pasts.of(key), incoming.of(key)];
+    const isIn = (others: readonly KeyPast[], { page }: KeyPast): boolean =>
+      others.some((other) => other.page.member === page.member && other.page.position >= page.position);
+    return (
+      theirs.find(({ page }) => page.member === self?.member && !self.lacks(key, page.position)) ??
+      mine.find((past) => past.page.member === from || isIn(theirs, past)) ??
+      theirs.find((past) => isIn(mine, past))
+    );
+  }
+}
+
+/** A key with nothing left still has to say so, or a pause that was ended here would go on at its owner. */
+function withRowForEachPast(moved: MovedKeys): MovedKeys {
+  const missing = new Set(moved.pasts?.flatMap(({ packed }) => packed.rows.map(([key]) => key)));
+  for (const [key] of moved.rows) missing.delete(key);
+  return { ...moved, rows: [...moved.rows, ...[...missing].map((key): PackedKey => [key, -1, 0, 0, 0, 0])] };
 }

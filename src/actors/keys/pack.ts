@@ -32,11 +32,17 @@ function extrasOf({ counts, named, closed, blockedUntil, pausedUntil, policy }: 
 }
 
 /** The state of these keys, but for their waiters. A key that is the same as new is left out. */
-export function packKeys(engine: KeyEngine, keys: Iterable<string>, time: Instant): PackedKeys {
+export function packKeys(
+  engine: KeyEngine,
+  keys: Iterable<string>,
+  time: Instant,
+  isWanted?: (actor: KeyActor) => boolean,
+): PackedKeys {
   const shapes: Shape[] = [];
   const places = new Map<RulePolicy, number>();
   const rows: PackedKey[] = [];
   const pack = (actor: KeyActor): void => {
+    if (isWanted?.(actor) === false) return;
     const { key, policy, counts } = actor;
     const extras = actor.plain ? 0 : extrasOf(actor);
     if (actor.isIdle(time)) {

@@ -1,11 +1,12 @@
 import { Definitions } from '../../api/named/definitions.js';
 import { StoredDefinitions } from '../../api/named/stored-definitions.js';
-import { Failure, messageOf } from '../../base/failure.js';
+import { Failure } from '../../base/failure.js';
 import { serveCalls } from '../../base/port-calls.js';
 import { repeat } from '../../base/repeat.js';
-import { isRefusal } from '../../store/failures.js';
-import { resumeCounts, saveCounts } from '../durable/saved-counts.js';
-import { openStores } from '../durable/stores.js';
+import { unlessRefused } from '../../store/failures.js';
+import { checkpointsFeature } from '../durable/checkpoints.js';
+import { savedCountsFeature } from '../durable/saved-counts.js';
+import { openStores, type Stores } from '../durable/stores.js';
 import type { Core, Feature } from '../feature.js';
 import { namedLimitsFeature } from './named-limits.js';
 import { eventsFeature, projectsFeature } from './projects.js';
@@ -18,15 +19,16 @@ const NOT_SHARED = new Failure(
   'shared_store_required',
 );
 
-/** A store that is only away must not keep the daemon from limiting rates. */
-function unlessRefused(error: unknown): undefined {
-  if (isRefusal(error)) throw error;
+async function countsFeature(core: Core, stores: Stores): Promise<Feature> {
+  if (core.settings.checkpointMillis > 0) return checkpointsFeature(core, stores);
+  return stores.local === undefined ? {} : savedCountsFeature(core, stores.local);
 }
 
 /** The store, and all that is built on it. */
 export async function durableFeatures(core: Core): Promise<Feature[]> {
   const { settings, log, router, supervisor } = core;
-  const { store, shared, local } = await openStores(settings, log);
+  const stores = await openStores(settings, log);
+  const { store, shared, local } = stores;
   supervisor.attachStore((port) => serveCalls(port, store));
   const requireShared = (): void => {
     if (router.cluster !== undefined && !shared) throw NOT_SHARED;
@@ -34,21 +36,19 @@ export async function durableFeatures(core: Core): Promise<Feature[]> {
 
   const stored = new StoredDefinitions(store, log);
   await stored.refresh().catch(unlessRefused);
-  const resumed = local && (await resumeCounts(router.workers, local, log).catch(unlessRefused));
-  if (resumed?.keys) log.info('Resumed the counts of the last stop', { keys: resumed.keys });
+  const counts = await countsFeature(core, stores);
   const stopRefreshing = shared || stored.unread ? repeat(REFRESH_MILLIS, () => stored.refresh()) : undefined;
 
   const events = eventsFeature(core, store);
   const storage: Feature = {
-    metrics: async () => [...store.metrics(), ...((await events.metrics?.()) ?? [])],
-    start: async () => resumed?.discard().catch(unlessRefused),
+    metrics: async () => [
+      ...store.metrics(),
+      ...((await counts.metrics?.()) ?? []),
+      ...((await events.metrics?.()) ?? []),
+    ],
+    start: counts.start,
     async stop() {
-      const saving =
-        local &&
-        saveCounts(router.workers, local).catch((error) => {
-          log.error('The rate counts were not saved', { error: messageOf(error) });
-        });
-      await Promise.all([saving, stopRefreshing?.(), events.stop?.()]);
+      await Promise.all([counts.stop?.(), stopRefreshing?.(), events.stop?.()]);
       await Promise.all([...new Set([store, local])].map((each) => each?.close()));
     },
   };

@@ -34,6 +34,12 @@ export const STORE_FLAGS = {
   dataDir: textFlag('the directory of the SQLite store; if given, a clean stop saves rate counts there too', {
     fallbackHelp: DEFAULT_DATA_DIR,
   }),
+  checkpointMillis: wholeFlag(
+    'store changed rate counts this often, and resume them after a crash; 0 for never',
+    0,
+    0,
+    3_600_000,
+  ),
   redisUrl: listFlag(
     'store in this Redis server, the Redis Cluster of these nodes, or the master of these Sentinels',
     'redis:// or rediss:// URLs; percent-encode any of % / ? # , in a password, as in %25 for % and %2F for /',

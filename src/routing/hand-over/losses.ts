@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Epoch } from '../../actors/hand-over/calls.js';
-import { holdersBy, membersPresent, type View } from '../../base/owners.js';
+import { type Gain, membersPresent, type View } from '../../base/owners.js';
 import { PATIENCE_MILLIS, type Peer } from './status.js';
 
 /**
- * Brings the workers what can be found of a member that went without handing over. `isGained` picks the names that
- * it held and this instance holds now. Requests for them wait for this, for up to `PATIENCE_MILLIS`.
+ * Brings the workers what can be found of a member that went without handing over. Requests for the names
+ * that were gained wait for this, for up to `PATIENCE_MILLIS`.
  */
-export type Recover = (lost: string, isGained: (name: string) => boolean) => Promise<void>;
+export type Recover = (gain: Gain) => Promise<void>;
 
 /** Notices when this instance has gained names from a member that can no longer give their state. */
 export class Losses {
@@ -33,8 +33,7 @@ export class Losses {
       if (url === self || hasGivenAll(url)) this.givers.delete(url);
       else if (!peer?.status && !peer?.pending && !membersPresent(view).includes(url)) {
         this.givers.delete(url);
-        const [before, now] = [holdersBy(earlier), holdersBy(view)];
-        const recovery = this.recover?.(url, (name) => before(name) === url && now(name) === self);
+        const recovery = this.recover?.({ lost: url, before: earlier, holder: self, after: view });
         if (recovery !== undefined) this.waitFor(recovery);
       }
     }
