@@ -30,10 +30,10 @@ function frameIn(framed: Buffer, message: Uint8Array): Buffer {
 }
 
 /** The message, if the body of a call is exactly one that is not compressed. */
-export function plainMessage(body: Buffer): Buffer | undefined {
-  const isPlain =
-    body.length >= PREFIX_BYTES && body[0] === 0 && body.readUInt32BE(1) === body.length - PREFIX_BYTES;
-  return isPlain ? body.subarray(PREFIX_BYTES) : undefined;
+export function plainMessage(bytes: Buffer, start: number, end: number): Buffer | undefined {
+  const length = end - start - PREFIX_BYTES;
+  const isPlain = length >= 0 && bytes[start] === 0 && bytes.readUInt32BE(start + 1) === length;
+  return isPlain ? bytes.subarray(start + PREFIX_BYTES, end) : undefined;
 }
 
 /** The one message in the body of a unary call. */

@@ -6,10 +6,15 @@ import {
   toBinary,
 } from '@bufbuild/protobuf';
 import type { GenService, GenServiceMethods } from '@bufbuild/protobuf/codegenv2';
+import { Failure } from '../base/failure.js';
+import type { Ticket } from '../limits/verdict.js';
 import type { AccessLevel, Caller } from './access.js';
-import { holdBody } from './body.js';
+import { holdBody, SMALL_BODY_BYTES } from './body.js';
 import { answerWith, type GrpcCall, type GrpcMethod, type GrpcService } from './grpc.js';
 import { decodeMessage } from './message.js';
+import { Reader } from './protobuf.js';
+
+const LEFT = new Failure('deadline_exceeded', 'The caller left before its request was read.');
 
 interface Implementation<In extends DescMessage, Out extends DescMessage> {
   readonly access: AccessLevel;
@@ -54,4 +59,44 @@ export function grpcService<M extends GenServiceMethods>(
     methods.set(name, method);
   }
   return methods;
+}
+
+interface ScannedMethod<In extends DescMessage, Request> {
+  readonly input: In;
+  /** Reads a request in its usual form. For any other it throws or gives nothing, and the generated reader decides. */
+  scan(reader: Reader): Request | undefined;
+  /** The same request from what the generated reader gives. */
+  convert(message: MessageShape<In>): Request;
+  serve(request: Request, call: GrpcCall): Ticket | undefined;
+}
+
+export function scanned<Request>(
+  scan: (reader: Reader) => Request | undefined,
+  bytes: Buffer,
+): Request | undefined {
+  try {
+    return bytes.length <= SMALL_BODY_BYTES ? scan(new Reader(bytes)) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A hot method, for any holder of a token. */
+export function hotMethod<In extends DescMessage, Request>(method: ScannedMethod<In, Request>): GrpcMethod {
+  const serveAny = (bytes: Buffer, call: GrpcCall): Ticket => {
+    let ticket: Ticket | undefined;
+    holdBody(bytes, async () => {
+      const request = method.convert(await decodeMessage(method.input, bytes));
+      if (call.closed) throw LEFT;
+      ticket = method.serve(request, call);
+    }).catch((error) => call.fail(Failure.from(error)));
+    return { cancel: () => ticket?.cancel() };
+  };
+  return {
+    access: 'user',
+    serve(bytes, call) {
+      const request = scanned(method.scan, bytes);
+      return request === undefined ? serveAny(bytes, call) : method.serve(request, call);
+    },
+  };
 }

@@ -25,12 +25,20 @@ export type GrpcService = ReadonlyMap<string, GrpcMethod>;
 /** Loaders by full service name, so that Protobuf is loaded with the first call that needs it. */
 export type GrpcServices = Record<string, () => Promise<GrpcService>>;
 
-/** Answers a call with what a promise gives. */
-export function answerWith(call: GrpcCall, answer: Promise<Uint8Array>): undefined {
-  answer.then(
-    (message) => call.respond(message),
-    (error) => call.fail(Failure.from(error)),
-  );
+/** Answers a call with what a promise gives. `write` makes the message, and may throw a `Failure`. */
+export function answerWith<T>(
+  call: GrpcCall,
+  result: Promise<T>,
+  write: (result: T) => Uint8Array = (message) => message as Uint8Array,
+): undefined {
+  const fail = (error: unknown): void => call.fail(Failure.from(error));
+  result.then((given) => {
+    try {
+      call.respond(write(given));
+    } catch (error) {
+      fail(error);
+    }
+  }, fail);
 }
 
 /** All the services. Where several have one name their methods are joined, and of two with one name the later stands. */

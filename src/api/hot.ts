@@ -19,9 +19,14 @@ export interface HotRoute {
   readonly path: string;
   /** If not, a request that declares a body is passed on. */
   readonly readsBody: boolean;
+  /** If set, a request with a query that this does not match is passed on. */
+  readonly query: RegExp | undefined;
   /** It checks access and logs by itself, and never throws. The lane cancels the ticket if the caller hangs up. */
   serve(exchange: HotExchange): Ticket | undefined;
 }
+
+/** For a route that takes no query. */
+export const NO_QUERY = /^$/;
 
 export interface HotMatch {
   readonly route: HotRoute;
@@ -52,14 +57,15 @@ export class HotRoutes {
     });
   }
 
-  find(method: string, path: string): HotMatch | undefined {
+  find(method: string, path: string, query: string): HotMatch | undefined {
     for (const match of this.matches) {
       const { route, start, parameters } = match;
       const fits =
         parameters === 0
           ? path === start
           : path.startsWith(start) && hasSegments(path, start.length, parameters);
-      if (fits && route.methods.includes(method)) return match;
+      if (fits && route.methods.includes(method))
+        return query === '' || route.query?.test(query) !== false ? match : undefined;
     }
     return undefined;
   }

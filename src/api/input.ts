@@ -56,15 +56,29 @@ export function checkedBody<S extends z.ZodType>(
   return inSlices(bytes.length, bodyInSteps(schema, bytes, unknown, amend));
 }
 
+/** `checkedBody` at once, for a body of up to `SMALL_BODY_BYTES`. It refuses unknown fields. */
+export function checkedSmallBody<S extends z.ZodType>(schema: S, bytes: Buffer): z.output<S> {
+  const steps = bodyInSteps(schema, bytes, 'refuse', undefined);
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+function textOf(bytes: Buffer): string {
+  const text = bytes.toString();
+  if (text.includes('\ufffd') && !isUtf8(bytes))
+    throw new Failure('invalid_argument', 'The body is not UTF-8 text; send uncompressed JSON in UTF-8.');
+  return text.trim();
+}
+
 function* bodyInSteps<S extends z.ZodType>(
   schema: S,
   bytes: Buffer,
   unknown: UnknownFields,
   amend: Amend | undefined,
 ): Steps<z.output<S>> {
-  if (!isUtf8(bytes))
-    throw new Failure('invalid_argument', 'The body is not UTF-8 text; send uncompressed JSON in UTF-8.');
-  const text = bytes.toString().trim();
+  const text = textOf(bytes);
   const usual = amend ? undefined : shortcuts.get(schema)?.(text);
   if (usual !== undefined) return usual as z.output<S>;
   yield;

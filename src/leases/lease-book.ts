@@ -131,7 +131,7 @@ export class LeaseBook {
     const { client, bands } = ask;
     const { kind, capacity, learning } = conditions;
     const before = this.accounts.get(client);
-    this.release(client);
+    if (before !== undefined) this.withdraw(before);
     const stakes = this.stake(bands);
     const wants = wantsOf(bands);
     const shared = isShared(kind);
@@ -166,6 +166,11 @@ export class LeaseBook {
     const account = this.accounts.get(client);
     if (account === undefined) return;
     this.accounts.delete(client);
+    this.withdraw(account);
+  }
+
+  /** Takes a lease out of the sums. A refresh keeps its entry in `accounts`, as a `Map` is slow to delete from. */
+  private withdraw(account: Account): void {
     this.holdings.remove(account.holding);
     for (const stake of account.stakes) this.demand.remove(stake);
     this.size -= account.bands.length;

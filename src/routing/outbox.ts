@@ -14,6 +14,7 @@ import {
 } from '../actors/mail/batch.js';
 import { DetailsReader } from '../actors/mail/details.js';
 import { Failure } from '../base/failure.js';
+import { SerialMap } from '../base/serial-map.js';
 import { Outcome, type Reply, type Take, type TakeOptions, type Ticket, Verdict } from '../limits/verdict.js';
 import type { Undelivered } from './undelivered.js';
 
@@ -23,6 +24,8 @@ const MAX_UNANSWERED = 200_000;
 /** A batch that is still growing waits for up to this many more turns of the event loop, or until it is this large. */
 const GATHER_TURNS = 4;
 const GATHER_SIZE = 128;
+
+const CALL_SLOTS = 1024;
 
 const OVERLOADED = new Failure('unavailable', 'Too many requests are in progress; retry later.');
 
@@ -37,6 +40,7 @@ interface WaitingTake extends Ticket {
 }
 
 interface PendingCall {
+  readonly id: number;
   resolve(value: unknown): void;
   reject(failure: Failure): void;
 }
@@ -56,7 +60,7 @@ export class Outbox implements Recipient {
   private replies: (Reply | undefined)[] = [];
   private freeIds: number[] = [];
   private readonly waiting = new Set<WaitingTake>();
-  private readonly pendingCalls = new Map<number, PendingCall>();
+  private readonly pendingCalls = new SerialMap<PendingCall>(CALL_SLOTS);
   private nextCallId = 0;
 
   private keys = '';
@@ -92,13 +96,13 @@ export class Outbox implements Recipient {
   /** Answers everything unanswered, and all that comes until `open`, with the outage. */
   fail(outage: Outage): void {
     const { replies } = this;
-    const calls = [...this.pendingCalls.values()];
+    const calls = this.pendingCalls.inOrder();
     const waiters = [...this.waiting];
     this.outage = outage;
     this.send = undefined;
     this.replies = [];
     this.freeIds = [];
-    this.pendingCalls.clear();
+    for (const call of calls) this.pendingCalls.delete(call);
     this.flush();
     this.held = [];
     // Waiters first and in their order, as a fallback may queue them again.
@@ -142,7 +146,7 @@ export class Outbox implements Recipient {
     if (this.outage !== undefined || this.isFull()) return Promise.reject(this.outage?.failure ?? OVERLOADED);
     return new Promise((resolve, reject) => {
       const id = this.nextCallId++;
-      this.pendingCalls.set(id, { resolve, reject });
+      this.pendingCalls.add({ id, resolve, reject });
       if (this.calls.push({ id, after: this.takeCount, operation, name, args }) === BATCH_CALLS) this.flush();
       else this.flushSoon();
     });
@@ -164,9 +168,10 @@ export class Outbox implements Recipient {
     }
     for (const { id, value, failure } of results) {
       const call = this.pendingCalls.get(id);
-      this.pendingCalls.delete(id);
-      if (failure === undefined) call?.resolve(value);
-      else call?.reject(Failure.fromData(failure));
+      if (call === undefined) continue;
+      this.pendingCalls.delete(call);
+      if (failure === undefined) call.resolve(value);
+      else call.reject(Failure.fromData(failure));
     }
   }
 

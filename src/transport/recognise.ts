@@ -46,7 +46,8 @@ function nameAt(text: string, start: number, end: number): number {
 }
 
 function trimmed(text: string, from: number, to: number): string {
-  let [start, end] = [from, to];
+  let start = from;
+  let end = to;
   while (start < end && text.charCodeAt(start) <= 32) start++;
   while (start < end && text.charCodeAt(end - 1) <= 32) end--;
   return text.slice(start, end);
@@ -95,7 +96,7 @@ function readFields(text: string, from: number, request: Recognised): boolean {
 export function recognise(text: string, at: number, routes: HotRoutes): Recognised | undefined {
   REQUEST_LINE.lastIndex = at;
   const line = REQUEST_LINE.exec(text);
-  const match = line === null ? undefined : routes.find(line[1], line[2]);
+  const match = line === null ? undefined : routes.find(line[1], line[2], line[3] ?? '');
   if (line === null || match === undefined) return undefined;
   FIELDS.lastIndex = REQUEST_LINE.lastIndex;
   if (!FIELDS.test(text) || FIELDS.lastIndex - at > MAX_HEAD_LENGTH) return undefined;
@@ -121,5 +122,5 @@ export function mayBegin(text: string, routes: HotRoutes): boolean {
   if (!text.includes('\n')) return /^[A-Z]{0,7}(?:$| $| \/)/.test(text);
   REQUEST_LINE.lastIndex = 0;
   const line = REQUEST_LINE.exec(text);
-  return line !== null && routes.find(line[1], line[2]) !== undefined;
+  return line !== null && routes.find(line[1], line[2], line[3] ?? '') !== undefined;
 }

@@ -1,24 +1,15 @@
-import { Failure, quote } from '../../base/failure.js';
-import { describeRange, parseWhole } from '../../base/text.js';
 import { whole } from '../../config/validate.js';
+import type { HotRoute } from '../hot.js';
 import { RATE_RESPONSE_HEADERS } from '../rate/described.js';
 import type { RateHandler } from '../rate/handler.js';
 import { rateQuerySchema } from '../rate/query.js';
 import { askThroughHono } from '../rate/through-hono.js';
-import { failureResponse, respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
-import { targetOf } from '../target.js';
-
-const REFUSED = 429;
-const DENY_RANGE = [400, 499] as const;
-
-const NO_KEY = new Failure(
-  'invalid_argument',
-  'X-Rate-Key is missing or empty; have the proxy set it to the key.',
-);
+import { DENY_RANGE, GateHandler } from './handler.js';
 
 /** `/rate` for the auth subrequests of proxies, which choose neither the method nor, easily, an escaped path. */
 export function gateRoute(rate: RateHandler): Route {
+  const gate = new GateHandler(rate);
   return route({
     method: 'ALL',
     path: '/v1/gate',
@@ -39,25 +30,20 @@ export function gateRoute(rate: RateHandler): Route {
       403: { description: 'Refused, with deny=403.', schema: null },
     },
     selfContained: true,
-    async handle(request) {
-      const key = request.caller.header('x-rate-key') ?? '';
-      const asked = new URLSearchParams(targetOf(request.c.env.incoming).query).get('deny')?.trim();
-      const deny = asked ? parseWhole(asked, ...DENY_RANGE) : REFUSED;
-      let fault = key === '' ? NO_KEY : undefined;
-      if (deny === undefined)
-        fault = new Failure(
-          'invalid_argument',
-          `deny must be ${describeRange(...DENY_RANGE)}, not ${quote(asked)}.`,
-        );
-      // The header is the key itself, and the rate handler expects a path segment.
-      const { status, headers, body, failure } = await askThroughHono(
-        rate,
-        request,
-        key.replaceAll('%', '%25'),
-        fault,
-      );
-      if (failure !== undefined) return failureResponse(failure);
-      return respondWith(status === REFUSED ? (deny ?? status) : status, headers, body);
-    },
+    handle: (request) =>
+      askThroughHono(request, '', (exchange, failure) =>
+        gate.ask(exchange, request.caller.header('x-rate-key'), failure),
+      ),
   });
+}
+
+export function hotGate(rate: RateHandler): HotRoute {
+  const gate = new GateHandler(rate);
+  return {
+    methods: ['HEAD', 'GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'],
+    path: '/v1/gate',
+    readsBody: false,
+    query: undefined,
+    serve: (exchange) => gate.ask(exchange, exchange.rateKey),
+  };
 }

@@ -8,7 +8,8 @@ import {
 import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.js';
 import { isShadowed } from '../../limits/request-id.js';
 import { isAllowed, isDecided, reasonOf, type Verdict } from '../../limits/verdict.js';
-import { failureContent, failureHeaders, failureOf, HTTP_STATUS } from '../failures.js';
+import { failureAnswer } from '../answering.js';
+import { failureOf } from '../failures.js';
 import type { HttpAnswer } from '../rate/handler.js';
 import { NO_STORE } from '../responses.js';
 
@@ -33,17 +34,8 @@ export function decisionAnswer(
   style: RateHeaderStyle,
 ): HttpAnswer {
   const binding = bindingOf(verdicts);
+  if (!isDecided(binding.outcome)) return failureAnswer(failureOf(binding.outcome));
   const headers = ['Content-Type', 'application/json', NO_STORE[0], NO_STORE[1]];
-  if (!isDecided(binding.outcome)) {
-    const failure = failureOf(binding.outcome);
-    const { body } = failureContent(failure, false);
-    return {
-      status: HTTP_STATUS[failure.kind],
-      headers: [...headers, ...failureHeaders(failure)],
-      body,
-      failure,
-    };
-  }
   addRateHeaders(headers, binding, style, style === 'ietf' ? verdicts.flatMap(readingsOf) : undefined);
   const limits = limitsJson(keys, verdicts);
   if (!isAllowed(binding.outcome)) {

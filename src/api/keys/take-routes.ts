@@ -1,13 +1,31 @@
 import type { RateHeaderStyle } from '../../limits/rate-headers.js';
-import type { Verdict } from '../../limits/verdict.js';
-import { isGone, watchHangUp } from '../caller.js';
+import type { Ticket } from '../../limits/verdict.js';
+import { type Answering, answerLater, answerThroughHono, hotRoute, jsonAnswer } from '../answering.js';
+import { type HotRoute, NO_QUERY } from '../hot.js';
+import { checkedSmallBody, withShortcut } from '../input.js';
 import { RATE_RESPONSE_HEADERS } from '../rate/described.js';
-import { CLIENT_LEFT } from '../request-log.js';
-import { respondWith } from '../responses.js';
+import { LEFT, type RateHandler } from '../rate/handler.js';
 import { type Route, route } from '../route.js';
 import { decisionAnswer } from './decision.js';
-import { decisionSchema, settlementSchema, settleSchema, takeSchema } from './schemas.js';
+import { scanTakeJson } from './scan.js';
+import { decisionSchema, settlementSchema, settleSchema, type TakeBody, takeSchema } from './schemas.js';
 import { keysTakeOf, type TakeService } from './service.js';
+
+withShortcut(takeSchema, scanTakeJson);
+
+function take(
+  service: TakeService,
+  style: RateHeaderStyle,
+  body: TakeBody,
+  answering: Answering,
+): Ticket | undefined {
+  const request = keysTakeOf(body);
+  return service.takeKeys(
+    request,
+    () => answering.isGone(),
+    (verdicts) => answering.respond(answering.isGone() ? LEFT : decisionAnswer(request, verdicts, style)),
+  );
+}
 
 export function takeRoutes(service: TakeService, style: RateHeaderStyle): Route[] {
   return [
@@ -21,21 +39,8 @@ export function takeRoutes(service: TakeService, style: RateHeaderStyle): Route[
       response: decisionSchema,
       answers: { 429: { description: 'Refused; nothing was taken.', schema: decisionSchema } },
       responseHeaders: RATE_RESPONSE_HEADERS,
-      async handle({ body, c }) {
-        const { incoming } = c.env;
-        const request = keysTakeOf(body);
-        let left = false;
-        const hasLeft = (): boolean => (left = isGone(incoming));
-        let unwatch: (() => void) | undefined;
-        const verdicts = await new Promise<Verdict[]>((resolve) => {
-          const ticket = service.takeKeys(request, hasLeft, resolve);
-          if (ticket !== undefined) unwatch = watchHangUp(incoming, () => ticket.cancel());
-        });
-        unwatch?.();
-        if (left) return respondWith(CLIENT_LEFT, [], '');
-        const answer = decisionAnswer(request, verdicts, style);
-        return respondWith(answer.status, answer.headers, answer.body);
-      },
+      handle: (request) =>
+        answerThroughHono(request, (answering) => take(service, style, request.body, answering)),
     }),
     route({
       method: 'POST',
@@ -48,4 +53,22 @@ export function takeRoutes(service: TakeService, style: RateHeaderStyle): Route[
       handle: ({ body }) => service.settle(body),
     }),
   ];
+}
+
+const HOT = { methods: ['POST'], readsBody: true, query: NO_QUERY };
+
+export function hotTake(rate: RateHandler, service: TakeService): HotRoute {
+  return hotRoute(rate, { ...HOT, path: '/v1/take' }, ({ body }, answering) =>
+    take(service, rate.settings.rateHeaders, checkedSmallBody(takeSchema, body), answering),
+  );
+}
+
+export function hotSettle(rate: RateHandler, service: TakeService): HotRoute {
+  return hotRoute(rate, { ...HOT, path: '/v1/settle' }, ({ body }, answering) => {
+    const settled = service.settle(checkedSmallBody(settleSchema, body));
+    return answerLater(
+      answering,
+      settled.then((settlement) => jsonAnswer(JSON.stringify(settlement))),
+    );
+  });
 }

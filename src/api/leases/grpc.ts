@@ -1,11 +1,16 @@
 import type { Log } from '../../base/log.js';
 import { MAX_KEY_BYTES } from '../../base/text.js';
-import { Capacity } from '../../generated/doorman/doorman_pb.js';
+import {
+  Capacity,
+  type GetCapacityRequest,
+  GetCapacityRequestSchema,
+} from '../../generated/doorman/doorman_pb.js';
 import type { Caller } from '../access.js';
-import type { GrpcService } from '../grpc.js';
-import { grpcService } from '../grpc-service.js';
+import { answerWith, type GrpcCall, type GrpcService } from '../grpc.js';
+import { grpcService, hotMethod } from '../grpc-service.js';
 import { addressCalled, nanAsZero, repeatsFailedCalls, withProbeAnswered } from './doorman.js';
 import { algorithmMessage, leaseIn, leaseMessage } from './messages.js';
+import { clientWish, leasesBytes, type Refresh, scanRefresh } from './refresh-messages.js';
 import { isPassing, type LeaseService, leasesIn, type Result } from './service.js';
 
 const CANNOT_ANSWER = { mastership: {} };
@@ -18,23 +23,37 @@ interface Instance {
   readonly log: Log;
 }
 
+export function refreshOf({ clientId, resource }: GetCapacityRequest): Refresh {
+  const wishes = resource.map(({ resourceId, priority, wants, has }) =>
+    clientWish(resourceId, Number(priority), wants, has && leaseIn(has)),
+  );
+  return { clientId, wishes };
+}
+
 /** Every healthy instance is the master, as it forwards to the owner. */
 export function capacityService(service: LeaseService, { isHealthy, port, log }: Instance): GrpcService {
   let loggedAt = -Infinity;
 
   /** The schema has no place for one resource's error, so the log is where it shows. */
-  function responseOf(results: readonly Result[], caller: Caller) {
+  function leasesFor(results: readonly Result[], call: Pick<GrpcCall, 'caller'>) {
     const isRefused = ({ failure }: Result): boolean => failure !== undefined && !isPassing(failure);
-    const leases = leasesIn(repeatsFailedCalls(caller) ? results.filter((one) => !isRefused(one)) : results);
     const refused = results.find(isRefused);
+    const answered =
+      refused && repeatsFailedCalls(call.caller) ? results.filter((one) => !isRefused(one)) : results;
+    const leases = leasesIn(answered);
     if (refused && performance.now() - loggedAt >= LEFT_OUT_LOG_MILLIS) {
       loggedAt = performance.now();
       log.warn('A resource was left out of an answer', {
         resource: refused.resource.slice(0, MAX_KEY_BYTES),
-        address: caller.address,
+        address: call.caller.address,
         reason: refused.failure?.message,
       });
     }
+    return leases;
+  }
+
+  function responseOf(results: readonly Result[], caller: Caller) {
+    const leases = leasesFor(results, { caller });
     if (leases === undefined) return CANNOT_ANSWER;
     return {
       response: leases.map(({ resource, granted }) => ({
@@ -46,24 +65,22 @@ export function capacityService(service: LeaseService, { isHealthy, port, log }:
     };
   }
 
-  return grpcService(Capacity, {
+  const getCapacity = hotMethod({
+    input: GetCapacityRequestSchema,
+    scan: scanRefresh,
+    convert: refreshOf,
+    serve: ({ clientId, wishes }, call) =>
+      answerWith(call, service.get('client', clientId, wishes), (results) =>
+        leasesBytes(leasesFor(results, call)),
+      ),
+  });
+  const others = grpcService(Capacity, {
     discovery: {
       access: 'user',
       handle: (_, caller) =>
         isHealthy()
           ? { isMaster: true, mastership: { masterAddress: addressCalled(caller, port()) } }
           : { isMaster: false, mastership: {} },
-    },
-    getCapacity: {
-      access: 'user',
-      async handle({ clientId, resource }, caller) {
-        const wishes = resource.map(({ resourceId, priority, wants, has }) => ({
-          resource: resourceId,
-          bands: [{ priority: Number(priority), clients: 1, wants: nanAsZero(wants) }],
-          has: has && leaseIn(has),
-        }));
-        return responseOf(await service.get('client', clientId, wishes), caller);
-      },
     },
     getServerCapacity: {
       access: 'user',
@@ -90,4 +107,5 @@ export function capacityService(service: LeaseService, { isHealthy, port, log }:
         (await service.release(clientId, resourceId)) ? {} : CANNOT_ANSWER,
     },
   });
+  return new Map([...others, ['GetCapacity', getCapacity]]);
 }

@@ -9,17 +9,17 @@ import {
   LimitSchema,
   type Limits,
   LimitsSchema,
-  type States as StatesMessage,
   type StatesRequest,
-  StatesSchema,
+  StatesRequestSchema,
 } from '../../generated/weir/v1/limiter_pb.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import { inSlices } from '../body.js';
-import type { GrpcService } from '../grpc.js';
-import { bytesMethod, grpcService } from '../grpc-service.js';
+import { answerWith, type GrpcCall, type GrpcMethod, type GrpcService } from '../grpc.js';
+import { bytesMethod, grpcService, hotMethod } from '../grpc-service.js';
 import { checkedInSteps } from '../input.js';
 import { decodePieces } from '../message.js';
 import { finishSchema, type NamedLimits } from './handlers.js';
+import { type IdsByKey, scanStatesRequest, statesBytes } from './messages.js';
 import type { States } from './states.js';
 
 // The HTTP routes speak protobuf JSON, so that is the way to and from the handlers.
@@ -63,10 +63,18 @@ async function finishOf(bytes: Uint8Array): Promise<z.output<typeof finishSchema
   );
 }
 
-const statesMessage = (states: States): StatesMessage => fromJsonString(StatesSchema, JSON.stringify(states));
-const idsByKey = ({ limitsByKey }: StatesRequest) =>
+export const idsByKey = ({ limitsByKey }: StatesRequest): IdsByKey =>
   Object.entries(limitsByKey).map(([key, { ids }]) => [key, ids] as const);
 const empty = (): object => ({});
+
+function statesMethod(ask: (request: IdsByKey, call: GrpcCall) => Promise<States>): GrpcMethod {
+  return hotMethod({
+    input: StatesRequestSchema,
+    scan: scanStatesRequest,
+    convert: idsByKey,
+    serve: (request, call) => answerWith(call, ask(request, call), statesBytes),
+  });
+}
 
 export function limiterService(named: NamedLimits): GrpcService {
   const methods = grpcService(Limiter, {
@@ -78,19 +86,15 @@ export function limiterService(named: NamedLimits): GrpcService {
     getLimitsAll: { access: 'user', handle: () => limitsMessage(named.getLimitsAll()) },
     removeLimits: { access: 'admin', handle: ({ ids }) => named.removeLimits(ids).then(empty) },
     removeLimitsAll: { access: 'admin', handle: () => named.removeLimitsAll().then(empty) },
-    peekStates: {
-      access: 'user',
-      handle: (request) => named.peekStates(idsByKey(request)).then(statesMessage),
-    },
-    checkStates: {
-      access: 'user',
-      handle: (request, _, stream) =>
-        named.checkStates(idsByKey(request), () => stream.closed).then(statesMessage),
-    },
   });
   const finish = bytesMethod('user', async (bytes) => {
     await named.finishRequest(await finishOf(bytes));
     return new Uint8Array();
   });
-  return new Map([...methods, ['FinishRequest', finish]]);
+  return new Map([
+    ...methods,
+    ['FinishRequest', finish],
+    ['PeekStates', statesMethod((request) => named.peekStates(request))],
+    ['CheckStates', statesMethod((request, call) => named.checkStates(request, () => call.closed))],
+  ]);
 }

@@ -17,16 +17,18 @@ import {
   plainTake,
   reasonOf,
   type Take,
-  type Verdict,
+  Verdict,
 } from '../../limits/verdict.js';
-import { isGone } from '../caller.js';
+import { type Answering, answerLater, answerThroughHono, hotRoute, jsonAnswer } from '../answering.js';
 import { errorBody, errorSchema, failureOf } from '../failures.js';
+import type { HotRoute } from '../hot.js';
+import { checkedSmallBody } from '../input.js';
 import { limitsJson } from '../keys/decision.js';
 import { limitStatusSchema, reasonSchema } from '../keys/schemas.js';
 import { keysTakeOf, type TakeService } from '../keys/service.js';
-import { jsonResponse } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { type Items, itemsSchema, MAX_BATCH_ITEMS } from './batch-items.js';
+import type { HttpAnswer, RateHandler } from './handler.js';
 
 const answersSchema = z.array(
   z.object({
@@ -83,7 +85,8 @@ async function decideAll(service: TakeService, requests: Request[]): Promise<(Ve
       const several = hasSeveralKeys(requests[next]);
       let unanswered = 1;
       for (; next < requests.length && hasSeveralKeys(requests[next]) === several; next++) {
-        const [index, request] = [next, requests[next]];
+        const index = next;
+        const request = requests[index];
         const done = (answer: Verdict | Verdict[]): void => {
           answers[index] = answer;
           if (--unanswered === 0) resolve();
@@ -100,6 +103,9 @@ async function decideAll(service: TakeService, requests: Request[]): Promise<(Ve
 
 /** Every part but an error or a key is a number or an id, so nothing else needs escaping. */
 function answerJson(request: Request, answer: Verdict | Verdict[], detail: boolean): string {
+  // The usual answer, in as few pieces as can be: joining them is most of what an item costs.
+  if (answer instanceof Verdict && answer.outcome === Outcome.granted && answer.holdMillis === 0 && !detail)
+    return `{"allowed":true,"remaining":${answer.remaining},"retry_after_millis":0,"id":"${requestId(answer)}"}`;
   const verdicts = Array.isArray(answer) ? answer : undefined;
   const verdict = verdicts === undefined ? (answer as Verdict) : bindingOf(verdicts);
   const { outcome } = verdict;
@@ -131,6 +137,26 @@ function answerJson(request: Request, answer: Verdict | Verdict[], detail: boole
   return `${json}}`;
 }
 
+async function answerBatch(
+  service: TakeService,
+  items: Items,
+  { detail, limits }: { detail: boolean; limits: boolean },
+  answering: Answering,
+): Promise<HttpAnswer> {
+  const requests = requestsOf(items, limits);
+  const answers = await decideAll(service, requests);
+  if (answering.isGone()) {
+    for (const [index, request] of requests.entries())
+      service.giveBack('keys' in request ? request.keys : [request.key], [answers[index]].flat());
+  }
+  let json = '[';
+  for (let index = 0; index < answers.length; index++) {
+    if (index > 0) json += ',';
+    json += answerJson(requests[index], answers[index], detail);
+  }
+  return jsonAnswer(`${json}]`);
+}
+
 export function batchRoute(service: TakeService): Route {
   return route({
     method: 'POST',
@@ -146,16 +172,21 @@ export function batchRoute(service: TakeService): Route {
     }),
     body: itemsSchema,
     response: answersSchema,
-    async handle({ body, query, c }) {
-      const requests = requestsOf(body, query.limits);
-      const answers = await decideAll(service, requests);
-      if (isGone(c.env.incoming)) {
-        for (const [index, request] of requests.entries())
-          service.giveBack('keys' in request ? request.keys : [request.key], [answers[index]].flat());
-      }
-      return jsonResponse(
-        `[${answers.map((answer, index) => answerJson(requests[index], answer, query.detail)).join(',')}]`,
-      );
-    },
+    handle: (request) =>
+      answerThroughHono(request, (answering) =>
+        answerLater(answering, answerBatch(service, request.body, request.query, answering)),
+      ),
+  });
+}
+
+export function hotBatch(rate: RateHandler, service: TakeService): HotRoute {
+  const query = /^(?:detail=true(?:&limits=true)?|limits=true)$/;
+  const outline = { methods: ['POST'], path: '/v1/batch', readsBody: true, query };
+  return hotRoute(rate, outline, ({ body, rawQuery }, answering) => {
+    const wanted = { detail: rawQuery.includes('detail'), limits: rawQuery.includes('limits') };
+    return answerLater(
+      answering,
+      answerBatch(service, checkedSmallBody(itemsSchema, body), wanted, answering),
+    );
   });
 }

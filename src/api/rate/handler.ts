@@ -40,14 +40,14 @@ export interface Exchange {
 }
 
 const TEXT = 'text/plain; charset=utf-8';
-const LEFT: HttpAnswer = { status: CLIENT_LEFT, headers: [], body: '' };
+export const LEFT: HttpAnswer = { status: CLIENT_LEFT, headers: [], body: '' };
 export const HEALTHY: HttpAnswer = { status: 200, headers: ['Content-Type', TEXT, ...NO_STORE], body: 'OK' };
 
 /** The one handler of `/rate/:key`. The fast lane, the HTTP/2 lane and the Hono route all call it. */
 export class RateHandler {
-  private readonly router: Router;
+  readonly router: Router;
   readonly access: Access;
-  private readonly requestLog: RequestLog;
+  readonly requestLog: RequestLog;
   readonly settings: QuerySettings;
   /** Most clients send the same query every time. */
   private lastQuery = '';

@@ -40,11 +40,12 @@ export const rateQuerySchema = z.object({
 });
 
 const NAMES = Object.keys(rateQuerySchema.shape);
-const ONLY_KNOWN = new RegExp(`^(?:(?:${NAMES.join('|')})=[^&]+(?:&|$))*$`);
+const only = (names: string[]): RegExp => new RegExp(`^(?:(?:${names.join('|')})=[^&]+(?:&|$))*$`);
+const [ONLY_KNOWN, ONLY_KNOWN_AT_GATE] = [only(NAMES), only([...NAMES, 'deny'])];
 
 /** A sentence about the first parameter that is not read. The gate also reads `deny`. */
 export function queryWarning(query: string, viaGate: boolean): string | undefined {
-  if (ONLY_KNOWN.test(query)) return undefined;
+  if ((viaGate ? ONLY_KNOWN_AT_GATE : ONLY_KNOWN).test(query)) return undefined;
   const known = viaGate ? [...NAMES, 'deny'] : NAMES;
   for (const [name, text] of new URLSearchParams(query)) {
     if (!known.includes(name)) return unknownParameter(name, known);

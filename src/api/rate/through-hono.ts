@@ -1,18 +1,19 @@
 import { Failure } from '../../base/failure.js';
+import type { Ticket } from '../../limits/verdict.js';
 import { readBody } from '../body.js';
 import { isGone, watchHangUp } from '../caller.js';
 import { hasUnreadBody } from '../misplaced.js';
+import { respondWith } from '../responses.js';
 import type { RouteRequest } from '../route.js';
 import { targetOf } from '../target.js';
-import type { Exchange, HttpAnswer, RateHandler } from './handler.js';
+import type { Exchange } from './handler.js';
 
-/** Puts a request that came through Hono to the rate handler. `refusal` answers it with a failure instead. */
+/** Presents a request that came through Hono to a handler of exchanges, with the fault in its body if there is one. */
 export async function askThroughHono(
-  rate: RateHandler,
   { c, caller }: Pick<RouteRequest<unknown, unknown>, 'c' | 'caller'>,
   rawKey: string,
-  refusal?: Failure,
-): Promise<HttpAnswer> {
+  ask: (exchange: Exchange, failure: Failure | undefined) => Ticket | undefined,
+): Promise<Response> {
   const { incoming } = c.env;
   const length = caller.header('content-length');
   const hasBody = Number(length) > 0 || caller.header('transfer-encoding') !== undefined;
@@ -20,7 +21,7 @@ export async function askThroughHono(
   if (!hasBody) incoming.resume();
   const reading = hasBody ? readBody(incoming, length).then(() => undefined, Failure.from) : undefined;
   // Pipelined requests reach the rate handler in order only if one without a body waits for those before it.
-  const failure = (await inTurn(incoming, reading)) ?? refusal;
+  const failure = await inTurn(incoming, reading);
 
   return new Promise((resolve) => {
     let unwatch: (() => void) | undefined;
@@ -30,16 +31,14 @@ export async function askThroughHono(
       rawQuery: targetOf(incoming).query,
       authorization: caller.header('authorization'),
       correlationId: caller.header('x-correlation-id'),
-      viaGate: targetOf(incoming).path === '/v1/gate',
       unreadBody: hasUnreadBody(caller),
       isGone: () => isGone(incoming),
-      respond(answer) {
+      respond({ status, headers, body }) {
         unwatch?.();
-        resolve(answer);
+        resolve(respondWith(status, headers, body));
       },
     };
-    if (failure !== undefined) return rate.fail(exchange, failure);
-    const ticket = rate.ask(exchange);
+    const ticket = ask(exchange, failure);
     if (ticket === undefined) return;
     unwatch = watchHangUp(incoming, () => ticket.cancel());
   });

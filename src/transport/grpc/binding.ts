@@ -8,7 +8,7 @@ import { StreamRequest } from '../http2/node-streams.js';
 import type { RequestHead } from '../http2/request-head.js';
 import type { Stream } from '../http2/stream.js';
 import { type CallHost, StreamCall } from './call.js';
-import { Deadlines, timeoutOf } from './deadlines.js';
+import { Deadlines } from './deadlines.js';
 
 const isProtobuf = (type = ''): boolean =>
   type === 'application/grpc' || /^application\/grpc(\+proto)?($|;)/.test(type);
@@ -43,7 +43,7 @@ export class GrpcBinding implements CallHost {
     const { head } = stream;
     const call = new StreamCall(stream, this);
     try {
-      if (head.grpcTimeout !== undefined) this.deadlines.watch(call, timeoutOf(head.grpcTimeout));
+      if (head.grpcTimeout !== undefined) this.deadlines.watch(call, head.grpcTimeout);
     } catch (error) {
       call.fail(Failure.from(error));
       return;

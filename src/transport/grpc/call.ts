@@ -101,9 +101,9 @@ export class StreamCall extends SmallBodyReceiver implements GrpcCall, Timed {
     if (this.end(CLIENT_LEFT)) ticket?.cancel();
   }
 
-  protected serve(body: Buffer): void {
-    const message = plainMessage(body);
-    if (message === undefined) this.serveStreamed(new StreamRequest(this.stream, body));
+  protected serve(bytes: Buffer, start: number, end: number): void {
+    const message = plainMessage(bytes, start, end);
+    if (message === undefined) this.serveStreamed(new StreamRequest(this.stream, bytes.subarray(start, end)));
     else this.invoke(this.method as GrpcMethod, message);
   }
 

@@ -6,7 +6,7 @@ const UNIT_MILLIS: Record<string, number> = { H: 3_600_000, M: 60_000, S: 1000, 
 const STEP_MILLIS = 3;
 
 /** In milliseconds, from a `grpc-timeout` header. */
-export function timeoutOf(header: string): number {
+function timeoutOf(header: string): number {
   if (!/^\d{1,8}[HMSmun]$/.test(header))
     throw new Failure('invalid_argument', `grpc-timeout is ${quote(header)}; write it like 500m.`);
   return Number.parseInt(header, 10) * UNIT_MILLIS[header[header.length - 1]];
@@ -25,8 +25,14 @@ export interface Timed {
 export class Deadlines {
   private newer: Timed[] = [];
   private older: Timed[] = [];
+  private lastHeader: string | undefined = undefined;
+  private lastMillis = 0;
 
-  watch(call: Timed, millis: number): void {
+  /** Throws if the header is not valid. */
+  watch(call: Timed, header: string): void {
+    const millis = header === this.lastHeader ? this.lastMillis : timeoutOf(header);
+    this.lastHeader = header;
+    this.lastMillis = millis;
     if (millis > MAX_TIMER_MILLIS) return;
     call.deadline = performance.now() + millis;
     if (this.newer.push(call) === 1 && this.older.length === 0) setTimeout(this.step, STEP_MILLIS);

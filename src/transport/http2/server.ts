@@ -63,9 +63,10 @@ class StreamExchange extends SmallBodyReceiver implements HotExchange {
     stream.responder.respond(stream, status, headers, this.method === 'HEAD' ? '' : body);
   }
 
-  serve(body: Buffer): void {
-    this.body = body;
+  serve(bytes: Buffer, start: number, end: number): void {
+    if (start < end) this.body = bytes.subarray(start, end);
     this.ticket = this.route.serve(this);
+    this.body = NO_BODY;
   }
 
   protected serveStreamed(request: StreamRequest): void {
@@ -114,14 +115,14 @@ export class Http2Server implements ConnectionHost {
     const { method, target, contentLength } = stream.head;
     const mark = target.indexOf('?');
     const path = mark === -1 ? target : target.slice(0, mark);
-    const found = this.lanes.hot.find(method, path);
+    const query = mark === -1 ? '' : escapeHighBytes(target.slice(mark + 1));
+    const found = this.lanes.hot.find(method, path, query);
     if (found === undefined || target.includes('#')) return false;
     const { route, start } = found;
     if (!route.readsBody && contentLength > 0) return false;
-    const query = mark === -1 ? '' : escapeHighBytes(target.slice(mark + 1));
     const exchange = new StreamExchange(stream, route, this.lanes, path.slice(start.length), query);
     if (route.readsBody) exchange.gather();
-    else exchange.serve(NO_BODY);
+    else exchange.serve(NO_BODY, 0, 0);
     return true;
   }
 

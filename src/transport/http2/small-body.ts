@@ -23,12 +23,12 @@ export abstract class SmallBodyReceiver implements Receiver {
     stream.receiver = this;
   }
 
-  /** The bytes lie in a larger buffer, and must not be kept for long. */
-  protected abstract serve(body: Buffer): void;
+  /** The body lies in a larger buffer, which must not be kept for long. */
+  protected abstract serve(bytes: Buffer, start: number, end: number): void;
   protected abstract serveStreamed(request: StreamRequest): void;
 
   gather(): void {
-    if (this.stream.requestEnded) this.serve(NO_BODY);
+    if (this.stream.requestEnded) this.serve(NO_BODY, 0, 0);
     else if (this.stream.head.contentLength > SMALL_BODY_BYTES) this.handOn();
     else this.gathering = true;
   }
@@ -40,7 +40,8 @@ export abstract class SmallBodyReceiver implements Receiver {
     if (this.length > SMALL_BODY_BYTES) this.handOn();
     else if (last) {
       this.gathering = false;
-      this.serve(whole ? bytes.subarray(start, end) : this.taken());
+      if (whole) this.serve(bytes, start, end);
+      else this.serve(this.taken(), 0, this.length);
     }
     return true;
   }

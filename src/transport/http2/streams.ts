@@ -1,3 +1,4 @@
+import { SerialMap } from '../../base/serial-map.js';
 import {
   type Allowance,
   CONNECTION_WINDOW,
@@ -15,6 +16,8 @@ import type { RequestHead } from './request-head.js';
 import { Sender } from './sender.js';
 import { type Body, type Headers, type Responder, Stream } from './stream.js';
 
+/** Only odd ids are used, so this has room for the latest 128 streams. */
+const STREAM_SLOTS = 256;
 const NO_BYTES = Buffer.alloc(0);
 /** A client that is still sending when its answer ends gets a whole tick to finish, as some take a reset for a failure. */
 const LINGER_TICKS = 2;
@@ -29,7 +32,7 @@ export interface StreamHost {
 /** The streams of one connection: their states, and the windows for what the client sends on them. */
 export class Streams implements Responder {
   readonly remoteAddress: string | undefined;
-  readonly open = new Map<number, Stream>();
+  readonly open = new SerialMap<Stream>(STREAM_SLOTS);
   readonly resets: Allowance = resetAllowance();
   readonly overhead: Allowance = overheadAllowance();
   readonly sender: Sender;
@@ -63,7 +66,7 @@ export class Streams implements Responder {
     else if (!this.hasRoom() || head.method === 'CONNECT') this.reject(id, ErrorCode.refusedStream);
     else {
       if (head.tooLarge) this.resets.spend(2);
-      this.open.set(id, stream);
+      this.open.add(stream);
       this.host.streamsLeft--;
       this.host.serve(stream);
     }
@@ -146,7 +149,7 @@ export class Streams implements Responder {
 
   /** Last first, so that no waiter is granted for another's leaving. */
   closeAll(): void {
-    for (const stream of [...this.open.values()].reverse()) this.close(stream);
+    for (const stream of this.open.inOrder().reverse()) this.close(stream);
   }
 
   private hasRoom(): boolean {
@@ -204,7 +207,7 @@ export class Streams implements Responder {
   private close(stream: Stream): void {
     if (stream.closed) return;
     stream.closed = true;
-    this.open.delete(stream.id);
+    this.open.delete(stream);
     this.host.streamsLeft++;
     this.sender.forget(stream);
     stream.receiver?.onClose();

@@ -7,10 +7,6 @@ import { FIRST_DYNAMIC_INDEX, STATIC_TABLE } from './static-table.js';
 const STATIC_FIELDS = STATIC_TABLE.map(([name, value]) => new Field(name, value));
 const scratch = Buffer.allocUnsafeSlow(decodedBound(MAX_BLOCK_BYTES));
 
-/** How a `:path` begins that stays out of the table, as nghttp2 and so Envoy send every one. */
-const LITERAL_PATH = 4;
-const MAX_KEPT_PATH_BYTES = 128;
-
 const fault = (what: string): ConnectionError =>
   new ConnectionError(ErrorCode.compression, `A header block ${what}.`);
 
@@ -18,17 +14,35 @@ export interface FieldSink {
   add(field: Field): void;
 }
 
+/** The latest value of a field as it was sent. nghttp2 never adds a path or a length to the table, however often it repeats. */
+class Literal {
+  field: Field | undefined = undefined;
+  length = 0;
+  private readonly bytes = new Uint8Array(64);
+
+  standsAt(bytes: Buffer, start: number, end: number): boolean {
+    if (this.length > end - start) return false;
+    for (let i = this.length - 1; i >= 0; i--) if (this.bytes[i] !== bytes[start + i]) return false;
+    return true;
+  }
+
+  note(field: Field, bytes: Buffer, start: number, end: number): void {
+    if (end - start > this.bytes.length) return;
+    this.field = field;
+    this.length = end - start;
+    for (let i = 0; i < this.length; i++) this.bytes[i] = bytes[start + i];
+  }
+}
+
 /** Reads the header blocks of one connection. A field from a table costs no new object, and is not checked again. */
 export class HpackDecoder {
   /** The dynamic table, oldest first. */
   private readonly table: Field[] = [];
+  /** By the static index of the name. A token is left out, as the time of a comparison would tell of it. */
+  private readonly latest = new Map<number, Literal>();
   private size = 0;
   private capacity = DEFAULT_TABLE_BYTES;
   private at = 0;
-  /** The last such path, and the bytes that it came as. */
-  private lastPath: Field | undefined;
-  private readonly lastPathBytes: number[] = [];
-  private lastPathLength = 0;
 
   decode(bytes: Buffer, start: number, end: number, sink: FieldSink): void {
     this.at = start;
@@ -37,34 +51,26 @@ export class HpackDecoder {
       const first = bytes[this.at];
       if (first >= 128) sink.add(this.lookUp(this.integer(bytes, end, 127)));
       else if (first >= 64) sink.add(this.insert(this.literal(bytes, end, 63)));
-      else if (first < 32)
-        sink.add(first === LITERAL_PATH ? this.path(bytes, end) : this.literal(bytes, end, 15));
+      else if (first < 32) sink.add(this.literal(bytes, end, 15));
       else throw fault('resizes the table after a field');
     }
-  }
-
-  /** A gRPC client sends one long path again and again, and comparing it is quicker than decoding it. */
-  private path(bytes: Buffer, end: number): Field {
-    const { at: start, lastPath, lastPathBytes: kept, lastPathLength: length } = this;
-    let same = 0;
-    while (same < length && start + same < end && kept[same] === bytes[start + same]) same++;
-    if (lastPath !== undefined && same === length) {
-      this.at += length;
-      return lastPath;
-    }
-    const field = this.literal(bytes, end, 15);
-    if (this.at - start > MAX_KEPT_PATH_BYTES) return field;
-    this.lastPath = field;
-    this.lastPathLength = this.at - start;
-    for (let i = same; i < this.lastPathLength; i++) kept[i] = bytes[start + i];
-    return field;
   }
 
   private literal(bytes: Buffer, end: number, mask: number): Field {
     const index = this.integer(bytes, end, mask);
     if (index === 0) return new Field(this.text(bytes, end), this.text(bytes, end));
     const { name, role } = this.lookUp(index);
-    return new Field(name, this.text(bytes, end), role);
+    const start = this.at;
+    const latest = this.latest.get(index);
+    if (latest?.field !== undefined && latest.standsAt(bytes, start, end)) {
+      this.at += latest.length;
+      return latest.field;
+    }
+    const field = new Field(name, this.text(bytes, end), role);
+    if (latest !== undefined) latest.note(field, bytes, start, this.at);
+    else if (index < FIRST_DYNAMIC_INDEX && role !== 'other' && role !== 'authorization')
+      this.latest.set(index, new Literal());
+    return field;
   }
 
   private lookUp(index: number): Field {
