@@ -6,11 +6,14 @@ import { batch } from './scenarios/batch.js';
 import { bodies, configFiles, messages } from './scenarios/bodies.js';
 import { client } from './scenarios/client.js';
 import { engine } from './scenarios/engine.js';
+import { envoy } from './scenarios/envoy.js';
 import { idle, memory } from './scenarios/footprint.js';
 import { forwarding } from './scenarios/forwarding.js';
+import { hotRoutes } from './scenarios/hot-routes.js';
 import { hotKey, manyKeys, refusals } from './scenarios/http1.js';
 import { http2 } from './scenarios/http2.js';
 import { ioThreads } from './scenarios/io-threads.js';
+import { latency } from './scenarios/latency.js';
 import { leaseExample, leases } from './scenarios/leases.js';
 import { overload, smallContainer } from './scenarios/overload.js';
 import { policies, policyMemory } from './scenarios/policies.js';
@@ -28,7 +31,10 @@ const SCENARIOS: Record<string, Scenario> = {
   http1: manyKeys,
   'hot-key': hotKey,
   refusals,
+  'hot-routes': hotRoutes,
   http2,
+  latency,
+  envoy,
   batch,
   client,
   engine,

@@ -1,8 +1,8 @@
-import { check, countedLoad, inTurn, type Load, wrk } from '../support/load.js';
+import { check, countedLoad, inTurn, KEYS, type Load, wrk } from '../support/load.js';
 import type { Server } from '../support/processes.js';
-import { type Contender, interleave, median, peer, type Scenario } from '../support/scenario.js';
+import { type Contender, compared, interleave, type Scenario } from '../support/scenario.js';
 import { startHaproxy, startWeir } from '../support/servers.js';
-import { KEYS, rates, underWrk } from './http1.js';
+import { rates, underWrk } from './http1.js';
 
 const SIZE = 100;
 
@@ -27,14 +27,11 @@ export const batch: Scenario = async (plan) => {
     Weir: inBatches(startWeir),
     HAProxy: underWrk(startHaproxy),
   });
-  const value = median(rates(Weir)) * SIZE;
+  const decisions = rates(Weir).map((rate) => rate * SIZE);
   return [
     {
-      work: '/v1/batch, 100 keys a request',
-      value,
-      unit: 'decisions/s',
-      against: peer('HAProxy', rates(HAProxy)),
-      atLeast: 8,
+      ...compared('/v1/batch, 100 keys a request', 'decisions/s', decisions, 'HAProxy', rates(HAProxy)),
+      atLeast: 9,
     },
   ];
 };

@@ -1,8 +1,8 @@
-import { check, countedBy } from '../support/load.js';
+import { check, countedBy, KEYS } from '../support/load.js';
 import { CORES, ownProgram, runOn } from '../support/processes.js';
 import { interleave, median, peer, type Scenario } from '../support/scenario.js';
 import { startHaproxy, startWeir } from '../support/servers.js';
-import { KEYS, underWrk } from './http1.js';
+import { underWrk } from './http1.js';
 
 const CALLERS = 512;
 

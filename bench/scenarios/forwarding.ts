@@ -1,9 +1,9 @@
 import { hashMod } from '../../dist/routing/placement/hash-mod.js';
-import { check, countedLoad, inTurn, type Load, wrk } from '../support/load.js';
+import { check, countedLoad, inTurn, KEYS, type Load, wrk } from '../support/load.js';
 import { freePort, type Server } from '../support/processes.js';
 import { type Contender, interleave, median, peer, type Scenario } from '../support/scenario.js';
 import { startWeir } from '../support/servers.js';
-import { KEYS, rates } from './http1.js';
+import { rates } from './http1.js';
 
 /** Both instances share the server's core, so the ratio is the whole cost of the hop. */
 export const forwarding: Scenario = async (plan) => {

@@ -1,9 +1,8 @@
-import { check, countedLoad, type Load, overKeys, wrk } from '../support/load.js';
+import { check, countedLoad, KEYS, type Load, overKeys, wrk } from '../support/load.js';
 import type { Server } from '../support/processes.js';
-import { type Contender, interleave, median, peer, type Scenario } from '../support/scenario.js';
+import { type Contender, compared, interleave, type Scenario } from '../support/scenario.js';
 import { ROOMY, startFlexibleOnRedis, startHaproxy, startNginx, startWeir } from '../support/servers.js';
 
-export const KEYS = 10_000;
 const FLEXIBLE = 'rate-limiter-flexible on Redis';
 
 /** wrk against a server, with its grants checked: all under a roomy limit, and at most one a key under a limit of 1. */
@@ -37,20 +36,9 @@ function http1(work: string, keys: number, limit: number): Scenario {
       nginx: underWrk(startNginx, keys, limit),
       [FLEXIBLE]: underWrk(startFlexibleOnRedis, keys, limit),
     });
-    const speed = { work: `HTTP/1.1, ${work}`, value: median(rates(results.Weir)), unit: '/s' };
-    const p99s = (loads: Load[]): number[] => loads.map(({ p99Millis }) => p99Millis);
-    return [
-      { ...speed, against: peer('HAProxy', rates(results.HAProxy)), atLeast: 0.7 },
-      { ...speed, against: peer('nginx', rates(results.nginx)) },
-      { ...speed, against: peer(FLEXIBLE, rates(results[FLEXIBLE])), atLeast: 2 },
-      {
-        work: `${speed.work}: p99`,
-        value: median(p99s(results.Weir)),
-        unit: 'ms',
-        against: peer('HAProxy', p99s(results.HAProxy)),
-        atMost: 4,
-      },
-    ];
+    const against = (name: keyof typeof results) =>
+      compared(`HTTP/1.1, ${work}`, '/s', rates(results.Weir), name, rates(results[name]));
+    return [{ ...against('HAProxy'), atLeast: 0.7 }, against('nginx'), { ...against(FLEXIBLE), atLeast: 2 }];
   };
 }
 

@@ -1,8 +1,8 @@
-import { fillKeys } from '../support/load.js';
+import { fillKeys, KEYS } from '../support/load.js';
 import { type Server, scratchFile } from '../support/processes.js';
 import { interleave, median, peer, type Scenario } from '../support/scenario.js';
 import { ROOMY, startWeir } from '../support/servers.js';
-import { KEYS, rates, underWrk } from './http1.js';
+import { rates, underWrk } from './http1.js';
 
 export const MILLION = 1_000_000;
 

@@ -1,6 +1,7 @@
 import { CORES, program, runOn, type Server, scratchFile } from './processes.js';
 
 export const CONNECTIONS = 64;
+export const KEYS = 10_000;
 
 export interface Load {
   readonly perSecond: number;
@@ -63,20 +64,6 @@ export async function wrk(
   return { perSecond: (requests * 1e6) / micros, requests, refused, p99Millis: p99 / 1000 };
 }
 
-/** Requests a second over h2c, 16 connections of 32 streams. All must be granted. */
-export async function h2load({ url }: Server, seconds: number, cores = CORES.load): Promise<number> {
-  const urls = scratchFile(
-    'urls',
-    Array.from({ length: 10_000 }, (_, index) => `${url}/rate/key-${index}`).join('\n'),
-  );
-  const output = await runOn(cores, [program('h2load'), '-c16', '-m32', `-D${seconds}`, '-i', urls]);
-  check(
-    / 0 failed, 0 errored/.test(output) && / 0 4xx, 0 5xx/.test(output),
-    `h2load saw failures:\n${output}`,
-  );
-  return Number(/([\d.]+) req\/s/.exec(output)?.[1]);
-}
-
 /** Takes one from each of `key-0` to `key-(count-1)`. */
 export async function fillKeys({ url }: Server, count: number): Promise<void> {
   for (let from = 0; from < count; from += 1000) {
@@ -107,14 +94,15 @@ export function check(holds: boolean, otherwise: string): void {
 }
 
 /** Runs load on Weir, and checks that it counted what it granted, give or take what was in flight at the end. */
-export async function countedLoad(
+export async function countedLoad<L extends Pick<Load, 'requests' | 'refused'>>(
   weir: Server,
   unitsPerRequest: number,
-  run: () => Promise<Load>,
-): Promise<Load> {
+  run: () => Promise<L>,
+  inFlight = CONNECTIONS,
+): Promise<L> {
   const before = await countedBy(weir);
   const load = await run();
   const extra = ((await countedBy(weir)) - before) / unitsPerRequest - (load.requests - load.refused);
-  check(extra >= 0 && extra <= CONNECTIONS, `Weir counted ${extra} more requests than it granted`);
+  check(extra >= 0 && extra <= inFlight, `Weir counted ${extra} more requests than it granted`);
   return load;
 }

@@ -49,7 +49,7 @@ export function scratchPath(name: string): string {
   return join(scratch, `${files++}-${name}`);
 }
 
-export function scratchFile(name: string, content: string): string {
+export function scratchFile(name: string, content: string | Buffer): string {
   const path = scratchPath(name);
   writeFileSync(path, content);
   return path;

@@ -17,7 +17,7 @@ export function meetsTarget(row: Row): boolean | undefined {
 /** The rows as a Markdown table, which reads well in a terminal too. */
 export function table(rows: readonly Row[]): string {
   const lines = rows.map((row) => {
-    const { work, value, unit, against, atLeast, atMost } = row;
+    const { work, value, unit, against, spread, atLeast, atMost } = row;
     const ratio = ratioOf(row);
     const bound = atLeast === undefined ? `≤ ${atMost}` : `≥ ${atLeast}`;
     const met = meetsTarget(row);
@@ -26,10 +26,11 @@ export function table(rows: readonly Row[]): string {
       `${figure(value)} ${unit}`,
       against ? `${against.name}: ${against.value === undefined ? 'skipped' : figure(against.value)}` : '',
       ratio === undefined ? '' : `${ratio.toFixed(2)}×`,
+      spread?.map((each) => each.toFixed(2)).join(' to ') ?? '',
       met === undefined ? '' : `${bound}${against ? '×' : ` ${unit}`}${met ? '' : ', MISSED'}`,
     ];
   });
-  const head = ['Work', 'Weir', 'Against', 'Ratio', 'Target'];
+  const head = ['Work', 'Weir', 'Against', 'Ratio', 'Over the rounds', 'Target'];
   const widths = head.map((_, column) => Math.max(...[head, ...lines].map((line) => line[column].length)));
   const format = (cells: string[]): string =>
     `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`;

@@ -4,6 +4,8 @@ export interface Plan {
   readonly rounds: number;
   /** Of one contender in one round. */
   readonly seconds: number;
+  /** `seconds` unless said. */
+  readonly warmUpSeconds?: number;
   progress(text: string): void;
 }
 
@@ -14,6 +16,8 @@ export interface Row {
   readonly unit: string;
   /** What it is compared with. Without a value, that peer was skipped. */
   readonly against?: { readonly name: string; readonly value: number | undefined };
+  /** The lowest and the highest ratio within one round. */
+  readonly spread?: readonly [number, number];
   /** The bound on the ratio or, with nothing to compare with, on the value. */
   readonly atLeast?: number;
   readonly atMost?: number;
@@ -44,7 +48,7 @@ export async function interleave<T, Name extends string>(
     plan.progress(`warming up ${name}`);
     try {
       const measure = await contenders[name]();
-      await measure(plan.seconds);
+      await measure(plan.warmUpSeconds ?? plan.seconds);
       measures.set(name, measure);
     } catch (error) {
       if (!(error instanceof Missing) || name === names[0]) throw error;
@@ -63,4 +67,23 @@ export async function interleave<T, Name extends string>(
 /** The median of a contender's figures, as the `against` of a row. */
 export function peer(name: string, values: readonly number[]): Row['against'] {
   return { name, value: values.length > 0 ? median(values) : undefined };
+}
+
+/** A row from the figures of two contenders, round by round. */
+export function compared(
+  work: string,
+  unit: string,
+  values: readonly number[],
+  name: string,
+  others: readonly number[],
+): Row {
+  const ratios = others.map((other, round) => values[round] / other);
+  const spread = ratios.length > 1 ? ([Math.min(...ratios), Math.max(...ratios)] as const) : undefined;
+  return { work, unit, value: median(values), against: peer(name, others), spread };
+}
+
+/** About the same time in more rounds, for ratios that lie close to their targets. */
+export function inShortRounds(plan: Plan): Plan {
+  const seconds = Math.ceil(plan.seconds * 0.4);
+  return { ...plan, rounds: 2 * plan.rounds - 1, seconds, warmUpSeconds: seconds + 1 };
 }

@@ -159,7 +159,6 @@ export class Writer {
   }
 
   private reserve(count: number): void {
-    if (this.at + count > this.bytes.length)
-      this.bytes = Buffer.concat([this.bytes], 2 * (this.at + count));
+    if (this.at + count > this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * (this.at + count));
   }
 }
