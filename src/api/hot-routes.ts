@@ -16,7 +16,7 @@ const hotHealth = (rate: RateHandler): HotRoute => ({
 
 export function hotRoutes(rate: RateHandler): HotRoutes {
   const { router } = rate;
-  const service = new TakeService(router);
+  const service = new TakeService(router, rate.settings.requestsCanSetRate);
   return new HotRoutes([
     hotRate(rate),
     hotGate(rate),

@@ -1,7 +1,9 @@
+import { Scratch } from '../base/scratch.js';
+
 // Protobuf's wire format, for the few gRPC methods where the generated code would cost more than the decision.
 
 /** A tag is a field's number times 8, plus one of these. */
-export const Wire = { varint: 0, fixed64: 1, bytes: 2, fixed32: 5 } as const;
+export const Wire = { varint: 0, fixed64: 1, bytes: 2 } as const;
 export const tagOf = (field: number, wire: number): number => field * 8 + wire;
 
 /** Up to this length, a loop is faster than a call into Node. */
@@ -64,15 +66,6 @@ export class Reader {
     this.end = outer;
   }
 
-  /** Passes over the value of a field that is not wanted. */
-  skip(tag: number): void {
-    const wire = tag % 8;
-    if (wire === Wire.varint) while (this.bytes[this.pass(1)] >= 128);
-    else if (wire === Wire.bytes) this.pass(this.uint());
-    else if (wire === Wire.fixed64 || wire === Wire.fixed32) this.pass(wire === Wire.fixed64 ? 8 : 4);
-    else throw UNREADABLE;
-  }
-
   /** Returns where the bytes begin. */
   private pass(count: number): number {
     const { at } = this;
@@ -84,18 +77,20 @@ export class Reader {
 
 /** Writes one message at a time, with fields numbered below 16. It leaves no field out, whatever its value. */
 export class Writer {
-  private bytes = Buffer.allocUnsafeSlow(4096);
+  private readonly scratch = new Scratch(1024);
+  private bytes = this.scratch.bytes;
   private at = 0;
 
   /** Begins a new message. */
   reset(): this {
     this.at = 0;
+    this.bytes = this.scratch.bytes;
     return this;
   }
 
   /** The message. Its bytes last until the next is begun. */
   finish(): Buffer {
-    return this.bytes.subarray(0, this.at);
+    return this.bytes === this.scratch.bytes ? this.scratch.view(this.at) : this.bytes.subarray(0, this.at);
   }
 
   /** Any whole number, an enum's value, or 0 or 1 for a bool. */

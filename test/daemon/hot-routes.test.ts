@@ -9,10 +9,13 @@ import { HOUR, startWeir } from '../support/weir.js';
 const FLAGS = `-m 3 -w ${HOUR} --auth-enabled --auth-tokens secret --log2xx --log4xx`;
 const TOKEN = { authorization: 'Bearer secret' };
 const ID = /\b[hr][\w-]{26}(?![\w-])/g;
+const config = { keys: [{ match: 'two', limits: ['5/h', '6/61m'] }] };
 let daemons;
 
 beforeAll(async () => {
-  daemons = await Promise.all([`${FLAGS} -s echo`, FLAGS, FLAGS].map((flags) => startWeir(flags)));
+  daemons = await Promise.all(
+    [`${FLAGS} -s echo`, FLAGS, FLAGS].map((flags) => startWeir(flags, { config })),
+  );
 });
 
 function requestText(method, path, headers, body) {
@@ -37,7 +40,7 @@ async function overHttp1(weir, text) {
 }
 
 const FRAMING = /^(:status|date|connection|keep-alive|content-length)$/i;
-const untimed = (text) => text.replace(ID, 'an id').replace(/\b3[56]\d\d(\d{3})?\b/g, 'an hour');
+const untimed = (text) => text.replace(ID, 'an id').replace(/\b3[5-7]\d\d(\d{3})?\b/g, 'an hour');
 
 /** Sends a hot request on every lane, and returns the one answer. `{id}` stands for the lane's latest grant. */
 async function ask(method, path, { headers = TOKEN, body = '' } = {}) {
@@ -46,7 +49,7 @@ async function ask(method, path, { headers = TOKEN, body = '' } = {}) {
       const target = path.replace('{id}', weir.id);
       const bytes = Buffer.isBuffer(body) ? body : Buffer.from(body.replace('{id}', weir.id));
       const text = requestText(method, target, headers, bytes);
-      expect(recognise(text, 0, hotRoutes({}))).toBeDefined();
+      expect(recognise(text, 0, hotRoutes({ settings: {} }))).toBeDefined();
       const answer = await (lane < 2
         ? overHttp1(weir, text)
         : weir.request(method, target, { lane: 'h2', headers, body: bytes.length > 0 ? bytes : undefined }));
@@ -90,6 +93,9 @@ const STEPS = [
   ['POST', '/v1/batch?detail=true', { body: '[{"keys":["c","d"]}]' }, 200, '"limit":3,"reset_millis"'],
   ['POST', '/v1/batch?limits=true', { body: '[{"key":"c"}]' }, 200, '"limits":['],
   ['POST', '/v1/batch', { body: '[{"key":""}]' }, 400, 'Item 0'],
+  ['POST', '/v1/batch?detail=true&limits=auto', { body: '[{"key":"two"}]' }, 200, '"limits":['],
+  ['POST', '/v1/batch?limits=auto', { body: '[{"key":"e"}]' }, 200, '"id":"an id"}]'],
+  ['POST', '/v1/take', { body: '{"keys":["own"],"limits":["5/h"]}' }, 200, '"limit":5'],
   ['POST', '/v1/batch', { body: '[' }, 400, 'not JSON'],
 ];
 

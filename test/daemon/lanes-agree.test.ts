@@ -111,7 +111,7 @@ async function exchange(weir, text, cuts) {
   return comparable(raw.text);
 }
 
-const isForFastLane = (text) => recognise(text, 0, hotRoutes({})) !== undefined;
+const isForFastLane = (text) => recognise(text, 0, hotRoutes({ settings: {} })) !== undefined;
 
 test('the fast lane gives the answers of the Hono lane, to random requests split and pipelined at random', async () => {
   const flags = `-m 3 -w ${HOUR} --auth-enabled --auth-tokens secret`;

@@ -11,6 +11,7 @@ import { Failure, invalidArgument } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { requestId } from '../../limits/request-id.js';
 import {
+  DETAILED_IF_NEEDED,
   isAllowed,
   isDecided,
   Outcome,
@@ -49,17 +50,22 @@ const answersSchema = z.array(
   }),
 );
 
+interface Wanted {
+  readonly detail: boolean;
+  readonly limits: boolean | 'auto';
+}
+
 /** An item that is answered without its limits is a plain take. */
 type Request = Take | KeysTake;
 
-function requestOf({ key, keys, cost, units, peek }: Items[number], withLimits: boolean): Request {
+function requestOf({ key, keys, cost, units, peek }: Items[number], limits: Wanted['limits']): Request {
   if ((key === undefined) === (keys === undefined)) throw invalidArgument('Give either key or keys.');
-  if (key === undefined || units !== undefined || withLimits)
+  if (key === undefined || units !== undefined || limits === true)
     return keysTakeOf({ keys: keys ?? [checkedKey(key as string)], cost, units, peek });
-  return plainTake(checkedKey(key), cost, peek);
+  return plainTake(checkedKey(key), cost, peek, limits === 'auto' ? DETAILED_IF_NEEDED : undefined);
 }
 
-function requestsOf(items: Items, withLimits: boolean): Request[] {
+function requestsOf(items: Items, limits: Wanted['limits']): Request[] {
   if (items.length > MAX_BATCH_ITEMS) {
     throw new Failure(
       'too_large',
@@ -68,13 +74,14 @@ function requestsOf(items: Items, withLimits: boolean): Request[] {
   }
   return items.map((item, index) => {
     try {
-      return requestOf(item, withLimits);
+      return requestOf(item, limits);
     } catch (error) {
       throw invalidArgument(`Item ${index}: ${Failure.from(error).message}`);
     }
   });
 }
 
+const keysOf = (request: Request): readonly string[] => ('keys' in request ? request.keys : [request.key]);
 const hasSeveralKeys = (request: Request): boolean => 'keys' in request && request.keys.length > 1;
 
 /** Items with several keys take several steps. So that none is overtaken, each run of one sort waits for the last. */
@@ -103,10 +110,11 @@ async function decideAll(service: TakeService, requests: Request[]): Promise<(Ve
 
 /** Every part but an error or a key is a number or an id, so nothing else needs escaping. */
 function answerJson(request: Request, answer: Verdict | Verdict[], detail: boolean): string {
+  const plain = answer instanceof Verdict && answer.limits === undefined;
   // The usual answer, in as few pieces as can be: joining them is most of what an item costs.
-  if (answer instanceof Verdict && answer.outcome === Outcome.granted && answer.holdMillis === 0 && !detail)
+  if (plain && answer.outcome === Outcome.granted && answer.holdMillis === 0 && !detail)
     return `{"allowed":true,"remaining":${answer.remaining},"retry_after_millis":0,"id":"${requestId(answer)}"}`;
-  const verdicts = Array.isArray(answer) ? answer : undefined;
+  const verdicts = plain ? undefined : Array.isArray(answer) ? answer : [answer];
   const verdict = verdicts === undefined ? (answer as Verdict) : bindingOf(verdicts);
   const { outcome } = verdict;
   if (!isDecided(outcome)) {
@@ -125,7 +133,7 @@ function answerJson(request: Request, answer: Verdict | Verdict[], detail: boole
     if (outcome === Outcome.granted) json += `,"id":"${requestId(verdict)}"`;
     else if (outcome >= Outcome.blocked) json += `,"reason":"${reasonOf(outcome)}"`;
   } else {
-    const { keys } = request as KeysTake;
+    const keys = keysOf(request);
     if (!isAllowed(outcome)) json += `,"reason":"${reasonOf(outcome)}"`;
     else if (tookAnything(verdicts)) json += `,"id":"${grantId(keys, verdicts)}"`;
     json += `,"limits":${limitsJson(keys, verdicts)}`;
@@ -140,14 +148,14 @@ function answerJson(request: Request, answer: Verdict | Verdict[], detail: boole
 async function answerBatch(
   service: TakeService,
   items: Items,
-  { detail, limits }: { detail: boolean; limits: boolean },
+  { detail, limits }: Wanted,
   answering: Answering,
 ): Promise<HttpAnswer> {
   const requests = requestsOf(items, limits);
   const answers = await decideAll(service, requests);
   if (answering.isGone()) {
     for (const [index, request] of requests.entries())
-      service.giveBack('keys' in request ? request.keys : [request.key], [answers[index]].flat());
+      service.giveBack(keysOf(request), [answers[index]].flat());
   }
   let json = '[';
   for (let index = 0; index < answers.length; index++) {
@@ -166,9 +174,11 @@ export function batchRoute(service: TakeService): Route {
     query: z.object({
       detail: z.boolean().default(false).describe('Add the tightest limit and its times to each answer.'),
       limits: z
-        .boolean()
+        .union([z.boolean(), z.literal('auto')])
         .default(false)
-        .describe('Add every limit, and the reason of a refusal, to each answer.'),
+        .describe(
+          'Add every limit, and the reason of a refusal, to each answer; with auto, only where detail does not say it all.',
+        ),
     }),
     body: itemsSchema,
     response: answersSchema,
@@ -180,10 +190,11 @@ export function batchRoute(service: TakeService): Route {
 }
 
 export function hotBatch(rate: RateHandler, service: TakeService): HotRoute {
-  const query = /^(?:detail=true(?:&limits=true)?|limits=true)$/;
+  const query = /^(?:detail=true|(?:detail=true&)?limits=(?:true|auto))$/;
   const outline = { methods: ['POST'], path: '/v1/batch', readsBody: true, query };
   return hotRoute(rate, outline, ({ body, rawQuery }, answering) => {
-    const wanted = { detail: rawQuery.includes('detail'), limits: rawQuery.includes('limits') };
+    const limits = rawQuery.endsWith('auto') ? 'auto' : rawQuery.includes('limits');
+    const wanted: Wanted = { detail: rawQuery.includes('detail'), limits };
     return answerLater(
       answering,
       answerBatch(service, checkedSmallBody(itemsSchema, body), wanted, answering),
