@@ -67,7 +67,8 @@ export function enact(
     if (slots !== undefined) verdict.holdMillis = slots.cycleMillis;
     issuer.stamp(verdict, key, cost, time.now);
     counts.take(cost, units, time, slots === undefined ? '' : holderOf(verdict));
-    if (options?.detailed !== true) {
+    const detailed = options?.detailed;
+    if (detailed === 'auto' ? figuresTellAll(outcome, counts, conditions, time) : !detailed) {
       addGrantFigures(verdict, counts, time);
       return verdict;
     }

@@ -3,20 +3,14 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { serveApp, statusesOf } from '../clients/support.js';
 import { tempDir, tempFile } from '../support/cleanup.js';
+import { needPython } from '../support/python.js';
 import { need } from '../support/services.js';
 import { freePort, HOUR, run, startWeir } from '../support/weir.js';
 import { codeOn, listeningOn, startApp } from './programs.js';
 
 const PAGE = 'other-languages.md';
 
-/** A Python with the samples' libraries. Debian's packages are for the system's own, which may not be first on the path. */
-async function needPython(context) {
-  for (const python of ['python3', '/usr/bin/python3']) {
-    const found = 'import importlib.util as u; assert all(map(u.find_spec, ["httpx", "fastapi", "uvicorn"]))';
-    if ((await run(python, ['-c', found])).code === 0) return python;
-  }
-  return need(context, 'python3 with httpx, fastapi and uvicorn');
-}
+const LIBRARIES = ['httpx', 'fastapi', 'uvicorn'];
 
 function pythonProject(weir) {
   const dir = tempDir();
@@ -28,7 +22,7 @@ function pythonProject(weir) {
 }
 
 async function startFastApi(context, weir, port) {
-  const python = await needPython(context);
+  const python = await needPython(context, LIBRARIES);
   return startApp(port, python, ['-m', 'uvicorn', 'app:app', '--port', String(port)], pythonProject(weir));
 }
 
@@ -72,7 +66,7 @@ async def main():
 asyncio.run(main())`;
 
 test('twenty Python workers reserve, settle, and pause on a 429', async (context) => {
-  const python = await needPython(context);
+  const python = await needPython(context, LIBRARIES);
   const [config] = codeOn('guides/pacing-a-provider.md', 'yaml');
   const weir = await startWeir(['--config-file', tempFile('provider.yaml', config)]);
   const arrivals = [];

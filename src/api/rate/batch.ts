@@ -84,6 +84,9 @@ function requestsOf(items: Items, limits: Wanted['limits']): Request[] {
 const keysOf = (request: Request): readonly string[] => ('keys' in request ? request.keys : [request.key]);
 const hasSeveralKeys = (request: Request): boolean => 'keys' in request && request.keys.length > 1;
 
+/** A worker answers nobody else while it makes this many new keys. */
+const MAX_RUN = 1000;
+
 /** Items with several keys take several steps. So that none is overtaken, each run of one sort waits for the last. */
 async function decideAll(service: TakeService, requests: Request[]): Promise<(Verdict | Verdict[])[]> {
   const answers = new Array<Verdict | Verdict[]>(requests.length);
@@ -91,7 +94,11 @@ async function decideAll(service: TakeService, requests: Request[]): Promise<(Ve
     await new Promise<void>((resolve) => {
       const several = hasSeveralKeys(requests[next]);
       let unanswered = 1;
-      for (; next < requests.length && hasSeveralKeys(requests[next]) === several; next++) {
+      for (
+        const end = Math.min(requests.length, next + MAX_RUN);
+        next < end && hasSeveralKeys(requests[next]) === several;
+        next++
+      ) {
         const index = next;
         const request = requests[index];
         const done = (answer: Verdict | Verdict[]): void => {

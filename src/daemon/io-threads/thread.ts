@@ -32,7 +32,10 @@ const served = routes.map(
 );
 
 /** The gRPC methods that this thread answers by itself. */
-const ownGrpc: GrpcServices = {};
+const ownGrpc: GrpcServices = {
+  'weir.v1.Limiter': async () =>
+    (await import('../../api/keys/grpc.js')).takeService(new TakeService(front.router)),
+};
 let envoy: EnvoyService | undefined;
 
 serveCalls<IoThreadControl>(parentPort as MessagePort, {
