@@ -35,7 +35,7 @@ describe('batching', () => {
     await Promise.all([client.take('a'), client.peek('b', { cost: 2 }), later]);
     expect(daemon.seen).toEqual([
       {
-        url: '/weir/v1/batch?detail=true&limits=true',
+        url: '/weir/v1/batch?detail=true&limits=auto',
         items: [{ key: 'a' }, { key: 'b', cost: 2, peek: true }, { key: 'c' }],
       },
     ]);
@@ -216,4 +216,23 @@ test('verifies TLS, and reads ietf headers', async (context) => {
     resetMillis: HOUR,
     windowMillis: HOUR,
   });
+});
+
+test('a batched decision lists the same limits as one that travels alone', async () => {
+  const keys = [
+    { match: 'named', limits: [{ name: 'mine', rate: '2/h' }] },
+    { match: 'bucket', limits: [{ rate: '1/h', algorithm: 'token_bucket', burst: 2 }] },
+    { match: 'blocks', limits: ['2/h'], block_for: '1d' },
+    { match: 'slots', max_concurrent: 1 },
+    { match: 'open', unlimited: true },
+  ];
+  const client = clientOf(await startWeir(`-m 2 -w ${HOUR}`, { config: { keys } }));
+  const timeless = (decision) =>
+    JSON.stringify(decision, (name, value) => (/^re(set|try)/.test(name) ? undefined : value));
+  for (const key of ['plain', ...keys.map(({ match }) => match)]) {
+    for (let round = 0; round < 4; round++) {
+      expect(timeless(await client.peek(key))).toBe(timeless(await client.peek(key, { priority: 1 })));
+      await client.take(key);
+    }
+  }
 });

@@ -111,7 +111,7 @@ export class Batcher {
       const keyCount = callers.reduce((sum, { take }) => sum + take.keys.length, 0);
       const answer = await this.instances.send({
         method: 'POST',
-        path: '/v1/batch?detail=true&limits=true',
+        path: '/v1/batch?detail=true&limits=auto',
         body: `[${items}]`,
         extraBytes: MAX_LIMITS * (3 * items.length + ANSWER_BYTES_A_LIMIT * keyCount),
       });
