@@ -63,7 +63,7 @@ test('peer frames read the same however they are split, and whatever passes is s
       expect(read(pieces(bytes, cuts))).toEqual(whole);
       for (const frame of whole.filter((item) => item !== 'refused')) {
         const line = new Timeline({ maxRequests: 5 });
-        const keys = line.keyDepartment();
+        const keys = line.keyHandlers();
         const recipient = {
           take: (take, reply) => keys.take(take, line.time, reply),
           call: async () => null,
@@ -91,6 +91,7 @@ test('an id reads back as it was made, and no altered id releases anything', () 
     at: fc.nat(2 ** 48 - 1),
     cost: fc.nat(1e9),
     check: fc.nat(2 ** 30 - 1),
+    suffix: fc.constantFrom('', '--5', '~tokens~4000', '--0~a~1~b-c~1000000000'),
   });
   fc.assert(
     fc.property(parts, (given) => void expect(parseRequestId(requestId(given))).toMatchObject(given)),
@@ -98,7 +99,7 @@ test('an id reads back as it was made, and no altered id releases anything', () 
   );
 
   const line = new Timeline();
-  const keys = line.keyDepartment();
+  const keys = line.keyHandlers();
   const ids = [];
   for (let i = 0; i < 50; i++)
     keys.take(plainTake('key'), line.time, (verdict) => ids.push(requestId(verdict)));

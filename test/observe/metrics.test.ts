@@ -123,7 +123,7 @@ test('in a cluster the owner counts a decision, and the asker counts an absent o
   const failed = async () => (await asker.get('/v1/status')).json.history.failed.reduce((a, b) => a + b);
   await expect.poll(failed).toBe(2);
   expect((await asker.get(`/v1/explain?key=${key}`)).json).toMatchObject({
-    policy: expect.stringContaining('100 per 1000 ms'),
+    policy: expect.stringContaining('100 per 1s'),
     state: null,
     state_error: expect.stringContaining('cannot be reached'),
   });
