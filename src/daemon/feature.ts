@@ -5,6 +5,7 @@ import type { Metric } from '../base/metric.js';
 import type { PortCaller } from '../base/port-calls.js';
 import type { Live } from '../config/live.js';
 import type { Config } from '../config/schema.js';
+import type { LimitDefinition } from '../limits/definition.js';
 import type { Logger } from '../observe/logger.js';
 import type { HandOver } from '../routing/hand-over/hand-over.js';
 import type { Router } from '../routing/router.js';
@@ -35,6 +36,8 @@ export interface Core {
 export interface Feature {
   readonly routes?: readonly Route[];
   readonly grpc?: GrpcServices;
+  /** The named limits that it defines, for the look-up of a key. */
+  definitions?(): LimitDefinition[];
   /** More names that gRPC's health check answers for. */
   readonly health?: Readonly<Record<string, () => boolean>>;
   /** For each extra I/O thread, before it listens. */

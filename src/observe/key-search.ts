@@ -1,5 +1,4 @@
 import type { ResultOf } from '../actors/calls.js';
-import { containing } from '../actors/keys/search.js';
 import type { KeySearch } from '../api/observe/cluster-routes.js';
 import { type FoundKeys, foundKeysSchema } from '../api/observe/cluster-schemas.js';
 import type { Outbox } from '../routing/outbox.js';
@@ -17,12 +16,8 @@ async function searchWorker(worker: Outbox, { contains, limit }: KeySearch): Pro
   const keys: string[] = [];
   let page: number | null = 0;
   while (page !== null && keys.length <= limit && performance.now() < deadline) {
-    const found: ResultOf<'reportPage'> = await worker.call('reportPage', '', {
-      page,
-      prefix: '',
-      limit: Number.MAX_SAFE_INTEGER,
-    });
-    keys.push(...found.reports.map(({ Key }) => Key).filter(containing(contains)));
+    const found: ResultOf<'findKeys'> = await worker.call('findKeys', '', { page, contains });
+    keys.push(...found.keys);
     page = found.next;
   }
   return { keys, complete: page === null };

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { HOUR, keyOwnedBy, startCluster } from '../support/weir.js';
+import { HOUR, keyOwnedBy, startCluster, startWeir } from '../support/weir.js';
 
 const headers = { Authorization: 'Bearer t' };
 const sum = (counts) => counts.reduce((total, count) => total + count, 0);
@@ -54,4 +54,22 @@ test('a part of a key is found on every instance, and an answer that may lack so
   );
   await cluster[1].stop();
   expect(await search('contains=t:299')).toEqual({ keys: own.keys, complete: false });
+});
+
+test('a key that has only an override is found, and a look-up shows a quota that was defined by the API', async () => {
+  const weir = await startWeir();
+  await weir.put('/v1/keys/unseen/override', { deny: true, for: '1h' });
+  expect((await weir.get('/v1/keys?contains=seen')).json.keys).toEqual(['unseen']);
+  await weir.post('/limit', [
+    { id: 'data', type: 'QUOTA', limit: 10, resource: 'mb', period_bucket: 'YEAR' },
+  ]);
+  const [, id] = /"request_id":"([^"]+)"/.exec((await weir.post('/state/check', { k: ['data'] })).text);
+  await weir.post('/request/finish', { request_id: id, resources: { mb: 12 } });
+  expect((await weir.get('/v1/explain?key=k')).json).toMatchObject({
+    limits: [{ source: 'flag' }, { name: 'data', source: 'named', used: 12 }],
+    next_request: {
+      allowed: true,
+      summary: expect.stringMatching(/^Allowed, but 10 per calendar year .* used up/),
+    },
+  });
 });

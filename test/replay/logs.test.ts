@@ -150,6 +150,7 @@ describe('JSON lines', () => {
     ['an array of lines', `[\n${lines.join(',\n')}\n]`],
     ['indented objects', objects.map((object) => JSON.stringify(object, null, '\t')).join('\n')],
     ['other names', lines.join('\n').replaceAll('"time"', '"@Timestamp"').replaceAll('"key"', '"Key "')],
+    ['a comma too many', lines.join('\n').replace(/}$/, ',}')],
     ['comments', `// Exported\n${lines.join('\n\n')}\n`],
   ])('%s', async (_, log) => {
     expect(await read(log)).toMatchObject({ seen: ['1 zoë', '2 zoë'], skipped: [] });

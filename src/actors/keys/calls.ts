@@ -50,6 +50,8 @@ export interface KeyCalls {
     reports: KeyReport[];
     next: number | null;
   };
+  /** The keys of such a page that contain a text, even those with no count but a block, a pause or an override. */
+  findKeys(args: { page: number; contains: string }): { keys: string[]; next: number | null };
   /** What the rules in force give a key, in words, and the places of those that match. */
   rulesFor(args: null): { policy: string; places: readonly number[]; resettable: boolean };
   /** For each key, whether its rules have a field that release 0.1.0 ignores. */

@@ -14,6 +14,7 @@ import { type KeyReport, type OverrideView, reportOf, stateOf, useOf, viewOf } f
 import { mergeKeys } from './merge.js';
 import { checkNamed, refundNamed } from './named-checks.js';
 import { packKeys } from './pack.js';
+import { containing } from './search.js';
 import { SharedPasts } from './shared-pasts.js';
 import { Tally } from './tally.js';
 
@@ -88,6 +89,10 @@ export class KeyHandlers implements Handlers<keyof KeyCalls> {
         if (report !== null) reports.push(report);
       }
       return { reports, next };
+    },
+    findKeys: (_, { page, contains }) => {
+      const { keys, next } = this.keysOfPage(page);
+      return { keys: keys.filter(containing(contains)), next };
     },
     rulesFor: (key) => {
       const policy = this.engine.host.book.policyFor(key);

@@ -44,7 +44,12 @@ async function inForceOn(
 }
 
 /** What the config says, as a whole and for one key. */
-export function configRoutes(defaults: RateDefaults, config: Live<Config>, router: Router): Route[] {
+export function configRoutes(
+  defaults: RateDefaults,
+  config: Live<Config>,
+  router: Router,
+  definitions: () => LimitDefinition[],
+): Route[] {
   return [
     route({
       method: 'GET',
@@ -80,7 +85,7 @@ export function configRoutes(defaults: RateDefaults, config: Live<Config>, route
             .map((index) => ({ index, rule: writtenRule(keys[index]) })),
           owner: router.cluster?.ownerOf(key) ?? null,
           ...(await stateOf(router, key)),
-          ...(await inForceOn(router, key, config.current.limits)),
+          ...(await inForceOn(router, key, definitions())),
         };
         return { ...explanation, next_request: await nextRequest(router, explanation) };
       },

@@ -57,7 +57,7 @@ function ranking(title: string, noun: string, { top, total, exact }: ClusterStat
       key,
     ]);
   if (rows.length === 0) return [];
-  return [`${title} in the last minute:`, ...formatTable([`>${noun}`, '>Share', 'Rule', 'Key'], rows)];
+  return [`${title}:`, ...formatTable([`>${noun}`, '>Share', 'Rule', 'Key'], rows)];
 }
 
 function formatStatus(status: ClusterStatus, url: string): string {
@@ -75,8 +75,8 @@ function formatStatus(status: ClusterStatus, url: string): string {
       ])
       .map(printable),
     instanceTable(status),
-    ranking('Busiest keys', 'Requests', status.requests),
-    ranking('Most refused keys', 'Refused', status.refusals),
+    ranking('Busiest keys in the last minute', 'Requests', status.requests),
+    ranking('Most refused keys in the last minute, counting shadow limits', 'Refused', status.refusals),
   ];
   return sections.flatMap((lines) => (lines.length > 0 ? lines.join('\n') : [])).join('\n\n');
 }

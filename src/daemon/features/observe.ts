@@ -30,7 +30,9 @@ export function observeFeature(core: Core, others: readonly Feature[]): Feature 
       findKeys: (search, authorization) =>
         findKeys(router, search, peerAsker(authorities.current, authorization)),
     }),
-    ...configRoutes(settings, config, router),
+    ...configRoutes(settings, config, router, () =>
+      others.flatMap((feature) => feature.definitions?.() ?? []),
+    ),
   ];
   const described = [...others.flatMap((feature) => feature.routes ?? []), ...routes];
   return {

@@ -8,8 +8,12 @@ type Fields = Record<string, unknown>;
 /** A file may hold ten thousand of each kind of entry. */
 const MAX_ENTRIES = 200;
 
-const describeItem = (item: unknown): string =>
-  typeof item === 'object' ? `{${describeFields(item as Fields)}}` : String(item);
+/** A limit with more than a rate reads `100/s (burst: 300)`. */
+function describeItem(item: unknown): string {
+  if (typeof item !== 'object') return String(item);
+  const { rate, ...fields } = item as Fields;
+  return `${rate ?? ''} (${describeFields(fields)})`.trim();
+}
 
 /** `name: value`, for each field that is set, as the file spells them. */
 function describeFields(fields: Fields): string {

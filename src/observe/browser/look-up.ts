@@ -66,7 +66,10 @@ function factsOf({
     blocked_millis && fact('Blocked', `For ${duration(blocked_millis)} more. A reset ends it.`),
     paused_millis && fact('Paused', `For ${duration(paused_millis)} more`),
     state &&
-      fact('Requests', `${figure(state.refused)} refused in this window · ${figure(state.waiting)} waiting`),
+      fact(
+        'Requests',
+        `${figure(state.refused)} refused in this ${limits?.[0] ? `${duration(limits[0].window_millis)} ` : ''}window · ${figure(state.waiting)} waiting`,
+      ),
     state && !limits && fact('Used', `${figure(state.used)} of ${figure(state.limit)}`),
     (override || !limits) && fact('By rule', policy),
     fact('Rules', ...(matches.length > 0 ? matches : ['None matches, so the defaults apply.'])),
@@ -77,7 +80,6 @@ function factsOf({
 export function showExplanation(explanation: Explanation): void {
   const { key, next_request: next, state_error: error, limits = [], override, paused_millis } = explanation;
   const summary = error ?? next?.summary;
-  // The buttons that come and go are last, so that none moves under the pointer.
   const buttons = [
     controlButton('override', 'Override'),
     controlButton('block', 'Block'),

@@ -106,7 +106,7 @@ export const markup = (style: string, script: string): string => `<!doctype html
     <div id="other-answers"></div>
   </section>
   ${card('Busiest keys', 'busiest', hint('last minute'))}
-  ${card('Most refused keys', 'most-refused', hint('last minute'))}
+  ${card('Most refused keys', 'most-refused', hint('last minute, with shadow limits'))}
   ${card('Recent requests', 'recent', RECENT_KINDS)}
   ${card('Overrides', 'overrides', hint('in force now'))}
   ${card('Resources', 'resources', hint('leased, of capacity'))}

@@ -100,7 +100,7 @@ const LOOK_UP = `
 #key-buttons button:hover { border-color: var(--soft) }
 #control { display: flex; flex-wrap: wrap; align-items: end; gap: 10px; margin-bottom: 12px; padding: 12px 14px; border-radius: 7px; background: var(--page) }
 #control p { width: 100% }
-#control label { display: grid; flex: 1 1 200px; gap: 2px; color: var(--soft); font-size: 12.5px }
+#control label { display: grid; flex: 1 1 170px; gap: 2px; color: var(--soft); font-size: 12.5px }
 #control label:has(#control-for) { flex: 0 0 90px }
 #control input { width: 100%; color: var(--text); font-size: 14px }
 .columns { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(380px, 100%), 1fr)); gap: 8px 44px }`;

@@ -7,7 +7,11 @@ const LONG_NUMBER = /(?<=[^\\]": ?)\d{16,}(?=\s*[,}])/g;
 
 /** The objects in a line, which may be a part of a JSON array. */
 function objectsIn(line: string): Record<string, unknown>[] | undefined {
-  const text = line.trim().replace(/^[[,]|[\],]$/g, '');
+  // A comma may be left before the last brace too.
+  const text = line
+    .trim()
+    .replace(/^[[,]|[\],]$/g, '')
+    .replace(/,\s*\}$/, '}');
   try {
     const list: unknown[] = JSON.parse(`[${text.replace(LONG_NUMBER, '"$&"')}]`);
     return list.every(isObject) ? list : undefined;

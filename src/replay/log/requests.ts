@@ -33,7 +33,9 @@ export interface RequestOptions {
 }
 
 /** `1200`, `1200.0`, `1.2e3` and `1,200`. `1.200` could be either of two numbers, so it is neither. */
-function amountIn(text: string): number | undefined {
+function amountIn(written: string): number | undefined {
+  if (/^\d{1,9}$/.test(written)) return Number(written);
+  const text = written.normalize('NFKC');
   if (/^\d{1,3}\.\d{3}$/.test(text)) return undefined;
   const grouped = /^[1-9]\d{0,2}([,.\s']\d{3})+$/.test(text);
   const plain = grouped ? text.replace(/\D/g, '') : text.replace(',', '.');
