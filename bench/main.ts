@@ -9,6 +9,7 @@ import { engine } from './scenarios/engine.js';
 import { envoy } from './scenarios/envoy.js';
 import { idle, memory } from './scenarios/footprint.js';
 import { forwarding } from './scenarios/forwarding.js';
+import { handOver } from './scenarios/hand-over.js';
 import { hotRoutes } from './scenarios/hot-routes.js';
 import { hotKey, manyKeys, refusals } from './scenarios/http1.js';
 import { http2 } from './scenarios/http2.js';
@@ -17,6 +18,7 @@ import { latency } from './scenarios/latency.js';
 import { leaseExample, leases } from './scenarios/leases.js';
 import { overload, smallContainer } from './scenarios/overload.js';
 import { policies, policyMemory } from './scenarios/policies.js';
+import { replay } from './scenarios/replay.js';
 import { scale } from './scenarios/scale.js';
 import { spends } from './scenarios/spends.js';
 import { stalls } from './scenarios/stalls.js';
@@ -55,6 +57,8 @@ const SCENARIOS: Record<string, Scenario> = {
   spends,
   leases,
   'lease-example': leaseExample,
+  replay,
+  'hand-over': handOver,
   idle,
 };
 
