@@ -93,6 +93,18 @@ test.each([
   expect(errors).toEqual([`stream ${2 * room + 1}: refusedStream`]);
 });
 
+test('long answers to streams that were all let in first are dropped past 64 MiB, and short ones are not', async () => {
+  const streams = [];
+  const { send } = connect({ serve: (stream) => streams.push(stream) });
+  await send(
+    SHUT,
+    repeated(19, (id) => request(id), 1),
+  );
+  const long = Buffer.alloc(2 ** 22);
+  for (const stream of streams) stream.responder.respond(stream, 200, [], stream.id < 37 ? long : 'short');
+  expect((await send()).errors).toEqual(['stream 35: enhanceYourCalm']);
+});
+
 test('a window that never opens ends its stream while others move, and else the connection', async () => {
   const { send, tick, heard } = connect();
   await send(SHUT, request(1, '/bytes/100'), request(3, '/bytes/100'));

@@ -9,7 +9,7 @@ export const MAX_BLOCK_FRAMES = 32;
 /** How much of a request's body may come before its handler has read any. */
 export const STREAM_WINDOW = 256 * 1024;
 export const CONNECTION_WINDOW = 4 * 1024 * 1024;
-/** Past this much in answers that wait for a window, new streams are refused. */
+/** Past this much in answers that wait for a window, new streams are refused. Past twice this, long answers are dropped. */
 export const MAX_BLOCKED_BYTES = 32 * 1024 * 1024;
 /** Past this much that the socket has not taken, reading stops. */
 export const MAX_UNSENT_BYTES = 256 * 1024;

@@ -106,10 +106,13 @@ export class Output {
   utf8(text: string): void {
     const at = this.reserve(text.length * 3);
     const { buffer } = this;
-    let i = 0;
-    if (text.length <= SHORT)
-      for (; i < text.length && text.charCodeAt(i) < 128; i++) buffer[at + i] = text.charCodeAt(i);
-    this.length = at + (i === text.length ? i : buffer.write(text, at));
+    const { length } = text;
+    let code = length > SHORT ? 128 : 0;
+    for (let i = 0; i < length && code < 128; i++) {
+      code = text.charCodeAt(i);
+      buffer[at + i] = code;
+    }
+    this.length = at + (code < 128 ? length : buffer.write(text, at));
   }
 
   /** Adds this many bytes, and returns where they begin. */

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
 import type { HotExchange, HotRoute, HotRoutes } from '../../api/hot.js';
 import type { HttpAnswer } from '../../api/rate/handler.js';
 import { escapeHighBytes } from '../../api/target.js';
@@ -88,6 +89,7 @@ export class Http2Server implements ConnectionHost {
 
   /** The socket is paused, with all that follows the first 24 bytes put back. */
   accept(socket: Socket): Http2Connection {
+    if (socket instanceof TLSSocket) socket.disableRenegotiation();
     return new Http2Connection(socket, this);
   }
 

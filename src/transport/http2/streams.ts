@@ -11,7 +11,7 @@ import {
   STREAM_WINDOW,
 } from './bounds.js';
 import type { Output } from './output.js';
-import { ConnectionError, ErrorCode, Frame, protocolError } from './protocol.js';
+import { ConnectionError, ErrorCode, Frame, MAX_PAYLOAD, protocolError } from './protocol.js';
 import type { RequestHead } from './request-head.js';
 import { Sender } from './sender.js';
 import { type Body, type Headers, type Responder, Stream } from './stream.js';
@@ -113,7 +113,7 @@ export class Streams implements Responder {
   }
 
   respond(stream: Stream, status: number, headers: Headers, body: Body, trailers?: Headers): void {
-    if (stream.closed) return;
+    if (!this.mayAnswer(stream, body)) return;
     const bare = body.length === 0 && trailers === undefined;
     this.sender.headers(stream, status, headers, bare);
     if (!bare) this.sender.data(stream, body, true, trailers);
@@ -124,7 +124,7 @@ export class Streams implements Responder {
   }
 
   write(stream: Stream, part: Uint8Array, last: boolean, done: () => void): void {
-    if (!stream.closed) this.sender.data(stream, part, last, undefined, done);
+    if (this.mayAnswer(stream, part)) this.sender.data(stream, part, last, undefined, done);
   }
 
   resume(stream: Stream): void {
@@ -155,6 +155,13 @@ export class Streams implements Responder {
   private hasRoom(): boolean {
     const roomHere = this.open.size < MAX_STREAMS && this.sender.blockedBytes <= MAX_BLOCKED_BYTES;
     return roomHere && this.host.streamsLeft > 0 && !this.refusing;
+  }
+
+  /** Streams that were let in while there was room may all get long answers at once. */
+  private mayAnswer(stream: Stream, body: Body): boolean {
+    if (body.length > MAX_PAYLOAD && this.sender.blockedBytes > 2 * MAX_BLOCKED_BYTES)
+      this.reset(stream, ErrorCode.enhanceYourCalm);
+    return !stream.closed;
   }
 
   private isIdle(id: number): boolean {

@@ -18,16 +18,20 @@ export interface FieldSink {
 class Literal {
   field: Field | undefined = undefined;
   length = 0;
+  private misses = 0;
   private readonly bytes = new Uint8Array(64);
 
   standsAt(bytes: Buffer, start: number, end: number): boolean {
     if (this.length > end - start) return false;
     for (let i = this.length - 1; i >= 0; i--) if (this.bytes[i] !== bytes[start + i]) return false;
+    this.misses = 0;
     return true;
   }
 
   note(field: Field, bytes: Buffer, start: number, end: number): void {
-    if (end - start > this.bytes.length) return;
+    // A value that keeps changing is copied only now and then.
+    this.misses = (this.misses + 1) % 64;
+    if (this.misses > 2 || end - start > this.bytes.length) return;
     this.field = field;
     this.length = end - start;
     for (let i = 0; i < this.length; i++) this.bytes[i] = bytes[start + i];
@@ -39,7 +43,7 @@ export class HpackDecoder {
   /** The dynamic table, oldest first. */
   private readonly table: Field[] = [];
   /** By the static index of the name. A token is left out, as the time of a comparison would tell of it. */
-  private readonly latest = new Map<number, Literal>();
+  private readonly latest = new Array<Literal | undefined>(FIRST_DYNAMIC_INDEX).fill(undefined);
   private size = 0;
   private capacity = DEFAULT_TABLE_BYTES;
   private at = 0;
@@ -61,7 +65,7 @@ export class HpackDecoder {
     if (index === 0) return new Field(this.text(bytes, end), this.text(bytes, end));
     const { name, role } = this.lookUp(index);
     const start = this.at;
-    const latest = this.latest.get(index);
+    const latest = index < FIRST_DYNAMIC_INDEX ? this.latest[index] : undefined;
     if (latest?.field !== undefined && latest.standsAt(bytes, start, end)) {
       this.at += latest.length;
       return latest.field;
@@ -69,7 +73,7 @@ export class HpackDecoder {
     const field = new Field(name, this.text(bytes, end), role);
     if (latest !== undefined) latest.note(field, bytes, start, this.at);
     else if (index < FIRST_DYNAMIC_INDEX && role !== 'other' && role !== 'authorization')
-      this.latest.set(index, new Literal());
+      this.latest[index] = new Literal();
     return field;
   }
 

@@ -6,6 +6,7 @@ const STATUS_200 = 0x88;
 
 /** What is known of a header name. Only its newest entry in the client's table is ever referred to. */
 class Name {
+  readonly spelling: string;
   readonly lowered: string;
   /** 0 if it has none. */
   readonly staticIndex: number;
@@ -15,8 +16,11 @@ class Name {
   bytesBefore = -Infinity;
   /** The latest value that was sent in full. */
   latest = '';
+  /** The name that followed it last time, and most likely will again. */
+  next: Name | undefined = undefined;
 
   constructor(name: string) {
+    this.spelling = name;
     this.lowered = name.toLowerCase();
     this.staticIndex = STATIC_TABLE.findIndex(([known]) => known === this.lowered) + 1;
   }
@@ -31,6 +35,7 @@ export class HpackEncoder {
   private readonly output: Output;
   /** By the name as handlers spell it. Names come from Weir's own code, so there are few. */
   private readonly names = new Map<string, Name>();
+  private previous = new Name('');
   private capacity = DEFAULT_TABLE_BYTES;
   private resized = false;
   private entries = 0;
@@ -53,6 +58,7 @@ export class HpackEncoder {
     if (!this.resized) return;
     this.resized = false;
     this.names.clear();
+    this.previous = new Name('');
     this.integer(0x20, 31, 0);
     if (this.capacity > 0) this.integer(0x20, 31, this.capacity);
   }
@@ -63,7 +69,9 @@ export class HpackEncoder {
   }
 
   field(spelling: string, value: string): void {
-    const name = this.names.get(spelling) ?? this.learn(spelling);
+    const { next } = this.previous;
+    const name = next !== undefined && next.spelling === spelling ? next : this.find(spelling);
+    this.previous = name;
     const held = this.bytes - name.bytesBefore <= this.capacity;
     const index = held ? FIRST_DYNAMIC_INDEX + this.entries - 1 - name.entriesBefore : name.staticIndex;
     if (held && value === name.value) this.integer(0x80, 127, index);
@@ -83,8 +91,9 @@ export class HpackEncoder {
     this.text(value);
   }
 
-  private learn(spelling: string): Name {
-    const name = new Name(spelling);
+  private find(spelling: string): Name {
+    const name = this.names.get(spelling) ?? new Name(spelling);
+    this.previous.next = name;
     this.names.set(spelling, name);
     return name;
   }
