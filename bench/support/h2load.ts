@@ -31,16 +31,30 @@ const atFullSpeed = (seconds: number): string[] => [`-c${CONNECTIONS}`, `-m${STR
 export const h2cRates = (server: Server, seconds: number, cores?: string): Promise<Speed> =>
   h2load([...atFullSpeed(seconds), ...overKeys(server)], cores);
 
+/** The same on one key. */
+export const h2cOneKey = ({ url }: Server, seconds: number): Promise<Speed> =>
+  h2load([...atFullSpeed(seconds), `${url}/rate/key-0`]);
+
+interface GrpcRequest {
+  readonly path: string;
+  readonly body: Buffer;
+  readonly headers?: readonly string[];
+}
+
+/** The arguments that make h2load send one gRPC call. */
+export function grpcRequest({ url }: Server, { path, body, headers = [] }: GrpcRequest): string[] {
+  const all = ['content-type: application/grpc', 'te: trailers', 'grpc-timeout: 20S', ...headers];
+  return [...all.flatMap((header) => ['-H', header]), '-d', scratchFile('message', body), url + path];
+}
+
 /** One gRPC call, again and again. h2load reads no `grpc-status`, but a call that fails has no message. */
 export async function grpcCalls(
-  { url }: Server,
-  { path, body, leastBytes }: { path: string; body: Buffer; leastBytes: number },
+  server: Server,
+  call: GrpcRequest & { leastBytes: number },
   seconds: number,
 ): Promise<Speed> {
-  const headers = ['content-type: application/grpc', 'te: trailers', 'grpc-timeout: 20S'];
-  const request = [...headers.flatMap((header) => ['-H', header]), '-d', scratchFile('message', body)];
-  const load = await h2load([...atFullSpeed(seconds), ...request, url + path]);
-  check(load.bodyBytes >= load.requests * leastBytes, `some calls of ${path} got no message`);
+  const load = await h2load([...atFullSpeed(seconds), ...grpcRequest(server, call)]);
+  check(load.bodyBytes >= load.requests * call.leastBytes, `some calls of ${call.path} got no message`);
   return load;
 }
 
@@ -49,12 +63,13 @@ const PACING_MILLIS = 10;
 /** What is sent in this time after the first request shares the server with the opening of connections. */
 const OPENING_MICROS = 200_000;
 
-/** The p99 of `/rate` in milliseconds, at a fixed number of requests a second. */
+/** The p99 of a request, by default `/rate`, in milliseconds, at a fixed number of requests a second. */
 export async function p99At(
   server: Server,
   http1: boolean,
   perSecond: number,
   seconds: number,
+  request = overKeys(server),
 ): Promise<number> {
   const connections = PACING_MILLIS * (http1 ? Math.ceil(perSecond / 1000) : 4);
   const log = scratchPath('times');
@@ -62,7 +77,7 @@ export async function p99At(
     ...(http1 ? ['--h1'] : ['-m100']),
     ...['-c', connections, '-r', connections / PACING_MILLIS, '--rate-period=1ms'],
     ...['-n', Math.round(perSecond * seconds), '--rps', perSecond / connections],
-    ...['--log-file', log, ...overKeys(server)],
+    ...['--log-file', log, ...request],
   ]);
   const lines = readFileSync(log, 'latin1').trim().split('\n');
   const starts = Float64Array.from(lines, (line) => Number.parseInt(line, 10));

@@ -3,7 +3,7 @@ import { Scratch } from '../base/scratch.js';
 // Protobuf's wire format, for the few gRPC methods where the generated code would cost more than the decision.
 
 /** A tag is a field's number times 8, plus one of these. */
-export const Wire = { varint: 0, fixed64: 1, bytes: 2 } as const;
+export const Wire = { varint: 0, fixed64: 1, bytes: 2, fixed32: 5 } as const;
 export const tagOf = (field: number, wire: number): number => field * 8 + wire;
 
 /** Up to this length, a loop is faster than a call into Node. */
@@ -12,9 +12,9 @@ const UNREADABLE = new Error('it is cut short, or is not what this reader takes'
 
 /** Reads one message. It throws at anything that is damaged, at a number above 2^53, and at text that is not UTF-8. */
 export class Reader {
-  private readonly bytes: Buffer;
-  private at = 0;
-  private end: number;
+  protected readonly bytes: Buffer;
+  protected at = 0;
+  protected end: number;
 
   constructor(bytes: Buffer) {
     this.bytes = bytes;
@@ -67,7 +67,7 @@ export class Reader {
   }
 
   /** Returns where the bytes begin. */
-  private pass(count: number): number {
+  protected pass(count: number): number {
     const { at } = this;
     if (count > this.end - at) throw UNREADABLE;
     this.at = at + count;
@@ -117,6 +117,15 @@ export class Writer {
       for (; i < text.length && text.charCodeAt(i) < 128; i++) bytes[start + i] = text.charCodeAt(i);
     this.at = start + (i === text.length ? i : bytes.write(text, start));
     this.leave(start);
+  }
+
+  /** Fields that were encoded earlier. */
+  encoded(fields: Uint8Array): void {
+    this.reserve(fields.length);
+    const { bytes, at } = this;
+    if (fields.length > SHORT) bytes.set(fields, at);
+    else for (let i = 0; i < fields.length; i++) bytes[at + i] = fields[i];
+    this.at += fields.length;
   }
 
   /** Begins a field that is a message. After its fields, pass the result to `leave`. */

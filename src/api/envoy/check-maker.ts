@@ -41,17 +41,13 @@ export class CheckMaker {
       this.figures.unknownDomains++;
       return descriptors.map(() => new Check(undefined, undefined));
     }
-    const checks: Check[] = [];
-    let anyReplaces = false;
-    for (const descriptor of descriptors) {
+    const checks = descriptors.map((descriptor) => {
       const cost = descriptor.hitsAddend ?? Math.max(1, hitsAddend);
-      const check = descriptor.override
+      return descriptor.override
         ? this.byOverride(top, descriptor, cost)
         : this.byRules(top, descriptor, cost);
-      anyReplaces ||= check.rule?.limit?.replaces !== undefined;
-      checks.push(check);
-    }
-    if (anyReplaces) dropReplaced(checks);
+    });
+    if (checks.some(({ rule }) => rule?.limit?.replaces !== undefined)) dropReplaced(checks);
     return checks;
   }
 
