@@ -10,6 +10,8 @@ import { Manager } from './manager.js';
 import { openBudgets } from './settings.js';
 import type { Notice, Order, WorkerData } from './worker-protocol.js';
 
+const MANY_RULES = 1000;
+
 const { index, settings, config, budgetMemory, storePort } = workerData as WorkerData;
 const supervisor = parentPort as MessagePort;
 const notify = (notice: Notice): void => supervisor.postMessage(notice);
@@ -39,8 +41,17 @@ function serve(port: MessagePort): void {
   });
 }
 
+let deferred: NodeJS.Timeout | undefined;
+
+/** To take in many rules and to index them each take a while, so requests get a turn between the two. */
+function configure(next: WorkerData['config']): void {
+  clearTimeout(deferred);
+  if (next.keys.length > MANY_RULES) deferred = setTimeout(() => manager.configure(next));
+  else manager.configure(next);
+}
+
 supervisor.on('message', (order: Order) => {
-  if (order.type === 'configure') manager.configure(order.config);
+  if (order.type === 'configure') configure(order.config);
   else serve(order.port);
 });
 notify({ type: 'ready' });

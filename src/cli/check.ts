@@ -9,6 +9,7 @@ import type { Document } from '../config/document-builder.js';
 import { readConfig, readDefaultLimits } from '../config/parse.js';
 import { type RateDefaults, RuleBook } from '../config/rule-book.js';
 import type { Config } from '../config/schema.js';
+import { isConfigField } from '../config/schema.js';
 import { fileSource } from '../config/source.js';
 import { checkEnvoy, type EnvoyQuestion } from './check-envoy.js';
 import type { Findings } from './findings.js';
@@ -80,7 +81,7 @@ async function examine(
       "--key is for Weir's config file, and --descriptor for Envoy's rules.",
     );
   if (text === undefined) return checkEnvoy(path, question, env);
-  const document = await parseDocument(text, path);
+  const document = await parseDocument(text, path, isConfigField);
   return Array.isArray(document.value)
     ? checkDefaultLimits(document, path, key)
     : checkConfig(document, path, key, defaults);

@@ -26,7 +26,7 @@ export type Schema = z.core.$ZodType;
 /** Switching on a definition's type is several times faster than `instanceof`, which Zod redefines. */
 export const definitionOf = (schema: Schema) => (schema as z.core.$ZodTypes)._zod.def;
 
-const fold = (name: string): string =>
+export const fold = (name: string): string =>
   name.length > MAX_WORD ? name : name.toLowerCase().replace(/[\s_-]/g, '');
 
 export const isObject = (value: unknown): value is Record<string, unknown> =>

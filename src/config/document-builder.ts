@@ -18,6 +18,14 @@ export interface Built {
   readonly depth: number;
 }
 
+/** Whether anything reads a field of this name. */
+export type IsField = (name: string) => boolean;
+
+/** From this many values on, what stands in unknown fields is not kept, and only the first of their names are. */
+const MANY_VALUES = 20_000;
+const MAX_UNKNOWN_NAMES = 100;
+/** More than any valid list or object has. */
+const MAX_ENTRIES = 50_000;
 /** More than any valid file of 4 MiB has. */
 const MAX_WRITTEN_VALUES = 400_000;
 const MAX_EXPANDED_VALUES = 1_000_000;
@@ -35,6 +43,10 @@ interface Open {
   /** The field whose value comes next; `MERGE` for YAML's `<<`. */
   field: string | typeof MERGE;
   merges?: unknown[];
+  entries: number;
+  /** Whether nothing in it is kept, and whether its next value is not. */
+  readonly unread: boolean;
+  skipsNext: boolean;
 }
 
 export const MERGE = Symbol('merge');
@@ -63,11 +75,14 @@ export class DocumentBuilder {
   private readonly steps: (string | number)[] = [];
   private readonly offsets: number[] = [];
   private readonly ends: number[] = [];
+  private readonly isField: IsField;
+  private unknownNames = 0;
   private size = 0;
   private fieldOffset = 0;
   private root: unknown;
 
-  constructor(text: string, file: string) {
+  constructor(text: string, file: string, isField: IsField = () => true) {
+    this.isField = isField;
     this.text = text;
     this.file = file;
   }
@@ -77,8 +92,13 @@ export class DocumentBuilder {
   }
 
   field(name: string | typeof MERGE, offset: number): void {
-    this.stack[this.stack.length - 1].field = name;
+    const parent = this.stack[this.stack.length - 1];
+    parent.field = name;
     this.fieldOffset = offset;
+    parent.skipsNext = parent.unread;
+    if (parent.unread || name === MERGE || this.steps.length < MANY_VALUES || this.isField(name)) return;
+    if (this.unknownNames++ < MAX_UNKNOWN_NAMES) this.scalar(null, offset, 0);
+    parent.skipsNext = true;
   }
 
   scalar(value: unknown, offset: number, length: number): Built {
@@ -89,13 +109,18 @@ export class DocumentBuilder {
 
   /** Adds a finished value, which may be one that was built earlier. */
   add({ value, size, depth }: Built, offset: number): void {
+    if (this.stack.at(-1)?.skipsNext) return;
     this.begin(offset, size, depth);
     this.attach(value, depth);
   }
 
-  open(value: Open['value'], offset: number): void {
+  /** What `isAnchored` may be used further on, so it is built wherever it stands. */
+  open(value: Open['value'], offset: number, isAnchored = false): void {
     const sizeBefore = this.size;
-    this.stack.push({ value, node: this.begin(offset, 1, 1), sizeBefore, depth: 1, field: '' });
+    const unread = this.stack.at(-1)?.skipsNext === true && !isAnchored;
+    if (unread) this.checkDepth(offset, 1);
+    const node = unread ? -1 : this.begin(offset, 1, 1);
+    this.stack.push({ value, node, sizeBefore, depth: 1, field: '', entries: 0, unread, skipsNext: unread });
   }
 
   close(): Built {
@@ -106,8 +131,8 @@ export class DocumentBuilder {
       for (const [name, item] of Object.entries(source as object))
         if (!Object.hasOwn(value, name)) setField(value, name, item);
     }
-    this.ends[node] = this.steps.length;
-    this.attach(value, depth);
+    if (node >= 0) this.ends[node] = this.steps.length;
+    if (!this.stack.at(-1)?.skipsNext) this.attach(value, depth);
     return { value, size: this.size - sizeBefore, depth };
   }
 
@@ -115,15 +140,21 @@ export class DocumentBuilder {
     return { value: this.root, repeated: this.repeated, lineOf: (path) => this.lineOf(path) };
   }
 
-  private begin(offset: number, size: number, depth: number): number {
-    this.size += size;
+  private checkDepth(offset: number, depth: number): void {
     if (this.stack.length + depth > MAX_NESTING)
       throw this.fault(offset, `lists and objects are nested more than ${MAX_NESTING} deep here`);
+  }
+
+  private begin(offset: number, size: number, depth: number): number {
+    this.size += size;
+    this.checkDepth(offset, depth);
     if (this.steps.length >= MAX_WRITTEN_VALUES)
       throw this.fault(offset, `the file holds more than ${MAX_WRITTEN_VALUES} values; use fewer rules`);
     if (this.size > MAX_EXPANDED_VALUES)
       throw this.fault(offset, `the aliases stand for more than ${MAX_EXPANDED_VALUES} values; use fewer`);
     const parent = this.stack.at(-1);
+    if (parent !== undefined && ++parent.entries > MAX_ENTRIES)
+      throw this.fault(offset, `a list or an object has more than ${MAX_ENTRIES} entries here; use fewer`);
     const inObject = parent !== undefined && !Array.isArray(parent.value);
     const field = parent?.field === MERGE ? '<<' : parent?.field;
     this.steps.push(inObject ? (field as string) : ((parent?.value.length as number | undefined) ?? 0));

@@ -1,14 +1,14 @@
 import { type ParseErrorCode, printParseErrorCode, visit } from 'jsonc-parser';
 import { Failure } from '../base/failure.js';
-import { type Document, DocumentBuilder } from './document-builder.js';
+import { type Document, DocumentBuilder, type IsField } from './document-builder.js';
 
 export type { Path } from './document-builder.js';
 
 /** Reads JSON or YAML. The name's ending decides which; failing that, the first character. */
-export async function parseDocument(text: string, name: string): Promise<Document> {
+export async function parseDocument(text: string, name: string, isField?: IsField): Promise<Document> {
   const json = /\.jsonc?$/i.test(name) || (!/\.ya?ml$/i.test(name) && /^\s*[{[/]/.test(text));
-  if (json) return parseJson(text, name);
-  const { document, secondAt } = (await import('./yaml.js')).parseYaml(text, name);
+  if (json) return parseJson(text, name, isField);
+  const { document, secondAt } = (await import('./yaml.js')).parseYaml(text, name, { isField });
   const fault = (line: number, message: string): Failure =>
     new Failure('invalid_argument', `${name}:${line}: ${message}.`);
   if (secondAt !== undefined)
@@ -18,8 +18,8 @@ export async function parseDocument(text: string, name: string): Promise<Documen
   return document;
 }
 
-function parseJson(text: string, name: string): Document {
-  const builder = new DocumentBuilder(text, name);
+function parseJson(text: string, name: string, isField?: IsField): Document {
+  const builder = new DocumentBuilder(text, name, isField);
   const onError = (error: ParseErrorCode, offset: number): never => {
     const problem = printParseErrorCode(error)
       .replace(/\B[A-Z]/g, ' $&')

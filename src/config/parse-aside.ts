@@ -8,6 +8,8 @@ import { type Parsed, type Parser, parseConfig, parseDefaultLimits } from './par
 const ENTRY = new URL('./parse-worker.js', import.meta.url);
 /** Parsing takes up to a millisecond for each KiB. */
 const MAX_INLINE_BYTES = 16 * 1024;
+/** V8 lets garbage pile up in proportion to these. No file within the bounds needs half of the larger. */
+const resourceLimits = { maxYoungGenerationSizeMb: 3, maxOldGenerationSizeMb: 384 };
 
 /** YAML's anchors, and counted repeats in an expression, can make a small file a lot of work. */
 const isQuick = (bytes: Buffer): boolean =>
@@ -40,7 +42,10 @@ export function aside<N extends keyof Parsers>(parser: N): Parsers[N] {
   const parse: Parser<unknown> = async (bytes, name) => {
     if (isQuick(bytes)) return PARSERS[parser](bytes, name);
     const workerData: ParseOrder = { parser, bytes, name };
-    const [reply]: ParseReply<unknown>[] = await once(new Worker(ENTRY, { workerData }), 'message');
+    const thread = new Worker(ENTRY, { workerData, resourceLimits });
+    const [reply]: ParseReply<unknown>[] = await once(thread, 'message');
+    // Its memory is free, and requests have had a turn, before the copies for other threads are made.
+    await thread.terminate();
     if ('failure' in reply) throw Failure.fromData(reply.failure);
     return reply;
   };

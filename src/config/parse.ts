@@ -8,7 +8,7 @@ import { definitionsSchema } from './limit-definitions.js';
 import { doubtsAboutTemplates } from './resource-templates.js';
 import { doubtsAbout } from './rule-doubts.js';
 import { excessOf, shareLimits } from './rule-size.js';
-import { type Config, configSchema } from './schema.js';
+import { type Config, configSchema, isConfigField } from './schema.js';
 import { describePath, GIVEN_TWICE, type Problem, validate } from './validate.js';
 
 const MAX_REPORTED = 20;
@@ -66,8 +66,11 @@ export function readConfig(document: Document, name: string): Parsed<Config> {
 export const readDefaultLimits = (document: Document, name: string): Parsed<LimitDefinition[]> =>
   read(document, name, definitionsSchema);
 
+const parseFile = (bytes: Buffer, name: string): Promise<Document> =>
+  parseDocument(decodeText(bytes, name), name, isConfigField);
+
 export const parseConfig: Parser<Config> = async (bytes, name) =>
-  readConfig(await parseDocument(decodeText(bytes, name), name), name);
+  readConfig(await parseFile(bytes, name), name);
 
 export const parseDefaultLimits: Parser<LimitDefinition[]> = async (bytes, name) =>
-  readDefaultLimits(await parseDocument(decodeText(bytes, name), name), name);
+  readDefaultLimits(await parseFile(bytes, name), name);

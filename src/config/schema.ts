@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { fold } from './conform.js';
 import { keyRuleSchema, MAX_RULES } from './key-rules.js';
 import { definitionsSchema } from './limit-definitions.js';
 import { templatesSchema } from './resource-templates.js';
@@ -18,6 +19,20 @@ export const configSchema = z.object({
 export type Config = z.output<typeof configSchema>;
 
 export const EMPTY_CONFIG: Config = configSchema.parse({});
+
+let fieldNames: Set<string> | undefined;
+
+function namesIn(part: unknown): string[] {
+  if (typeof part !== 'object' || part === null) return [];
+  const own = Object.keys((part as { properties?: object }).properties ?? {});
+  return [...own, ...Object.values(part).flatMap(namesIn)];
+}
+
+/** Whether a name spells a field at any place in a config file. */
+export function isConfigField(name: string): boolean {
+  fieldNames ??= new Set(namesIn(configJsonSchema()).map(fold));
+  return fieldNames.has(fold(name));
+}
 
 /** The JSON Schema for editors. It flags unknown fields, which the daemon only warns of. */
 export function configJsonSchema(): object {

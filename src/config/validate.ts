@@ -44,11 +44,24 @@ export function describePath(path: Path): string {
     .replace(/^\./, '');
 }
 
-/** The arguments of each `byName`, by the first half of its pipe, which `refine` and `describe` keep. */
+/** The arguments of each `columnsByName`, by the first half of its pipe, which `refine` and `describe` keep. */
 const valuesByName = new WeakMap<Schema, { values: Schema; most: number }>();
+
+/** An object's entries as two lists, which take under half the memory of pairs. */
+export interface Columns<T> {
+  readonly names: string[];
+  readonly values: T[];
+}
 
 /** An object whose field names are users' text, as pairs. Zod's records drop a field named `__proto__`. */
 export function byName<S extends z.ZodType>(values: S, most = 10_000) {
+  return columnsByName(values, most)
+    .transform((read) => read.names.map((name, index) => [name, read.values[index]] as const))
+    .refine((pairs) => pairs.length <= most, { error: 'has too many entries; send fewer', abort: true });
+}
+
+/** The same, for an object of any length. It is read no further than one entry past `most`. */
+export function columnsByName<S extends z.ZodType>(values: S, most = Infinity) {
   const escaped = (input: unknown): unknown =>
     isObject(input)
       ? Object.fromEntries(
@@ -57,9 +70,12 @@ export function byName<S extends z.ZodType>(values: S, most = 10_000) {
       : input;
   const record = z.preprocess(escaped, z.record(z.string(), values));
   valuesByName.set(record, { values, most });
-  return record
-    .transform((read) => Object.entries(read).map(([name, value]) => [name.trim(), value] as const))
-    .refine((pairs) => pairs.length <= most, { error: 'has too many entries; send fewer', abort: true });
+  return record.transform(
+    (read): Columns<z.output<S>> => ({
+      names: Object.keys(read).map((name) => name.trim()),
+      values: Object.values(read),
+    }),
+  );
 }
 
 /**
@@ -194,15 +210,13 @@ function* checkLarge(schema: Schema, large: Large, path: Path, found: Findings):
   }
   const named = definition.type === 'pipe' ? valuesByName.get(definition.in) : undefined;
   if (named === undefined) return checkWhole(schema, large.whole(), path, found);
-  const pairs = yield* checkEach(
-    named.values,
-    large,
-    path,
-    found,
-    (name, item) => [String(name).trim(), item],
-    named.most,
-  );
-  return finish(changed(core, { in: CHECKED, out: CHECKED }), pairs);
+  const names: string[] = [];
+  const keep = (name: string | number, item: unknown): unknown => {
+    names.push(String(name).trim());
+    return item;
+  };
+  const values = yield* checkEach(named.values, large, path, found, keep, named.most);
+  return finish(changed(core, { in: CHECKED, out: CHECKED }), values === FAILED ? values : { names, values });
 }
 
 function maxLengthOf(list: Schema): number {

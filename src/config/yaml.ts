@@ -3,27 +3,22 @@ import {
   EVENT_ID,
   type Event,
   getScalarValue,
-  parseEvents,
   SCALAR_STYLE,
   type ScalarEvent,
-  YAMLException,
 } from 'js-yaml';
 import { quote } from '../base/failure.js';
 import {
   type Built,
   type Document,
   DocumentBuilder,
+  type IsField,
   lineAt,
-  MAX_NESTING,
   MERGE,
 } from './document-builder.js';
+import { eventsOf } from './yaml-events.js';
 
 /** What an unquoted value becomes. By default it stays text, so `007` and `no` wait until a field's type is known. */
 export type PlainReader = (text: string) => unknown;
-
-const MAX_MARKS = 600_000;
-/** Each mark that can begin a name or a value. The parser keeps every event, so they are counted before it runs. */
-const VALUE_MARK = /[,[{]|[:?-]\s/g;
 
 /**
  * People, and most parsers, put the bracket that ends a list of several lines under the name of its field. The
@@ -31,28 +26,6 @@ const VALUE_MARK = /[,[{]|[:?-]\s/g;
  */
 const pad = (text: string): string => text.replace(/^ *[\]}]/gm, ' $&');
 const unpad = (block: string): string => block.replace(/^ ( *[\]}])/gm, '$1');
-
-function eventsOf(text: string, builder: DocumentBuilder): Event[] {
-  let marks = 0;
-  for (const { index } of text.matchAll(VALUE_MARK)) {
-    if (++marks > MAX_MARKS)
-      throw builder.fault(index, `the file holds more than ${MAX_MARKS} names and values; use fewer rules`);
-  }
-  try {
-    return parseEvents(text, { maxDepth: 2 * MAX_NESTING });
-  } catch (error) {
-    if (!(error instanceof YAMLException)) throw error;
-    const pasted = text.search(/(^ *|:|-)\u00a0/m);
-    if (pasted >= 0)
-      throw builder.fault(pasted, 'not valid YAML: this line has a no-break space; type a plain one');
-    const fence = text.search(/^```/m);
-    if (fence >= 0)
-      throw builder.fault(fence, 'not valid YAML: remove the ``` lines that were pasted with it');
-    const offset = error.mark?.position ?? 0;
-    const advice = /alias/.test(error.reason) ? '; put a text that begins with * in quotes' : '';
-    throw builder.fault(offset, `not valid YAML: ${error.reason}${advice}`);
-  }
-}
 
 /** Passes one document's events to the builder, and resolves its aliases. Tags are ignored. */
 class YamlReader {
@@ -86,7 +59,7 @@ class YamlReader {
     else if (isName) throw this.notAName();
     else {
       const isObject = event.type === EVENT_ID.MAPPING;
-      this.builder.open(isObject ? {} : [], this.offset);
+      this.builder.open(isObject ? {} : [], this.offset, anchor !== '');
       this.open.push({ anchor, isObject, items: 0 });
     }
   }
@@ -134,17 +107,22 @@ function offsetOf(event: Event): number {
 export function parseYaml(
   written: string,
   name: string,
-  readPlain: PlainReader = (plain) => plain,
+  { readPlain = (plain) => plain, isField }: { readPlain?: PlainReader; isField?: IsField },
 ): { document: Document; secondAt?: number } {
   const text = pad(written);
-  const builder = new DocumentBuilder(text, name);
-  const events = eventsOf(text, builder);
-  const holdsAnything = (event: Event, index: number): boolean =>
-    events[index - 1]?.type === EVENT_ID.DOCUMENT && offsetOf(event) >= 0;
-  const first = events.findIndex(holdsAnything);
+  const builder = new DocumentBuilder(text, name, isField);
   const reader = new YamlReader(text, builder, readPlain);
-  for (let at = first; events[at] !== undefined && events[at].type !== EVENT_ID.DOCUMENT; at++)
-    reader.read(events[at]);
-  const second = events.find((event, index) => index > first && holdsAnything(event, index));
-  return { document: builder.finish(), secondAt: second && lineAt(text, offsetOf(second)) };
+  let [atStart, reading, found] = [false, false, false];
+  let secondAt: number | undefined;
+  for (const event of eventsOf(text, builder)) {
+    if (atStart) {
+      const holdsAnything = offsetOf(event) >= 0;
+      if (holdsAnything && found) secondAt ??= lineAt(text, offsetOf(event));
+      reading = holdsAnything && !found;
+      found ||= holdsAnything;
+    }
+    atStart = event.type === EVENT_ID.DOCUMENT;
+    if (reading) reader.read(event);
+  }
+  return { document: builder.finish(), secondAt };
 }

@@ -1,7 +1,10 @@
+import { parseEvents } from 'js-yaml';
 import { expect, test } from 'vitest';
-import { parse as independent } from 'yaml';
+import { parse as independent, stringify } from 'yaml';
 import { parseDocument } from '../../src/config/document.js';
+import { DocumentBuilder } from '../../src/config/document-builder.js';
 import { parseConfig } from '../../src/config/parse.js';
+import { eventsOf } from '../../src/config/yaml-events.js';
 
 const lines = (count, line) => Array.from({ length: count }, (_, index) => line(index)).join('\n');
 
@@ -50,8 +53,9 @@ test.each(
     ['c.yaml', 'a: 1\n---\nb: 2', 'c.yaml:3: a second YAML document'],
     ['c.yaml', 'a: {{ .Values.x }}', "c.yaml:1: a field's name must be text"],
     ['c.yaml', '['.repeat(100_000), 'c.yaml:1: not valid YAML'],
-    ['c.yaml', `[${'0,'.repeat(2_000_000)}]`, 'holds more than 600000 names and values'],
-    ['c.json', `[${'0,'.repeat(2_000_000)}]`, 'holds more than 400000 values'],
+    ['c.yaml', `[${'0,'.repeat(2_000_000)}]`, 'hold more than 600000 names and values'],
+    ['c.json', `[${'0,'.repeat(2_000_000)}]`, 'has more than 50000 entries'],
+    ['c.json', `[${`[${'0,'.repeat(999)}0],`.repeat(500)}]`, 'holds more than 400000 values'],
     ['c.json', '['.repeat(100_000), 'nested more than 64 deep'],
   ].map(([name, text, message]) => ({ name, text, message })),
 )('$name: $message', async ({ name, text, message }) => {
@@ -69,4 +73,46 @@ test.each([
   await expect(parseConfig(Buffer.from(text), 'c.json')).rejects.toThrow(
     new RegExp(`more than \\d+ ${what}`),
   );
+});
+
+const NESTED = {
+  a: [[1, [2, { b: 'x\n- y\nz: 1\n' }]], { c: { d: [], e: 'word '.repeat(30) } }],
+  f: [{ g: 1, h: 2 }],
+};
+
+test.each([
+  stringify(NESTED),
+  stringify(NESTED, { indentSeq: false }),
+  stringify(NESTED, { collectionStyle: 'flow' }),
+  '# c\n---\na:\n- &x\n  b: 1\n\n  # c\n  c:\n- <<: *x\n  d: |+\n    t\n\n-\n- !!str e\nf:\ng: &y\n- 1\n- 2\n---\nh: 1\ni: 2\n',
+  '&a b: 1\nc:\n  &d e: 1\n  f:\n    - 1\n    - 2\n  g: "x\n   h: 1"\n? i\n: - 1\n  - 2\nj: [\n  k: 1,\n  l: 2\n ]\nm: 1\nn: 1',
+  'a: 1\nb:\n  - 1\n  - 2\n c: 3\nd: 4\n',
+  'a: 1\nb: "x\nc: 3\nd: 4\n',
+])('%j gives the same events or fault, wherever it is cut', (text) => {
+  const read = (length) => {
+    try {
+      return [...eventsOf(text, new DocumentBuilder(text, 'c'), length)];
+    } catch (error) {
+      return error.message;
+    }
+  };
+  const whole = read(text.length);
+  if (Array.isArray(whole)) expect(whole).toEqual(parseEvents(text, {}));
+  else expect(whole).toMatch(/^c:\d: not valid YAML/);
+  for (let length = 1; length < 60; length++) expect(read(length), `every ${length}`).toEqual(whole);
+});
+
+test.each([
+  [
+    'c.json',
+    `{"notes":[${'0,'.repeat(30_000)}0],${lines(60_000, (n) => `"_${n}":[0],`)}"keys":[{"match":"a","deny":true}]}`,
+  ],
+  [
+    'c.yaml',
+    `${lines(60_000, (n) => `_${n}: 0`)}\nplans: {off: &off {deny: true}}\nkeys:\n- match: a\n  <<: *off`,
+  ],
+])('%s may hold any number of unknown fields, and the first are named', async (name, text) => {
+  const { value, warnings } = await parseConfig(Buffer.from(text), name);
+  expect(value.keys).toEqual([{ match: 'a', deny: true }]);
+  expect(warnings[1]).toMatch(/^c\.\w+:[12]: _[01] is not a known field/);
 });

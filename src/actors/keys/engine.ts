@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Schedule } from '../../base/alarms.js';
 import type { Instant } from '../../base/clock.js';
 import { Failure } from '../../base/failure.js';
@@ -34,7 +35,7 @@ export class KeyEngine {
   readonly host: KeyHost & { book: RuleBook };
   readonly table: KeyTable;
   private readonly defaults: RateDefaults;
-  private rulesText = '[]';
+  private rules: readonly KeyRule[] = [];
 
   constructor({ clock, schedule, budgets, answered, defaults, sweeps = schedule }: EngineOptions) {
     const book = new RuleBook(defaults, []);
@@ -44,10 +45,9 @@ export class KeyEngine {
   }
 
   configure(rules: readonly KeyRule[], time: Instant): void {
-    const text = JSON.stringify(rules);
-    if (text === this.rulesText) return;
+    if (isDeepStrictEqual(rules, this.rules)) return;
     const next = new RuleBook(this.defaults, rules);
-    this.rulesText = text;
+    this.rules = rules;
     this.host.book.retired = { time, next };
     this.host.book = next;
     this.table.sweepNow(time);

@@ -20,6 +20,7 @@ import {
 
 /** In all files together. Each I/O thread takes them in in one step. */
 const MAX_RULES = 20_000;
+const MAX_EXTRA_VALUES = 50_000;
 const MAX_LINES = 40;
 const SWITCHES = [
   'shadow_mode',
@@ -68,6 +69,11 @@ function readLimit(fields: Fields): EnvoyLimit {
   return named;
 }
 
+const valuesIn = (value: unknown): number =>
+  typeof value === 'object' && value !== null
+    ? Object.values(value).reduce((count: number, part) => count + valuesIn(part), 1)
+    : 1;
+
 /** Gathers the rules of several files. */
 class Reader {
   readonly domains = new Map<string, DescriptorRule[]>();
@@ -75,6 +81,8 @@ class Reader {
   /** For each domain, the first file that gave it, and the names of its top-level rules. */
   private readonly seen = new Map<string, { file: string; names: Set<string> }>();
   private count = 0;
+  /** Those in `metadata` and `replaces`. */
+  private extraValues = 0;
 
   constructor(merge: boolean) {
     this.merge = merge;
@@ -119,6 +127,14 @@ class Reader {
     if (on.includes('share_threshold') && !value.includes('*'))
       fields.fail('share_threshold', 'needs a value with * in it');
     const rule = { key, value, ...(limit && { limit: readLimit(limit) }), ...(metadata && { metadata }) };
+    for (const extra of [metadata, rule.limit?.replaces]) if (extra) this.extraValues += valuesIn(extra);
+    if (this.extraValues > MAX_EXTRA_VALUES) {
+      fields.fail(
+        [],
+        `brings metadata and replaces to more than ${MAX_EXTRA_VALUES} values in all; use fewer`,
+      );
+      this.count = MAX_RULES + 1;
+    }
     const children = this.readRules(fields);
     for (const name of on) {
       if (!limit && children.length > 0 && (name === 'shadow_mode' || name === 'quota_mode'))
@@ -133,7 +149,7 @@ class Reader {
 }
 
 function readFile(reader: Reader, { name, bytes }: NamedFile): { errors: string[]; warnings: string[] } {
-  const { document, secondAt } = parseYaml(decodeText(bytes, name), name, readUnquoted);
+  const { document, secondAt } = parseYaml(decodeText(bytes, name), name, { readPlain: readUnquoted });
   if (!isMap(document.value)) {
     const fault = document.value === undefined ? 'is empty' : 'holds no rules';
     throw new Failure(
