@@ -24,8 +24,13 @@ const MOST_STALL_MILLIS = 100;
 const MOST_TIMES_SIZE = 20;
 const UNIMPLEMENTED = 'gRPC 12';
 
+const ENVOY_RULES =
+  'domain: a\ndescriptors:\n- key: a\n  rate_limit: { unit: hour, requests_per_unit: 1000 }';
+
 const start = (...flags: string[]): Promise<Server> =>
   startWeir({ flags: ['--workers', 1, '--data-dir', scratchPath('data'), ...flags], cores: CORES.both });
+const startWithEnvoy = (): Promise<Server> => start('--envoy-config', scratchFile('a.yaml', ENVOY_RULES));
+const emptyFor = ({ grpc }: Target): Buffer => Buffer.alloc(grpc ? 5 : 0);
 
 /** The longest that a request for a key, which needs the I/O thread and the worker, waits during `work`. */
 async function longestWaitDuring({ port }: Server, work: () => Promise<unknown>): Promise<number> {
@@ -81,9 +86,8 @@ const worst = (figures: [string, number][]): [string, number] => figures.toSorte
 
 /** Every body is timed. The slowest is read furthest, and is sent again to a new instance for its memory. */
 async function measure(target: Target): Promise<Row[]> {
-  const empty = Buffer.alloc(target.grpc ? 5 : 0);
-  let weir = await start();
-  if ((await send(weir, target, empty)) === UNIMPLEMENTED) return stopServers().then(() => []);
+  const [weir, fresh] = await Promise.all([startWithEnvoy(), startWithEnvoy()]);
+  await Promise.all([weir, fresh].map((each) => send(each, target, emptyFor(target))));
   const stalls: [string, number][] = [];
   let slowest = { body: target.bodies[0], millis: 0 };
   for (const body of target.bodies) {
@@ -93,10 +97,7 @@ async function measure(target: Target): Promise<Row[]> {
     const millis = performance.now() - began;
     if (millis > slowest.millis) slowest = { body, millis };
   }
-  await stopServers();
-  weir = await start();
-  await send(weir, target, empty);
-  const growth = await growthDuring(weir, () => send(weir, target, slowest.body.make()));
+  const growth = await growthDuring(fresh, () => send(fresh, target, slowest.body.make()));
   await stopServers();
   return rowsOf(target.grpc ? target.path : `${target.method} ${target.path}`, worst(stalls), [
     slowest.body.name,
@@ -118,19 +119,44 @@ function scenarioOf(targetsOf: () => Promise<Target[]>): Scenario {
 
 /** Huge, deep and many-fault bodies on every route that reads one, or on those whose path matches `BENCH_ROUTE`. */
 export const bodies = scenarioOf(async () => {
-  const document = (await (await fetch(`${(await start()).url}/openapi.json`)).json()) as ApiDocument;
+  const document = (await (
+    await fetch(`${(await startWithEnvoy()).url}/openapi.json`)
+  ).json()) as ApiDocument;
   await stopServers();
   return httpTargets(document, SIZE);
 });
 
 /** The same for every gRPC method. */
-export const messages = scenarioOf(async () => grpcTargets(join(ROOT, 'proto'), SIZE));
+export const messages = scenarioOf(async () => {
+  const weir = await startWithEnvoy();
+  const served: Target[] = [];
+  for (const target of grpcTargets(join(ROOT, 'proto'), SIZE))
+    if ((await send(weir, target, emptyFor(target))) !== UNIMPLEMENTED) served.push(target);
+  await stopServers();
+  return served;
+});
 
 const lines = (count: number, line: (n: number) => string): string =>
   Array.from({ length: count }, (_, n) => line(n)).join('\n');
 const ROOM = SIZE - 1024;
 const rule = (n: number): string =>
   `{"key_pattern":"${String(n).padEnd(350, 'k')}","max_requests_per_window":5}`;
+const fullRule = (n: number): string => `- key_pattern: tenant-${n}
+  key_pattern_is_regex: false
+  max_requests_per_window: ${n + 1}
+  max_requests_in_queue: 5
+  window_millis: 1000
+  algorithm: token_bucket
+  burst: 5
+  max_concurrent: 5
+  hold_millis: 1000
+  shadow: false
+  unlimited: false`;
+const descriptor = (n: number): string => `- key: a
+  value: ${String(n).padEnd(120, 'v')}
+  rate_limit:
+    unit: hour
+    requests_per_unit: 5`;
 
 const FILES: Record<string, Record<string, () => string>> = {
   json: {
@@ -147,12 +173,18 @@ const FILES: Record<string, Record<string, () => string>> = {
     'an alias bomb': () =>
       `a0: &a0 [0]\n${lines(40, (n) => `a${n + 1}: &a${n + 1} [*a${n}, *a${n}, *a${n}]`)}`,
     '10000 rules': () => `keys:\n${lines(10_000, (n) => `- ${rule(n)}`)}`,
+    '10000 rules of 11 fields': () => `keys:\n${lines(10_000, fullRule)}`,
+  },
+  envoy: {
+    zeros: () => `descriptors:\n${'- 0\n'.repeat(ROOM / 4)}`,
+    'unknown fields': () => lines(400_000, (n) => `_${n.toString(36)}: 0`),
+    '20000 rules': () => `domain: a\ndescriptors:\n${lines(20_000, descriptor)}`,
   },
 };
 
 async function reloaded({ url }: Server, file: string, text: string): Promise<void> {
   const state = async (): Promise<string> =>
-    JSON.stringify(((await (await fetch(`${url}/v1/status`)).json()) as { config: object }).config);
+    String((await (await fetch(`${url}/metrics`)).text()).match(/^weir_\w*config_reloads_total.*/gm));
   const before = await state();
   writeFileSync(`${file}.new`, text);
   renameSync(`${file}.new`, file);
@@ -169,8 +201,9 @@ export const configFiles: Scenario = async ({ progress }) => {
     const [stalls, growths]: [string, number][][] = [[], []];
     for (const [name, make] of Object.entries(files)) {
       progress(`${format}: ${name}`);
-      const [file, text] = [scratchFile(`config.${format}`, '{}'), make()];
-      const weir = await start('-c', file);
+      const isEnvoys = format === 'envoy';
+      const [file, text] = [scratchFile(`config.${format}`, isEnvoys ? ENVOY_RULES : '{}'), make()];
+      const weir = await start(isEnvoys ? '--envoy-config' : '-c', file);
       const reload = async (): Promise<unknown> =>
         stalls.push([name, await longestWaitDuring(weir, () => reloaded(weir, file, text))]);
       growths.push([name, await growthDuring(weir, reload)]);

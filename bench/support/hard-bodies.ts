@@ -37,8 +37,14 @@ export interface ApiDocument {
 /** The most items that any list of objects may have. */
 const LONGEST_LIST = 10_000;
 
+/** Fillings are kept, as most routes need the same ones. */
+const fillings = new Map<string, string>();
+
 /** As many items as fit in `bytes`, between commas. */
 function many(bytes: number, item: (name: string) => string, most = Infinity): string {
+  const key = `${bytes} ${most} ${item('#')}`;
+  const known = fillings.get(key);
+  if (known !== undefined) return known;
   const items: string[] = [];
   for (let length = 0; items.length < most; ) {
     const text = item(items.length.toString(36));
@@ -46,7 +52,7 @@ function many(bytes: number, item: (name: string) => string, most = Infinity): s
     if (length > bytes) break;
     items.push(text);
   }
-  return items.join();
+  return fillings.set(key, items.join()).get(key) as string;
 }
 
 /** Bodies of about `size` bytes that are hard at one place each, for every place in the schema. */
@@ -108,11 +114,32 @@ function jsonBodies(root: Schema, { components }: ApiDocument, size: number): Ha
   return bodies;
 }
 
+/** Envoy's `/json` takes no more than this, and its description does not go into the descriptors. */
+const ENVOY_JSON_BYTES = 256 * 1024;
+
+function envoyBodies(size: number): HardBody[] {
+  const room = size - 1024;
+  const entry = (name: string): string => `{"key":"a","value":"${name}"}`;
+  const descriptors: Record<string, () => string> = {
+    '1024 descriptors': () => many(room, (name) => `{"entries":[${entry(name.padEnd(200, 'v'))}]}`, 1024),
+    'many entries': () => `{"entries":[${many(room, entry, 4900)}]}`,
+  };
+  return Object.entries(descriptors).map(([name, list]) => ({
+    name: `${name}, valid`,
+    make: () => Buffer.from(`{"domain":"a","descriptors":[${list()}]}`),
+  }));
+}
+
 export function httpTargets(document: ApiDocument, size: number): Target[] {
   return Object.entries(document.paths).flatMap(([path, operations]) =>
     Object.entries(operations).flatMap(([method, { requestBody }]) => {
-      if (requestBody === undefined) return [];
-      const bodies = jsonBodies(requestBody.content['application/json'].schema, document, size);
+      if (requestBody === undefined || (path === '/json' && method !== 'post')) return [];
+      const { schema } = requestBody.content['application/json'];
+      const small = Math.min(size, ENVOY_JSON_BYTES);
+      const bodies =
+        path === '/json'
+          ? [...jsonBodies(schema, document, small), ...envoyBodies(small)]
+          : jsonBodies(schema, document, size);
       return { method: method.toUpperCase(), path: path.replace(/\{\w+\}/g, 'a'), grpc: false, bodies };
     }),
   );
@@ -137,6 +164,9 @@ function grpcBodies(size: number): HardBody[] {
   const messages: Record<string, () => string> = {
     'deep groups': () => '\x7b'.repeat(room / 2) + '\x7c'.repeat(room / 2),
     'unknown fields': () => '\x78\x00'.repeat(room / 2),
+    '1024 items of a pair in field 2': () =>
+      field(1, 'a') +
+      repeated((name) => field(2, field(1, field(1, 'a') + field(2, name.padEnd(4000, 'v')))), 1024),
   };
   for (const number of [1, 2, 3]) {
     const named = (name: string): string => field(number, `${field(1, name)}\x10\x01`);

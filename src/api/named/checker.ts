@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type CheckedKey, FINISH_RETRY_MILLIS } from '../../actors/checks/calls.js';
 import type { NamedState } from '../../actors/keys/calls.js';
 import { Failure, quote } from '../../base/failure.js';
+import type { Columns } from '../../config/validate.js';
 import { takeAll } from '../../limits/take-all.js';
 import type { Router } from '../../routing/router.js';
 import { type States, statesToJson } from './states.js';
@@ -25,7 +26,7 @@ const allow = (states: readonly NamedState[]): boolean => states.every(({ allowe
 const assumed = ({ limits }: CheckedKey, allowed: boolean): NamedState[] =>
   limits.map(() => ({ allowed, used: 0, remaining: 0 }));
 
-const isAny = (amounts: Iterable<number>): boolean => [...amounts].some((amount) => amount > 0);
+const isAny = (amounts: readonly number[]): boolean => amounts.some((amount) => amount > 0);
 
 function uncounted(): never {
   throw new Failure(
@@ -99,11 +100,11 @@ export class Checker {
     }
   }
 
-  async finish(id: string, used: readonly (readonly [resource: string, amount: number])[]): Promise<void> {
+  async finish(id: string, used: Columns<number>): Promise<void> {
     if (id.startsWith(SETTLED) && id.length === SETTLED.length + 36) return;
     // An amount is acknowledged only once it is stored, whatever the policy for an absent owner.
     const keys = await this.router.fetchOrAssume('closeCheck', id, { claim: true }, () =>
-      used.some(([, amount]) => amount > 0) ? uncounted() : [],
+      isAny(used.values) ? uncounted() : [],
     );
     if (keys === null) {
       throw new Failure(
@@ -113,7 +114,10 @@ export class Checker {
     }
     // A caller may report far more resources than the check counts.
     const counted = new Set(keys.flatMap(({ limits }) => limits.map(({ resource }) => resource)));
-    const resources = new Map(used.filter(([resource]) => counted.has(resource)));
+    const resources = new Map<string, number>();
+    used.names.forEach((name, index) => {
+      if (counted.has(name)) resources.set(name, used.values[index]);
+    });
     const results = await Promise.allSettled(
       keys.map(async ({ key, limits }) => {
         const amounts = limits.map(({ resource }) =>

@@ -25,7 +25,6 @@ import type { States } from './states.js';
 // The HTTP routes speak protobuf JSON, so that is the way to and from the handlers.
 
 const LIMITS_A_STEP = 50;
-const FEW_AMOUNTS = 100;
 
 /** Encoded lists join into one. */
 function* encodeLimits(all: LimitJson[]): Steps<Uint8Array> {
@@ -50,13 +49,16 @@ function definitionsOf({ limits }: Limits): Promise<LimitDefinition[]> {
 
 async function finishOf(bytes: Uint8Array): Promise<z.output<typeof finishSchema>> {
   let request_id: string | undefined;
-  const amounts: Entry[] = [];
+  // As text, the pieces take far less memory than as pairs.
+  const pieces: string[] = [];
   await decodePieces(FinishedRequestSchema, bytes, ({ requestId, resources }) => {
     request_id = requestId || request_id;
-    for (const [name, amount] of Object.entries(resources)) amounts.push([name, Number(amount)]);
+    pieces.push(JSON.stringify(Object.entries(resources).map(([name, amount]) => [name, Number(amount)])));
   });
-  const resources =
-    amounts.length > FEW_AMOUNTS ? Large.of(false, () => amounts) : Object.fromEntries(amounts);
+  function* amounts(): Iterable<Entry> {
+    for (const piece of pieces) yield* JSON.parse(piece) as Entry[];
+  }
+  const resources = pieces.length > 1 ? Large.of(false, amounts) : Object.fromEntries(amounts());
   return inSlices(
     bytes.length,
     checkedInSteps(finishSchema, { request_id, resources }, 'The request', 'refuse'),

@@ -3,8 +3,9 @@ import type { CheckedKey } from '../../actors/checks/calls.js';
 import { Failure, quote } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
 import { definitionToJson, type LimitJson, MAX_DEFINITIONS } from '../../config/limit-definitions.js';
-import { byName, whole } from '../../config/validate.js';
+import { byName, columnsByName, type Steps, whole } from '../../config/validate.js';
 import type { LimitDefinition } from '../../limits/definition.js';
+import { inSlices } from '../body.js';
 import type { Checker } from './checker.js';
 import type { Definitions } from './definitions.js';
 import type { States } from './states.js';
@@ -24,12 +25,21 @@ export const finishSchema = z.object({
     .trim()
     .min(1, 'is empty; give the id that the check returned')
     .max(128, 'is too long to be a request id'),
-  resources: byName(whole(0, Number.MAX_SAFE_INTEGER), Infinity)
+  resources: columnsByName(whole(0, Number.MAX_SAFE_INTEGER))
     .optional()
     .describe('Amounts used, by resource name.'),
 });
 
 type StatesRequest = z.output<typeof statesRequestSchema>;
+
+function* asJson(limits: readonly LimitDefinition[]): Steps<LimitJson[]> {
+  const all: LimitJson[] = [];
+  for (const limit of limits) {
+    all.push(definitionToJson(limit));
+    yield;
+  }
+  return all;
+}
 
 /** The eight methods of named limits. HTTP and gRPC only translate to and from them. */
 export class NamedLimits {
@@ -45,7 +55,7 @@ export class NamedLimits {
 
   async setLimits(limits: LimitDefinition[]): Promise<LimitJson[]> {
     await this.definitions.set(limits);
-    return limits.map(definitionToJson);
+    return inSlices(0, asJson(limits));
   }
 
   getLimits(ids: readonly string[]): LimitJson[] {
@@ -82,7 +92,7 @@ export class NamedLimits {
   }
 
   finishRequest({ request_id, resources }: z.output<typeof finishSchema>): Promise<void> {
-    return this.checker.finish(request_id, resources ?? []);
+    return this.checker.finish(request_id, resources ?? { names: [], values: [] });
   }
 
   /** A key or an id that is named twice counts once. */

@@ -1,13 +1,14 @@
 import { Failure } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
 import { definitionsSchema, definitionToJson } from '../../config/limit-definitions.js';
-import { validate } from '../../config/validate.js';
+import { type Steps, validate } from '../../config/validate.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import { damagedRecord, storeDown } from '../../store/failures.js';
 import type { Store } from '../../store/index.js';
 import { Ledger } from '../../store/ledger.js';
 import { lastPart, part, passOver, scanAll, tryParseRecord, under } from '../../store/records.js';
 import type { Transaction } from '../../store/transaction.js';
+import { inSlices } from '../body.js';
 
 /** The folder of the definitions, and the name of their group. */
 const LIMITS = 'limit';
@@ -48,7 +49,7 @@ export class StoredDefinitions {
       run: async (transaction) => {
         const before =
           (await transaction.stamp()) === this.stamp ? this.kept : await load(transaction, this.log);
-        const after = edit === undefined ? before : write(transaction, before, edit);
+        const after = edit === undefined ? before : await inSlices(0, write(transaction, before, edit));
         transaction.afterwards((stamp) => {
           this.kept = after;
           this.stamp = stamp;
@@ -69,17 +70,19 @@ async function load(transaction: Transaction, log: Log): Promise<Kept> {
   return kept;
 }
 
-function write(
+function* write(
   transaction: Transaction,
   before: ReadonlyMap<string, Stored>,
   edit: (kept: Kept) => void,
-): Kept {
+): Steps<Kept> {
   const after = new Map(before);
   edit(after);
+  yield;
   for (const id of before.keys()) if (!after.has(id)) transaction.delete(`${LIMITS}/${part(id)}`);
   for (const [id, definition] of after) {
     if (definition === before.get(id) || definition instanceof Failure) continue;
     transaction.set(`${LIMITS}/${part(id)}`, definitionToJson(definition));
+    yield;
   }
   return after;
 }
