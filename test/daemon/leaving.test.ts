@@ -20,6 +20,9 @@ const REQUESTS = {
   '/rate through Hono': (key) => post(`/rate/${key}`, '{}'),
   'the gate': (key) => post('/v1/gate', '', `X-Rate-Key: ${key}\r\n`),
   'a batch': (key) => post('/v1/batch', JSON.stringify([{ key }])),
+  'a take': (key) => post('/v1/take', JSON.stringify({ keys: [key] })),
+  'a take of two keys': (key) => post('/v1/take', JSON.stringify({ keys: [`${key}-too`, key] })),
+  'a batch of two keys': (key) => post('/v1/batch', JSON.stringify([{ keys: [`${key}-too`, key] }])),
   'a check': (key) => post('/state/check', JSON.stringify({ [key]: ['open'] })),
 };
 

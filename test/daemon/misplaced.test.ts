@@ -1,16 +1,20 @@
 import { beforeAll, expect, test } from 'vitest';
 import { z } from 'zod';
 import { sortInput } from '../../src/api/misplaced.js';
+import { daemonScript } from '../support/daemon-script.js';
 import { LANES } from '../support/http.js';
 import { makeProject, ROOMY } from '../support/projects.js';
-import { servedSurface } from '../support/surface.js';
+import { surfaceLister } from '../support/surface.js';
 import { startWeir } from '../support/weir.js';
 
 let weir;
 let project;
+let surface;
 
 beforeAll(async () => {
-  weir = await startWeir();
+  const { afterwards, listed } = surfaceLister();
+  weir = await startWeir('', { command: [process.execPath, daemonScript({}, { afterwards })] });
+  surface = await listed();
   project = await makeProject(weir, ROOMY, { limits: { default: ROOMY, search: ROOMY } });
 });
 
@@ -58,7 +62,7 @@ test.for(LANES)('on the %s lane, /rate and the gate warn of what they do not rea
 });
 
 test('no route ignores an unknown parameter in silence, and no answer may be cached', async () => {
-  for (const { method, path, access } of (await servedSurface()).routes) {
+  for (const { method, path, access } of surface.routes) {
     const { status, headers, text } = await weir.request(
       method === 'ALL' ? 'GET' : method,
       `${path}?nonsense=1`,

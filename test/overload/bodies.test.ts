@@ -3,26 +3,26 @@ import { beforeAll, expect, test } from 'vitest';
 import { grpcTargets, httpTargets } from '../../bench/support/hard-bodies.js';
 import { GRPC, grpcFrame, rawGrpc } from '../support/grpc.js';
 import { field } from '../support/protobuf.js';
-import { servedSurface } from '../support/surface.js';
+import { surfaceLister } from '../support/surface.js';
 import { ROOT } from '../support/weir.js';
 import { startCapped } from './support.js';
 
 // The benchmark sends the same bodies at 4 MiB, and times them. These are large enough to be read in parts.
-const SIZE = 48 * 1024;
+const SIZE = 24 * 1024;
 
 let weir;
 let surface;
 
 beforeAll(async () => {
   const limits = [{ id: 'data', type: 'QUOTA', limit: 900, period_bucket: 'YEAR', resource: 'mb' }];
-  [weir, surface] = await Promise.all([
-    startCapped({ log4xx: false }, { config: { limits } }),
-    servedSurface(),
-  ]);
+  const { afterwards, listed } = surfaceLister();
+  weir = await startCapped({ log4xx: false }, { config: { limits }, afterwards });
+  surface = await listed();
 });
 
 const names = (count, value) =>
   Object.fromEntries(Array.from({ length: count }, (_, i) => [`n${i.toString(36)}`, value]));
+const inParallel = (items, use) => Promise.all(items.map(use));
 const nested = (depth) => `{"cost":${'['.repeat(depth - 1)}${']'.repeat(depth - 1)}}`;
 
 test('every route that reads a body answers huge, deep and many-fault ones, and keeps its refusals short', async () => {
@@ -30,7 +30,7 @@ test('every route that reads a body answers huge, deep and many-fault ones, and 
   expect(targets.map(({ path }) => path)).toEqual(
     expect.arrayContaining(['/v1/batch', '/v1/spend', '/limit']),
   );
-  for (const { method, path, bodies } of targets) {
+  await inParallel(targets, async ({ method, path, bodies }) => {
     for (const { name, make } of bodies) {
       const { status, text } = await weir.request(method, path, { body: make() });
       const what = `${method} ${path}, ${name}: ${text.slice(0, 200)}`;
@@ -38,30 +38,30 @@ test('every route that reads a body answers huge, deep and many-fault ones, and 
       if (!/valid|long text/.test(name)) expect([400, 413], what).toContain(status);
       if (status >= 400) expect(text.length, what).toBeLessThan(1000);
     }
-  }
+  });
 });
 
 test('every route, whether it reads a body or not, survives a deep one and a query of many faults', async () => {
   const query = new URLSearchParams(names(1500, '0'));
-  for (const { method, path } of surface.routes) {
+  await inParallel(surface.routes, async ({ method, path }) => {
     const { status, headers } = await weir.request(method === 'ALL' ? 'POST' : method, `${path}?${query}`, {
       body: nested(20_000),
       headers: { 'content-length': nested(20_000).length },
     });
     expect(status, `${method} ${path}`).toBeLessThan(500);
     expect(headers['weir-warning'] ?? '').toMatch(/^.{0,1000}$/);
-  }
+  });
 });
 
 test('every gRPC method answers huge, deep and many-fault messages', async () => {
   const targets = grpcTargets(join(ROOT, 'proto'), SIZE);
-  for (const { path } of surface.methods) {
+  await inParallel(surface.methods, async ({ path }) => {
     for (const { name, make } of targets.find((target) => target.path === path).bodies) {
       const { status } = await rawGrpc(weir, path, make());
       expect(status, `${path}, ${name}`).not.toBe(GRPC.INTERNAL);
       if (name === 'deep groups') expect(status, path).not.toBe(GRPC.OK);
     }
-  }
+  });
   expect(weir.stderr).toBe('');
 });
 

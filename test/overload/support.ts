@@ -5,8 +5,8 @@ import { LANES } from '../support/http.js';
 import { HOUR, startWeir } from '../support/weir.js';
 
 /** The daemon with 96 MB for each thread's heap. `timeouts` stand in for the real ones, which no test can wait for. */
-export function startCapped(flags, { timeouts, config = {} } = {}) {
-  const script = daemonScript({ windowMillis: HOUR, maxRequests: 1, ...flags }, { timeouts });
+export function startCapped(flags, { timeouts, afterwards, config = {} } = {}) {
+  const script = daemonScript({ windowMillis: HOUR, maxRequests: 1, ...flags }, { timeouts, afterwards });
   const keys = [...(config.keys ?? []), { key_pattern: 'good', max_requests_per_window: 1e9 }];
   return startWeir('', {
     command: [process.execPath, '--max-old-space-size=96', script],
