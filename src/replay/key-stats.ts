@@ -1,5 +1,4 @@
 import { hashText } from '../base/hash.js';
-import { detach } from '../base/text.js';
 import type { KeyReport } from './report.js';
 
 /** Up to this many keys, every one is remembered to the end. */
@@ -22,7 +21,7 @@ export class KeyStats<Rule> {
   private readonly windows: number[];
 
   constructor(key: string, limits: number, rule: Rule, otherRule: Rule | undefined) {
-    this.key = detach(key);
+    this.key = key;
     this.rule = rule;
     this.otherRule = otherRule;
     this.rarity = Math.clz32(hashText(key, 0));
@@ -47,7 +46,8 @@ export class KeyStats<Rule> {
   }
 
   isLive(time: number): boolean {
-    return this.windows.some((end, place) => place % 3 === 0 && time < end);
+    for (let at = 0; at < this.windows.length; at += 3) if (time < this.windows[at]) return true;
+    return false;
   }
 }
 

@@ -85,7 +85,7 @@ export class Replay {
     if (request.wasRefused) this.refusedInLog++;
     this.first ??= request;
     this.lastTime = time;
-    while ((time - this.first.time) % RESOLUTIONS[this.resolution] !== 0) this.resolution++;
+    while (!Number.isInteger((time - this.first.time) / RESOLUTIONS[this.resolution])) this.resolution++;
   }
 
   position(): Omit<Position, 'share'> {

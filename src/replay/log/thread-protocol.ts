@@ -14,10 +14,11 @@ export interface Leftovers {
   readonly warnings: string[];
 }
 
-/** Requests as one string and one array, which cross between threads many times as fast as objects. */
+/** Requests as two plain lists, which cross between threads many times as fast as objects. */
 export interface PackedRequests {
-  readonly keys: string;
-  /** For each request: its time, cost, `wasRefused`, units, the number of its keys, and the length of each. */
+  /** They arrive as strings of their own, which are quicker to look up than slices of one. */
+  readonly keys: string[];
+  /** For each request: its time, cost, `wasRefused`, units, and the number of its keys. */
   readonly numbers: Float64Array;
 }
 
@@ -31,37 +32,31 @@ export interface LogThread {
 
 export function pack(requests: readonly LoggedRequest[]): PackedRequests {
   const numbers: number[] = [];
-  let text = '';
+  const allKeys: string[] = [];
   for (const { time, cost, wasRefused, units, keys } of requests) {
     numbers.push(time, cost, wasRefused ? 1 : 0);
     if (units !== undefined) for (const [, amount] of units) numbers.push(amount);
     numbers.push(keys.length);
-    for (const key of keys) {
-      numbers.push(key.length);
-      text += key;
-    }
+    for (const key of keys) allKeys.push(key);
   }
-  return { keys: text, numbers: new Float64Array(numbers) };
+  return { keys: allKeys, numbers: new Float64Array(numbers) };
 }
 
 /** `unitNames` are those that every request has, in their order. */
 export function unpack(
-  { keys: text, numbers }: PackedRequests,
+  { keys: allKeys, numbers }: PackedRequests,
   unitNames: readonly string[],
   each: (request: LoggedRequest) => void,
 ): void {
-  for (let at = 0, textAt = 0; at < numbers.length; ) {
+  for (let at = 0, keyAt = 0; at < numbers.length; ) {
     const time = numbers[at++];
     const cost = numbers[at++] | 0;
     const wasRefused = numbers[at++] === 1;
     const units =
       unitNames.length === 0 ? undefined : unitNames.map((unit) => [unit, numbers[at++]] as const);
-    const keys = new Array<string>(numbers[at++] | 0);
-    for (let place = 0; place < keys.length; place++) {
-      const start = textAt;
-      textAt += numbers[at++] | 0;
-      keys[place] = text.slice(start, textAt);
-    }
+    const count = numbers[at++] | 0;
+    const keys = count === 1 ? [allKeys[keyAt]] : allKeys.slice(keyAt, keyAt + count);
+    keyAt += count;
     each({ time, keys, cost, units, wasRefused });
   }
 }
