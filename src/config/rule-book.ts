@@ -17,6 +17,11 @@ export type { RateDefaults };
 /** Policies are shared through a cache, which is emptied at this size. */
 const MAX_CACHED = 20_000;
 
+const NO_FLAGS: RateDefaults = { maxRequests: 0, maxRequestsInQueue: 0, windowMillis: 1 };
+
+const marksAgree = (a: string, b: string): boolean =>
+  a === b || a.split('\n').some((line, place) => line === b.split('\n')[place]);
+
 /** A key's policy, and where it came from. */
 export interface RulePolicy extends BuiltPolicy {
   readonly book: RuleBook;
@@ -79,13 +84,25 @@ export class RuleBook {
     return this.policyOf(policy.rules, policy.asked, override);
   }
 
-  /** What the flags and rules say of a policy's keys, for comparing with what others say. */
+  /**
+   * What the rules say of a policy's keys, for comparing with what others say: a line over the flags, and a line by
+   * themselves. Two marks agree if either line does, so that neither rewording a rule nor changing a flag parts them.
+   */
   markOf(policy: RulePolicy): string {
     let mark = this.marks.get(policy);
     if (mark === undefined) {
-      const { limits, maxQueue, shadow, unlimited } = this.policyOf(policy.rules, NOTHING_ASKED, undefined);
-      const specs = limits.map(({ spec, unit }) => [Object.entries(spec).sort(), unit]);
-      mark = JSON.stringify([specs, maxQueue, shadow, unlimited]);
+      const matching = policy.rules.map((place) => this.rules[place]);
+      const lines = [this.defaults, NO_FLAGS].map((defaults) => {
+        const { limits, maxQueue, shadow, unlimited } = buildPolicy(
+          defaults,
+          matching,
+          NOTHING_ASKED,
+          undefined,
+        );
+        const specs = limits.map(({ spec, unit }) => [Object.entries(spec).sort(), unit]);
+        return JSON.stringify([specs, maxQueue, shadow, unlimited]);
+      });
+      mark = lines.join('\n');
       this.marks.set(policy, mark);
     }
     return mark;
@@ -101,7 +118,8 @@ export class RuleBook {
     mark: string | undefined,
     override = policy.override,
   ): RulePolicy {
-    const { requests, queue } = mark === undefined || mark === this.markOf(policy) ? asked : NOTHING_ASKED;
+    const { requests, queue } =
+      mark === undefined || marksAgree(mark, this.markOf(policy)) ? asked : NOTHING_ASKED;
     const given = asked.given && this.numbered(asked.given.limits, asked.given.label);
     return this.policyOf(policy.rules, { requests, queue, given }, override);
   }

@@ -11,7 +11,6 @@ const config = {
   keys: [
     { key_pattern: 'sliding', algorithm: 'sliding_window' },
     { key_pattern: 'bucket', algorithm: 'token_bucket' },
-    { key_pattern: 'asked', max_requests_per_window: 5 },
     { key_pattern: 'slots', max_concurrent: 1, hold_millis: YEAR },
   ],
   limits: [
