@@ -1,4 +1,5 @@
 import type { Instant } from '../../base/clock.js';
+import { small } from '../../base/small.js';
 import { NOTHING_ASKED } from '../../config/build-policy.js';
 import type { RulePolicy } from '../../config/rule-book.js';
 import type { KeyEngine } from './engine.js';
@@ -54,8 +55,14 @@ export function packKeys(
       place = shapes.push(shapeOf(policy)) - 1;
       places.set(policy, place);
     }
-    const row: PackedKey = [key, place, actor.lastSeen, actor.denied, actor.firstSerial, extras];
-    for (let i = 0; i < policy.rates && counts.plain; i++) {
+    const { lastSeen, denied } = actor;
+    const firstSerial = small(actor.firstSerial);
+    const first = counts.limits[0];
+    // Most rows end with the first rate, and an array that has to grow takes three times the room.
+    const row: PackedKey = counts.plain
+      ? [key, place, lastSeen, denied, firstSerial, extras, first.start, first.used, small(first.carry)]
+      : [key, place, lastSeen, denied, firstSerial, extras];
+    for (let i = 1; i < policy.rates && counts.plain; i++) {
       const { start, used, carry } = counts.limits[i];
       row.push(start, used, carry);
     }

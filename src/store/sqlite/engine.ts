@@ -9,6 +9,8 @@ const REOPEN_MILLIS = 500;
 const PURGE_EVERY_MILLIS = 1000;
 /** Expired records go this many at a time, between commits. */
 const PURGE_STEP = 500;
+/** For a value this long, a call of its own costs less than the way through JSON. */
+const LONG_VALUE = 4096;
 
 /**
  * Lists go in and out as JSON, since a call into the library costs more than the work on one record. They come out
@@ -33,6 +35,7 @@ function prepare(database: Database.Database) {
     put: database.prepare(
       'INSERT OR REPLACE INTO records SELECT value ->> 0, value ->> 1, value ->> 2 FROM json_each(?)',
     ),
+    putOne: database.prepare('INSERT OR REPLACE INTO records VALUES (?, ?, ?)'),
     remove: database.prepare('DELETE FROM records WHERE key IN (SELECT value FROM json_each(?))'),
     purge: database.prepare(
       `DELETE FROM records WHERE key IN (SELECT key FROM records WHERE expires < ? LIMIT ${PURGE_STEP})`,
@@ -63,8 +66,10 @@ function apply(statements: Statements, commits: readonly Commit[]): boolean[] {
   const rows: [string, string, number | null][] = [];
   const removed: string[] = [];
   for (const { key, value, keepMillis } of written.values()) {
+    const expires = keepMillis === undefined ? null : now + keepMillis;
     if (value === null) removed.push(key);
-    else rows.push([key, value, keepMillis === undefined ? null : now + keepMillis]);
+    else if (value.length >= LONG_VALUE) statements.putOne.run([key, value, expires]);
+    else rows.push([key, value, expires]);
   }
   if (rows.length > 0) statements.put.run(JSON.stringify(rows));
   if (removed.length > 0) statements.remove.run(JSON.stringify(removed));
