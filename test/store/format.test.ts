@@ -19,7 +19,8 @@ const keys = [
   { key_pattern: 'slots', max_concurrent: 1, hold_millis: YEAR },
 ];
 
-const fixture = (name) => readFileSync(join(ROOT, 'test/fixtures/format-1', name), 'utf8');
+const fixture = (name, format = 1) =>
+  readFileSync(join(ROOT, `test/fixtures/format-${format}`, name), 'utf8');
 
 test.for(['sqlite', 'redis'])('a store of format 1 in %s is opened whole', async (kind, context) => {
   const made = JSON.parse(fixture(`${kind}.json`));
@@ -53,4 +54,37 @@ test.for(['sqlite', 'redis'])('a store of format 1 in %s is opened whole', async
   expect(await named()).toEqual(['0', '2', '860']);
   await weir.post('/request/finish', { request_id: made.request_id, resources: { mb: 7 } });
   expect(await named()).toEqual(['1', '2', '853']);
+});
+
+// Counts of format 2, as two workers left them in a data directory: at a clean stop, and at kill -9 with checkpoints on.
+
+test.for(['clean-stop', 'checkpoint'])('the counts of a %s in format 2 are opened whole', async (kind) => {
+  const made = JSON.parse(fixture(`${kind}.json`, 2));
+  const directory = tempDir();
+  runSql(directory, fixture(`${kind}.sql`, 2));
+  const clock = wallClock(new Date(Date.parse(made.time) + 10_000).toISOString());
+  const weir = await startWeir('', {
+    config: JSON.parse(fixture('config.json', 2)),
+    env: { ...clock.env, DATA_DIR: directory },
+  });
+  const explain = async (key) => (await weir.get(`/v1/explain?key=${key}`)).json;
+  const used = async (key) => (await explain(key)).limits.map((limit) => limit.used);
+  const reason = async (key) => (await weir.post('/v1/take', { keys: [key] })).json.reason;
+  const settle = async (key, id) =>
+    (await weir.post('/v1/settle', { keys: [key], id, cost: 1 })).json.settled;
+
+  expect([await used('plan:ann'), await used('plan:reset')]).toEqual([
+    [3, 3],
+    [0, 0],
+  ]);
+  expect([await reason('login:bob'), await reason('plan:paused')]).toEqual(['blocked', 'paused']);
+  expect((await explain('plan:raised')).override.reason).toBe('a launch');
+  expect((await weir.take('plan:raised')).headers['x-ratelimit-remaining']).toBe('48');
+  expect([await settle('plan:open', made.grant), await used('plan:open')]).toEqual([true, [1, 1]]);
+  expect([await settle('plan:settled', made.settled), await used('plan:settled')]).toEqual([false, [2, 2]]);
+  expect((await weir.take('slots')).status).toBe(429);
+  expect((await weir.delete(`/rate/slots/${made.hold}`)).text).toBe('released');
+  expect((await namedState(weir, 'ann', 'open')).remaining).toBe('0');
+  await weir.post('/request/finish', { request_id: made.request_id });
+  expect((await namedState(weir, 'ann', 'open')).remaining).toBe('1');
 });
