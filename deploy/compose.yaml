@@ -4,6 +4,12 @@ name: weir
 x-instance: &instance
   build: ..
   command: [--instance-urls, "http://weir-0:8080,http://weir-1:8080,http://weir-2:8080"]
+  environment:
+    ON_OWNER_DOWN: stand-in
+    DATA_DIR: /data
+    CHECKPOINT_MILLIS: "1000"
+  # Time to hand the keys over and to write the last checkpoint.
+  stop_grace_period: 45s
   read_only: true
   restart: unless-stopped
 

@@ -7,9 +7,6 @@ spec:
   replicas: 3
   serviceName: weir-peers
   podManagementPolicy: Parallel
-  # Cluster DNS may give a restarted pod's old address for 30 seconds. A rollout waits that out,
-  # unless your Kubernetes ignores this under Parallel: see docs/cluster.md.
-  minReadySeconds: 30
   selector:
     matchLabels:
       app.kubernetes.io/name: weir
@@ -20,7 +17,8 @@ spec:
     spec:
       enableServiceLinks: false
       automountServiceAccountToken: false
-      terminationGracePeriodSeconds: 30
+      # The grace time, up to 20 seconds more to hand the keys over, and the last checkpoint.
+      terminationGracePeriodSeconds: 45
       securityContext:
         runAsNonRoot: true
         runAsUser: 1000
@@ -42,7 +40,9 @@ spec:
             - --config-file=/etc/weir/config.yaml
             - --self-url=http://$(POD_NAME).weir-peers:8080
             - --workers=1
-            - --on-owner-down=local
+            - --on-owner-down=stand-in
+            - --data-dir=/data
+            - --checkpoint-millis=1000
             - --shutdown-grace-millis=5000
           env:
             - name: POD_NAME
@@ -99,6 +99,6 @@ spec:
         - name: config
           configMap:
             name: weir
-        # For anything that must outlive a pod, set REDIS_URL.
+        # It outlives a crash of the container, but not the pod. For that, see ../kubernetes-redis.
         - name: data
           emptyDir: {}

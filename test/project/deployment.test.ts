@@ -3,16 +3,21 @@ import { createRequire } from 'node:module';
 import { basename, join, posix } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
+import { readFlags } from '../../src/cli/options.js';
+import { FLAGS } from '../../src/daemon/settings.js';
 import { findSelf } from '../../src/routing/placement/find-self.js';
+import { settled } from '../cluster/traffic.js';
+import { checkpointed } from '../support/checkpoints.js';
 import { tempDir } from '../support/cleanup.js';
 import { countOf, times } from '../support/http.js';
-import { freePort, linked, ROOT, run, startWeir } from '../support/weir.js';
+import { startRedis } from '../support/redis.js';
+import { freePort, keyOwnedBy, ROOT, run, startWeir } from '../support/weir.js';
 
+const PASSWORD = 'from-the-secret';
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+const objectsIn = (path) => parseAllDocuments(read(`deploy/${path}`)).map((document) => document.toJS());
 const { resources } = parse(read('deploy/kubernetes/kustomization.yaml'));
-const objects = resources.flatMap((file) =>
-  parseAllDocuments(read(`deploy/kubernetes/${file}`)).map((document) => document.toJS()),
-);
+const objects = resources.flatMap((file) => objectsIn(`kubernetes/${file}`));
 const find = (kind, name = 'weir') =>
   objects.find((object) => object.kind === kind && object.metadata.name === name);
 
@@ -53,39 +58,81 @@ test("every Service marks the peers' port as TCP, so that a mesh does not read i
   expect(find('Service', 'weir-peers').spec.ports[0].name).toMatch(/^tcp-/);
 });
 
-test("instances started from the StatefulSet's own arguments and variables act as one limiter", async () => {
+/** Starts pods from the StatefulSet's own arguments and variables, and `more` of those. Each keeps its /data. */
+async function startPods(more = [], mapMore = (text) => text) {
   const { replicas, serviceName, template } = find('StatefulSet').spec;
   const [container] = template.spec.containers;
+  const [config, data] = container.volumeMounts;
   const mount = tempDir();
   for (const [name, text] of Object.entries(find('ConfigMap').data)) writeFileSync(join(mount, name), text);
-  const ports = await times(replicas, freePort);
+  const [ports, volumes] = await Promise.all([times(replicas, freePort), times(replicas, tempDir)]);
   const { containerPort } = container.ports[0];
-  const mapped = (text) =>
-    text
-      .replace(
-        new RegExp(`weir-(\\d+)\\.${serviceName}:${containerPort}`, 'g'),
-        (_, pod) => `127.0.0.1:${ports[pod]}`,
-      )
-      .replace(container.volumeMounts[0].mountPath, mount);
+  const address = new RegExp(`weir-(\\d+)\\.${serviceName}:${containerPort}`, 'g');
 
-  const pods = await times(replicas, (pod) => {
-    const given = container.env.filter(({ valueFrom }) => !valueFrom?.secretKeyRef?.optional);
-    const env = Object.fromEntries(
-      given.map(({ name, value, valueFrom }) => [
-        name,
-        mapped(value ?? { 'metadata.name': `weir-${pod}` }[valueFrom.fieldRef.fieldPath]),
-      ]),
-    );
+  const start = (pod) => {
+    const env = {};
+    const mapped = (text) =>
+      mapMore(text.replace(/\$\((\w+)\)/g, (_, name) => env[name]))
+        .replace(address, (_, index) => `127.0.0.1:${ports[index]}`)
+        .replace(`=${config.mountPath}`, `=${mount}`)
+        .replace(`=${data.mountPath}`, `=${volumes[pod]}`);
+    const given = { 'metadata.name': `weir-${pod}`, password: PASSWORD };
+    for (const { name, value, valueFrom } of [...more, ...container.env]) {
+      if (valueFrom?.secretKeyRef?.optional) continue;
+      env[name] = mapped(value ?? given[valueFrom.fieldRef?.fieldPath ?? valueFrom.secretKeyRef.key]);
+    }
     expect(env.PORT).toBe(String(containerPort));
-    const args = container.args.map((arg) => mapped(arg.replace(/\$\((\w+)\)/g, (_, name) => env[name])));
-    return startWeir(args, { env: { ...env, PORT: String(ports[pod]) } });
-  });
-  await linked(pods);
+    return startWeir(container.args.map(mapped), { env: { ...env, PORT: String(ports[pod]) } });
+  };
+  const pods = await times(replicas, start);
+  await settled(pods);
+  return { pods, start, container };
+}
+
+/** Uses up a key of the first pod, and kills that. Returns the key. */
+async function useUpAndKill([first]) {
+  const key = await keyOwnedBy(first);
+  await first.put(`/v1/keys/${key}/override`, { limits: ['1/1h'], for: '1h' });
+  expect((await first.take(key)).status).toBe(200);
+  await checkpointed(first);
+  await first.stop();
+  return key;
+}
+
+test("instances from the StatefulSet's own settings act as one limiter, through a crash", async () => {
+  const { pods, start, container } = await startPods();
   for (const { httpGet } of [container.startupProbe, container.livenessProbe, container.readinessProbe]) {
     expect((await pods[0].get(httpGet.path)).status).toBe(200);
   }
-  const answers = await times(90, (i) => pods[i % replicas].take('tenant-1'));
+  const answers = await times(90, (i) => pods[i % pods.length].take('tenant-1'));
   expect(countOf(answers.map(({ status }) => status))).toEqual({ 200: 50, 429: 40 });
+  const key = await useUpAndKill(pods);
+  await settled([await start(0), ...pods.slice(1)]);
+  expect((await pods[1].take(key)).status).toBe(429);
+});
+
+test('with the Redis overlay, counts outlive a pod that never returns', async (context) => {
+  const [overlay] = objectsIn('kubernetes-redis/kustomization.yaml');
+  expect(overlay).toMatchObject({
+    resources: ['../kubernetes', 'redis.yaml'],
+    patches: [{ path: 'stateful-set.yaml' }],
+  });
+  const [service, set] = objectsIn('kubernetes-redis/redis.yaml');
+  for (const object of [service, set]) expect(() => modelOf(object).validate()).not.toThrow();
+  expect(service.spec.selector).toEqual(set.spec.template.metadata.labels);
+
+  const [{ args, volumeMounts }] = set.spec.template.spec.containers;
+  const local = { [volumeMounts[0].mountPath]: tempDir(), '$(REDIS_PASSWORD)': PASSWORD };
+  const redis = await startRedis(
+    context,
+    args.map((arg) => local[arg] ?? arg),
+  );
+  const [{ env }] = objectsIn('kubernetes-redis/stateful-set.yaml')[0].spec.template.spec.containers;
+  const address = `${service.metadata.name}:${service.spec.ports[0].port}`;
+  const { pods } = await startPods(env, (text) => text.replace(address, `127.0.0.1:${redis.port}`));
+  const key = await useUpAndKill(pods);
+  await settled(pods.slice(1));
+  expect((await pods[1].take(key)).status).toBe(429);
 });
 
 test('each service of the Compose file finds itself in its list', async () => {
@@ -97,8 +144,14 @@ test('each service of the Compose file finds itself in its list', async () => {
   expect(selves).toHaveLength(3);
 });
 
-test('each read-only service of the Compose file has a volume of its own to write in', () => {
+test('each read-only service of the Compose file has a volume of its own for its checkpoints', () => {
   const { services, volumes } = parse(read('deploy/compose.yaml'), { merge: true });
+  for (const { environment } of Object.values(services))
+    expect(readFlags(FLAGS, {}, environment)).toMatchObject({
+      onOwnerDown: 'stand-in',
+      dataDir: '/data',
+      checkpointMillis: 1000,
+    });
   expect(Object.values(services).map((service) => service.volumes)).toEqual(
     Object.keys(volumes).map((name) => [`${name}:/data`]),
   );
