@@ -44,6 +44,14 @@ groups:
           summary: "The store of {{ $labels.instance }} is failing"
           description: Spends and other durable calls get 503; rate limiting goes on. The log has the cause.
 
+      - alert: WeirCheckpointBehind
+        expr: weir_checkpoint_age_seconds > 2 * weir_checkpoint_interval_seconds + 30
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The checkpoint of {{ $labels.instance }} is {{ $value | humanizeDuration }} old"
+          description: Limiting goes on, but a crash would lose that much use. The store is down, full or too slow.
+
       - alert: WeirConfigRejected
         expr: weir_config_ok == 0
         for: 5m
@@ -73,7 +81,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "A worker of {{ $labels.instance }} died"
-          description: Its keys began again from zero. The log has the cause.
+          description: Its keys went on from the last checkpoint or, without one, from zero. The log has the cause.
 
       - alert: WeirEventsNotTaken
         expr: weir_events_unsent > 0

@@ -22,7 +22,10 @@ let series;
 beforeAll(async () => {
   const env = { EVENTS_URL: `http://127.0.0.1:${await freePort()}`, EVENTS_SECRET: 'a-secret-for-signing' };
   const keys = [{ key_pattern: '"odd\\\\\n', key_pattern_is_regex: true }];
-  const [weir] = await startCluster(2, '', { env, config: { keys, resources: [resourceTemplate('*')] } });
+  const [weir] = await startCluster(2, '--checkpoint-millis 1000', {
+    env,
+    config: { keys, resources: [resourceTemplate('*')] },
+  });
   await lease(weir, 'client', await keyOwnedBy(weir), 10);
   await weir.post(
     '/v1/batch',
@@ -75,6 +78,10 @@ const TROUBLES = {
   WeirPeerUnreachable: { weir_peer_up: '0+0x60' },
   WeirPeerListsDiffer: { weir_peer_lists_agree: '0+0x60' },
   WeirStoreFailing: { weir_store_up: '0+0x60' },
+  WeirCheckpointBehind: {
+    weir_checkpoint_age_seconds: '0+60x60',
+    weir_checkpoint_interval_seconds: '1+0x60',
+  },
   WeirConfigRejected: { weir_config_ok: '0+0x60' },
   WeirNearABound: { 'weir_budget_used{budget="b"}': '95+0x60', 'weir_budget_max{budget="b"}': '100+0x60' },
   WeirSaturated: { weir_io_busy_seconds_total: '0+58x60' },
