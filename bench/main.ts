@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { batch } from './scenarios/batch.js';
 import { bodies, configFiles, messages } from './scenarios/bodies.js';
+import { checkpointLag, checkpoints } from './scenarios/checkpoints.js';
 import { client } from './scenarios/client.js';
 import { engine } from './scenarios/engine.js';
 import { envoy } from './scenarios/envoy.js';
@@ -52,6 +53,8 @@ const SCENARIOS: Record<string, Scenario> = {
   stalls,
   watched,
   waiters,
+  checkpoints,
+  'checkpoint-lag': checkpointLag,
   forwarding,
   'io-threads': ioThreads,
   spends,

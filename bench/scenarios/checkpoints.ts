@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { check, fillKeys, overKeys, wrk } from '../support/load.js';
 import { type Server, scratchPath } from '../support/processes.js';
-import { interleave, median, peer, type Scenario } from '../support/scenario.js';
+import { compared, inShortRounds, interleave, median, type Scenario } from '../support/scenario.js';
 import { startRedis, startWeir } from '../support/servers.js';
 import { rates, underWrk } from './http1.js';
 import { MILLION } from './scale.js';
@@ -34,7 +34,7 @@ async function caughtUp(weir: Server): Promise<number> {
 export const checkpoints: Scenario = async (plan) => {
   const writers: Server[] = [];
   const noted = (weir: Server): Server => writers[writers.push(weir) - 1];
-  const { off, disk, redis } = await interleave(plan, {
+  const { off, disk, redis } = await interleave(inShortRounds(plan), {
     off: underWrk(() => startWeir()),
     disk: underWrk(async () => noted(await startOnDisk('checkpoints'))),
     redis: underWrk(async () => {
@@ -49,10 +49,13 @@ export const checkpoints: Scenario = async (plan) => {
   return Object.entries({ 'a disk': disk, Redis: redis })
     .filter(([, loads]) => loads.length > 0)
     .map(([store, loads]) => ({
-      work: `HTTP/1.1, 10,000 keys, checkpoints to ${store} each second`,
-      value: median(rates(loads)),
-      unit: '/s',
-      against: peer('no checkpoints', rates(off)),
+      ...compared(
+        `HTTP/1.1, 10,000 keys, checkpoints to ${store} each second`,
+        '/s',
+        rates(loads),
+        'no checkpoints',
+        rates(off),
+      ),
       atLeast: 0.9,
     }));
 };

@@ -295,11 +295,15 @@ test('what a request set outlasts a restart, unless its rule has changed or requ
   const before = open();
   before.configure(rule);
   before.take('key', { maxRequests: 50, maxQueue: 60 });
-  const saved = JSON.parse(JSON.stringify(before.call('packKeys', '', { page: 0 }).packed));
+  const saved = before.pack();
   const resumed = (settings, ...rules) => {
-    const { call, configure } = open({ requestsCanSetRate: true, requestsCanModQueue: true, ...settings });
+    const { call, configure, merge } = open({
+      requestsCanSetRate: true,
+      requestsCanModQueue: true,
+      ...settings,
+    });
     configure(...rules);
-    call('mergeKeys', '', { packed: saved });
+    merge(saved);
     const { Config, NumApprovedThisWindow } = call('report', 'key');
     return [Config.MaxRequestsPerWindow, Config.MaxRequestsInQueue, NumApprovedThisWindow];
   };

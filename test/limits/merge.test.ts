@@ -23,8 +23,6 @@ function worker(rule, ahead = 0) {
   return {
     ...opened,
     spend: (cost) => opened.take('key', { cost, options: { units: [['tokens', cost]] } }),
-    pack: () => JSON.parse(JSON.stringify(opened.call('packKeys', '', { page: 0 }).packed)),
-    merge: (packed, shared) => opened.call('mergeKeys', '', { packed, shared }),
     state: () => opened.call('lookUp', 'key', { quotas: [] }),
   };
 }

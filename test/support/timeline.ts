@@ -1,4 +1,6 @@
 import { KeyHandlers } from '../../src/actors/keys/handlers.js';
+import { mergeKeys } from '../../src/actors/keys/merge.js';
+import { packKeys } from '../../src/actors/keys/pack.js';
 import { budgetMemory, openBudgets } from '../../src/actors/settings.js';
 import { Heap } from '../../src/base/heap.js';
 import { requestId } from '../../src/limits/request-id.js';
@@ -72,6 +74,8 @@ export function openKeys(settings) {
     call,
     take,
     release,
+    pack: () => JSON.parse(JSON.stringify(packKeys(keys.engine, keys.keysOfPage(0).keys, line.time))),
+    merge: (packed, shared) => mergeKeys(keys.engine, packed, shared, line.settings, line.time),
     configure: (...rules) => keys.configure({ keys: rules }, line.time),
   };
 }

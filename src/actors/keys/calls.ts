@@ -2,7 +2,6 @@ import type { LimitDefinition } from '../../limits/definition.js';
 import type { OverrideSettings } from '../../limits/policy.js';
 import type { ReleaseResult, SettleResult, TrueAmounts } from './grants.js';
 import type { KeyReport, KeyState, OverrideView } from './look-up.js';
-import type { PackedKeys } from './packed.js';
 import type { TallyQuery, TallyReport } from './tally.js';
 
 /** One named limit on one key. */
@@ -66,8 +65,4 @@ export interface KeyCalls {
   undoNamed(args: NamedTake & { at: number }): NamedState[];
   /** Frees the holder's slots and adds to each quota the amount at the same place in `amounts`. */
   finishNamed(args: NamedTake & { amounts: number[] }): null;
-  /** One page of a worker's keys, paged as `reportPage` is. */
-  packKeys(args: { page: number }): { packed: PackedKeys; next: number | null };
-  /** Adds keys to what the worker has; see `mergeKeys`. */
-  mergeKeys(args: { packed: PackedKeys; shared?: PackedKeys }): null;
 }

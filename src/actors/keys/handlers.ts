@@ -11,9 +11,7 @@ import { Changes } from './changes.js';
 import { KeyEngine } from './engine.js';
 import { PARTS } from './key-table.js';
 import { type KeyReport, type OverrideView, reportOf, stateOf, useOf, viewOf } from './look-up.js';
-import { mergeKeys } from './merge.js';
 import { checkNamed, refundNamed } from './named-checks.js';
-import { packKeys } from './pack.js';
 import { containing } from './search.js';
 import { SharedPasts } from './shared-pasts.js';
 import { Tally } from './tally.js';
@@ -115,14 +113,6 @@ export class KeyHandlers implements Handlers<keyof KeyCalls> {
       this.engine.withKey(key, time, (actor) =>
         refundNamed(actor, { limits: slots, holder }, time.now, time),
       );
-      return null;
-    },
-    packKeys: (_, { page }, time) => {
-      const { keys, next } = this.keysOfPage(page);
-      return { packed: packKeys(this.engine, keys, time), next };
-    },
-    mergeKeys: (_, { packed, shared }, time) => {
-      mergeKeys(this.engine, packed, shared, this.context.settings, time);
       return null;
     },
   });
