@@ -1,11 +1,13 @@
 import { expect, test } from 'vitest';
-import { ownersBy } from '../../src/base/owners.js';
+import { holdersBy, ownersBy } from '../../src/base/owners.js';
 import { check } from './checker.js';
 import { emptyHistory } from './history.js';
 
 const MEMBERS = ['http://a', 'http://b', 'http://c'];
-const OWNER = ownersBy({ kind: 'rendezvous', members: MEMBERS })('fixed-0');
-const OTHER = MEMBERS.find((url) => url !== OWNER);
+const placement = { kind: 'rendezvous', members: MEMBERS };
+const OWNER = ownersBy(placement)('fixed-0');
+const STAND_IN = holdersBy({ placement, away: [OWNER] })('fixed-0');
+const OTHER = MEMBERS.find((url) => url !== OWNER && url !== STAND_IN);
 const ALWAYS = { from: 0, to: Infinity };
 const MEANWHILE = { from: 1000, to: 1005 };
 const EARLIER = { from: -9000, to: -8000 };
@@ -25,10 +27,18 @@ const takes = (count, key, more) => Array.from({ length: count }, () => take(key
 const release = (more) => call('release', { id: 'x', ...more });
 const spend = (once, usage, more) => call('spend', { project: 'p', once, usage, ...more });
 const bill = (counted, more) => [{ project: 'p', cap: 2, counted, limited: 0, ...more }];
-const without = (gone) =>
-  [MEMBERS, MEMBERS.filter((url) => url !== gone)].map((members) => ({ members, ...ALWAYS }));
 const granted = (count, more) => ({ calls: takes(count, 'fixed-0'), ...more });
-const lost = (url, span = MEANWHILE) => ({ losses: [{ url, ...span }] });
+const fault = (kind, target = OWNER, more = {}) => ({ kind, target, ...MEANWHILE, ...more });
+const lost = (url, span = MEANWHILE) => ({ faults: [fault('kill', url, { ...span, struck: span.to })] });
+const FROZEN = fault('freeze', OWNER, { millis: 2300 });
+const stopping = (outcome, sent) => ({
+  calls: [
+    call('stop', { key: 'stopped-0' }),
+    call('lift', { key: 'stopped-0', sent: 2000, ended: 2010 }),
+    take('stopped-0', { outcome, sent, ended: sent + 10 }),
+  ],
+});
+const PAIR = ['tokens-0', 'tokens-1'];
 const ended = (outcome, kind, more) => ({
   calls: [take('fixed-0', { outcome })],
   faults: [{ kind, target: OWNER, ...MEANWHILE, ...more }],
@@ -51,7 +61,7 @@ const rising = (name, step) => ({
   })),
 });
 const breached = (parts) =>
-  Object.keys(check({ ...emptyHistory(), views: [{ members: MEMBERS, ...ALWAYS }], ...parts }));
+  Object.keys(check({ ...emptyHistory(), placements: [{ placement, ...ALWAYS }], ...parts }));
 
 // Each row has a history that is just within a rule, and one that is just beyond it.
 test.each([
@@ -61,9 +71,69 @@ test.each([
   ['rate', 'a loss at another time', granted(21, lost(OWNER)), granted(21, lost(OWNER, EARLIER))],
   [
     'rate',
-    'a key that did not move',
-    granted(40, { views: without(OWNER) }),
-    granted(21, { views: without(OTHER) }),
+    'more lost than the last two checkpoint intervals',
+    ...[25, 26].map((count) => ({
+      setup: { checkpointMillis: 100 },
+      calls: [
+        ...takes(15, 'fixed-0', { sent: 700, ended: 790 }),
+        ...takes(5, 'fixed-0', { sent: 800, ended: 810 }),
+        ...takes(count - 20, 'fixed-0', { sent: 1100, ended: 1110 }),
+      ],
+      ...lost(OWNER),
+    })),
+  ],
+  [
+    'rate',
+    'more than settling gave back',
+    ...[50, 51].map((used) => ({
+      calls: [
+        take('', { keys: PAIR, id: 'x', cost: 100 }),
+        release({ used }),
+        take('', { keys: PAIR, cost: 150 }),
+      ],
+    })),
+  ],
+  [
+    'refusal',
+    'a refused take of two keys that kept one',
+    ...[1010, 1100].map((sent) => ({
+      calls: [
+        take('', { keys: PAIR, cost: 201, outcome: 'no' }),
+        take('tokens-0', { outcome: 'no', sent, ended: 1200 }),
+      ],
+    })),
+  ],
+  [
+    'fifo',
+    'an urgent waiter overtaken',
+    ...[4, 6].map((serial) => ({
+      calls: [
+        take('paced-0', { place: 0, queued: true, serial: 5 }),
+        take('paced-0', { place: 1, queued: true, priority: 5, serial }),
+      ],
+    })),
+  ],
+  [
+    'remembered',
+    'a grant that cannot be settled after a roll',
+    ...['kill', 'stop'].map((kind) => ({
+      calls: [take('', { keys: PAIR, id: 'x' }), release({ outcome: 'no', used: 1 })],
+      faults: [fault(kind, ownersBy(placement)(PAIR[1]))],
+    })),
+  ],
+  ['stopped', 'a grant during a pause', stopping('no', 1500), stopping('yes', 1500)],
+  ['stopped', 'a pause that comes back', stopping('yes', 2500), stopping('no', 2500)],
+  [
+    'available',
+    'a failure on a ready instance during a roll',
+    ended('failed', 'stop'),
+    ended('failed', 'stop', { target: OTHER }),
+  ],
+  [
+    'available',
+    'a take that no stand-in decided',
+    ended('failed', 'freeze'),
+    { ...ended('failed', 'freeze'), setup: { standIn: true } },
   ],
   [
     'rate',
@@ -189,4 +259,29 @@ test.each([
   ['flat', 'growing memory outside the heap', rising('rss', 2e6), rising('rss', 3e6)],
 ])('%s catches %s', (rule, _, within, beyond) => {
   expect([breached(within), breached(beyond)]).toEqual([[], [rule]]);
+});
+
+const STAND_INS = { standIn: true };
+
+test.each([
+  ['a roll', 0, STAND_INS, [fault('stop'), fault('start')]],
+  ['two that stop at once', 0, STAND_INS, [fault('stop'), fault('stop', STAND_IN)]],
+  ['all that stop at once', 1, {}, [fault('stop-all', undefined)]],
+  ['a crash of a worker', 1, {}, [fault('crash')]],
+  ['a short freeze', 0, STAND_INS, [{ ...FROZEN, millis: 1000 }]],
+  ['a freeze under error', 0, {}, [FROZEN]],
+  ['a freeze with etcd', 1, { etcd: true }, [FROZEN]],
+  ['a freeze under stand-in', 1, STAND_INS, [FROZEN]],
+  ['a frozen receiver', 1, {}, [fault('stop'), { ...FROZEN, target: STAND_IN }]],
+  ['a frozen bystander', 0, {}, [fault('stop'), { ...FROZEN, target: OTHER }]],
+  ['a split under error', 0, {}, [fault('split', OWNER, { cutsEtcd: true })]],
+  ['a split that etcd sees', 1, { etcd: true }, [fault('split', OWNER, { cutsEtcd: true })]],
+  ['a split under stand-in', 1, STAND_INS, [fault('split', OTHER)]],
+  ['the owner and its stand-in killed', 2, STAND_INS, [fault('kill'), fault('kill', STAND_IN)]],
+])('%s may over-grant %i limits', (_, limits, setup, faults) => {
+  const most = 20 * (1 + limits);
+  expect([most, most + 1].map((count) => breached(granted(count, { setup, faults })))).toEqual([
+    [],
+    ['rate'],
+  ]);
 });

@@ -1,136 +1,46 @@
-import { ownersBy } from '../../src/base/owners.js';
-import { groupBy, overlap, total } from './history.js';
-import { CAPACITY, familyOf } from './rules.js';
+import { groupBy, having, mayHaveActed, ofKind, overlap, spanOf, total } from './history.js';
+import { KEY_RULES, keysOf } from './key-rules.js';
+import { CAPACITY } from './rules.js';
 
-/** The daemon's clock and the clients' each round to a millisecond. */
-const ROUNDING_MILLIS = 2;
-/** After a fault, a forwarder may take this long to notice, or to dial again. */
+/** After a fault, a forwarder may take this long to notice, and a client to dial again. */
 const AFTERMATH_MILLIS = 1000;
 const MIB = 2 ** 20;
 
-const having = (calls, ...outcomes) => calls.filter(({ outcome }) => outcomes.includes(outcome));
-const ofKind = ({ calls }, wanted) => calls.filter(({ kind }) => kind === wanted);
-const spanOf = ({ sent, ended }) => ({ from: sent, to: ended });
-const mayHaveActed = ({ outcome }) => outcome !== 'no';
-
-/** How many sets of counts a name had in a span: one for each owner it had, and one more for each loss of theirs. */
-function countsOf({ views, losses }, name, span) {
-  const during = (items) => items.filter((item) => overlap(item, span));
-  const owners = new Set(during(views).map(({ members }) => ownersBy({ kind: 'rendezvous', members })(name)));
-  return owners.size + during(losses).filter(({ url }) => owners.has(url)).length;
-}
-
-/** Each key's takes, and its grants with their releases. */
-export function keysOf(history) {
-  const releases = groupBy(ofKind(history, 'release'), ({ id }) => id);
-  return [...groupBy(ofKind(history, 'take'), ({ key }) => key)].map(([key, takes]) => {
-    const grants = having(takes, 'yes').map((grant) => ({
-      ...grant,
-      releases: releases.get(grant.id) ?? [],
-    }));
-    const from = Math.min(...takes.map(({ sent }) => sent));
-    const span = { from, to: Math.max(from, ...grants.map(({ ended }) => ended)) };
-    return { key, takes, grants, span, counts: countsOf(history, key, span), family: familyOf(key) };
-  });
-}
-
-function limitsOf({ family, span, takes }, { tunings }) {
-  const life = { from: span.from, to: Math.max(...takes.map(({ ended }) => ended)) };
-  return family.limit ? [family.limit] : tunings.filter((t) => overlap(t, life)).map(({ limit }) => limit);
-}
-
-function* rate(history, keys) {
-  for (const entry of keys) {
-    const { key, grants, span, counts, family } = entry;
-    if (!family.window && !family.burst) continue;
-    const millis = span.to - span.from + ROUNDING_MILLIS;
-    const each = family.window
-      ? Math.max(...limitsOf(entry, history)) * (Math.floor(millis / family.window) + 1)
-      : family.burst + Math.floor((family.perSecond * millis) / 1000);
-    // Freeing a slot gives no units back.
-    const kept = total(grants.filter(({ releases }) => family.slots || !releases.some(mayHaveActed)));
-    if (kept > each * counts) yield `${key} was granted ${kept}, above ${counts} × ${each}`;
-  }
-}
-
-function* refusal(history, keys) {
-  for (const entry of keys.filter(({ family }) => family.window)) {
-    const limit = Math.min(...limitsOf(entry, history));
-    for (const { ended, cost } of having(entry.takes, 'no')) {
-      const taken = total(entry.takes.filter((take) => take.sent <= ended && mayHaveActed(take)));
-      if (taken + cost <= limit)
-        yield `${entry.key} was refused ${cost} with at most ${taken} of ${limit} taken`;
-    }
-  }
-}
-
-function* slots(_, keys) {
-  for (const { key, grants, counts, family } of keys.filter((entry) => entry.family.slots)) {
-    const holds = grants.map(({ sent, ended, releases }) => ({
-      from: ended,
-      to: Math.min(sent + family.hold - ROUNDING_MILLIS, ...releases.map((release) => release.sent)),
-    }));
-    const heldAt = (time) => holds.filter(({ from, to }) => from <= time && time < to).length;
-    const peak = Math.max(0, ...holds.map(({ from }) => heldAt(from)));
-    if (peak > family.slots * counts)
-      yield `${key} had ${peak} slots held, above ${counts} × ${family.slots}`;
-  }
-}
-
-/** The pairs of grants of which the first was seen in the queue before the second was sent. */
-export function turnsOf(keys) {
-  return keys
-    .filter(({ counts }) => counts === 1)
-    .flatMap(({ grants }) =>
-      grants.flatMap((first) =>
-        grants.filter(({ place }) => first.queued && place > first.place).map((second) => [first, second]),
-      ),
-    );
-}
-
-function* fifo(_, keys) {
-  for (const [first, second] of turnsOf(keys)) {
-    if (second.serial < first.serial) yield `${first.key} served place ${second.place} before ${first.place}`;
-  }
-}
-
-function* once(_, keys) {
-  for (const { key, grants } of keys) {
-    if (new Set(grants.map(({ id }) => id)).size < grants.length) yield `${key} gave two grants one id`;
-    for (const { id, releases } of grants) {
-      if (having(releases, 'yes').length > 1) yield `${id} of ${key} was released or finished twice`;
-    }
-  }
-}
-
-/** A slot can be released and a check finished, also after the store has failed, unless its owner was lost or changed. */
-function* remembered(history, keys) {
-  for (const { key, grants, family } of keys.filter((entry) => entry.family.slots)) {
-    for (const { id, sent, account, releases } of grants) {
-      const release = releases.find(({ outcome, detail }) => outcome !== 'failed' || !/store/.test(detail));
-      if (release?.outcome !== 'no') continue;
-      const expired = !account && release.ended >= sent + family.hold - ROUNDING_MILLIS;
-      // An unfinished check is placed by its id.
-      if (!expired && countsOf(history, account ? id : key, { from: sent, to: release.ended }) === 1)
-        yield `${id} of ${key} was forgotten`;
-    }
-  }
-}
+/** Whether a call was sent to an instance that was not running, or not ready. */
+const foundNobody = (call, { kind, target, from, to }, aftermath = 0) =>
+  ['kill', 'stop', 'start'].includes(kind) &&
+  call.via === target &&
+  overlap({ from, to: to + aftermath }, spanOf(call));
 
 function* answered({ calls, faults, rests }) {
-  const away = faults.filter(({ kind }) => kind === 'kill' || kind === 'roll');
   for (const call of having(calls, 'silent', 'odd', 'cut')) {
-    const gone = (fault) => call.via === fault.target && overlap(fault, spanOf(call));
-    if (call.outcome !== 'cut' || !away.some(gone)) yield JSON.stringify(call);
+    if (call.outcome !== 'cut' || !faults.some((fault) => foundNobody(call, fault)))
+      yield JSON.stringify(call);
   }
   for (const { at, waiting } of rests) if (waiting > 0) yield `${waiting} were left in queues at ${at}`;
 }
 
-function* available({ calls, faults }) {
+/** A stand-in decides takes and releases for a lost owner. Other calls that the owner may have acted on get a 502. */
+const isOwnerLost = ({ durable, door }, { standIn }) =>
+  !standIn || durable || /^(settle|stop|lift) /.test(door);
+
+/** By the kind of fault, the calls to a ready instance that it may leave undecided. */
+const FAILS = {
+  kill: isOwnerLost,
+  freeze: isOwnerLost,
+  split: isOwnerLost,
+  crash: () => true,
+  stall: () => true,
+  'stop-all': () => true,
+  redis: (call) => call.durable,
+};
+
+function* available({ setup, calls, faults }) {
   for (const call of having(calls, 'failed')) {
-    const explains = ({ kind, from, to }) =>
-      (kind === 'redis' ? call.durable : kind !== 'config') &&
-      overlap({ from, to: to + AFTERMATH_MILLIS }, spanOf(call));
+    const explains = (fault) =>
+      foundNobody(call, fault, AFTERMATH_MILLIS) ||
+      (FAILS[fault.kind]?.(call, setup) &&
+        overlap({ from: fault.from, to: fault.to + AFTERMATH_MILLIS }, spanOf(call)));
     if (!faults.some(explains)) yield JSON.stringify(call);
   }
 }
@@ -200,12 +110,7 @@ function* flat(history) {
 }
 
 const RULES = {
-  rate,
-  refusal,
-  slots,
-  fifo,
-  once,
-  remembered,
+  ...KEY_RULES,
   answered,
   available,
   billing,

@@ -8,15 +8,18 @@ export const PATIENCE_MILLIS = 30_000;
  * Its outcome is `yes` or `no` for a decision, `failed` for a 502 or 503, `cut` for a broken connection,
  * `left` if the client hung up, `silent` if it got no answer, and `odd` for anything else.
  */
-export function emptyHistory() {
+export function emptyHistory(setup = {}) {
   return {
+    /** `{ etcd, standIn, checkpointMillis }`: how the instances were run. */
+    setup,
     calls: [],
-    /** `{ kind, target, from, to }`, which lasts until the cluster is whole again. */
+    /**
+     * `{ kind, target, from, to }`, which lasts until the cluster is whole again. A `kill` or a `crash` had happened
+     * by the time `struck`, and a `freeze` or a `split` was to last for `millis`.
+     */
     faults: [],
-    /** `{ url, from, to }`: at some time in this span, the instance lost its counts. */
-    losses: [],
-    /** `{ members, from, to }`: some instance placed keys on these members. */
-    views: [],
+    /** `{ placement, from, to }`: the list that the instances were given or, with etcd, those that were started. */
+    placements: [],
     /** `{ limit, from, to }`: some instance may have given `tuned` keys this limit. */
     tunings: [],
     /** `{ resource, at, held }`: what each client held at one moment. */
@@ -57,3 +60,8 @@ export function dice(seed) {
   };
   return { below, shuffled, pick: (items) => items[below(items.length)] };
 }
+
+export const having = (calls, ...outcomes) => calls.filter(({ outcome }) => outcomes.includes(outcome));
+export const ofKind = ({ calls }, wanted) => calls.filter(({ kind }) => kind === wanted);
+export const spanOf = ({ sent, ended }) => ({ from: sent, to: ended });
+export const mayHaveActed = ({ outcome }) => outcome !== 'no';

@@ -4,17 +4,25 @@ import { leaseClient } from '../leases/support.js';
 import { defer } from '../support/cleanup.js';
 import { doorsOf, thrown } from './doors.js';
 import { PATIENCE_MILLIS } from './history.js';
+import { familyOf } from './rules.js';
 
 /** Keys are used for this long and then replaced, so that a fault excuses only those that it met. */
 const KEY_LIFE_MILLIS = 1500;
 const KEYS_AT_ONCE = 2;
 const MAX_JOBS = 300;
 const WAIT_MILLIS = 3000;
+/** How many hourly keys span each fault. */
+const WITNESSES = 16;
 const RESOURCES = ['alpha', 'beta', 'gamma'];
 const KINDS = {
   take: 'take',
   wait: 'take',
   check: 'take',
+  estimate: 'take',
+  envoy: 'take',
+  settle: 'release',
+  stop: 'stop',
+  lift: 'lift',
   release: 'release',
   finish: 'release',
   spend: 'spend',
@@ -29,8 +37,10 @@ export class Load {
   timers = [];
   made = 0;
 
-  constructor(urls, projects, history, dice) {
-    Object.assign(this, { projects, history, dice, instances: urls.map(doorsOf) });
+  /** Calls go to the rig's members, whether they are up or not. */
+  constructor(rig, projects, history, dice) {
+    Object.assign(this, { rig, projects, history, dice, instances: rig.urls.map(doorsOf) });
+    const urls = rig.urls.slice(0, rig.size);
     // Some know one instance alone, and so go on asking a stale one.
     const clients = [...urls, urls, urls.toReversed()].map((url) => leaseClient(url));
     this.holdings = RESOURCES.map((id) => clients.map((client) => client.resource(id, { wants: 100 })));
@@ -43,8 +53,22 @@ export class Load {
     return Object.keys(KINDS).flatMap((way) => Object.keys(this.instances[0][way])).length;
   }
 
+  get anyInstance() {
+    return this.instances[this.dice.below(this.rig.size)];
+  }
+
   resume() {
-    const paces = { take: 8, hold: 30, queue: 400, check: 30, spend: 40, want: 250 };
+    const paces = {
+      take: 12,
+      hold: 40,
+      queue: 400,
+      estimate: 50,
+      envoy: 50,
+      stop: 500,
+      check: 40,
+      spend: 50,
+      want: 250,
+    };
     this.timers = Object.entries(paces).map(([name, millis]) =>
       setInterval(() => {
         if (this.jobs.size >= MAX_JOBS) return;
@@ -61,7 +85,7 @@ export class Load {
 
   /** Makes one call through any door of any instance. `notes` are recorded with it, and may be added to meanwhile. */
   async call(way, fields, signal, notes = {}) {
-    const instance = this.dice.pick(this.instances);
+    const instance = this.anyInstance;
     const [door, send] = this.dice.pick(Object.entries(instance[way]));
     const sent = Date.now();
     let timer;
@@ -99,6 +123,43 @@ export class Load {
     if (id && this.dice.below(8) === 0) await this.insist('release', { key, id });
   }
 
+  /** Uses part of some hourly limits. Returns the way to use them up, which shows any count lost or doubled since. */
+  async witness() {
+    const keys = Array.from({ length: WITNESSES }, () => `hourly-${this.made++}`);
+    const { limit } = familyOf(keys[0]);
+    await Promise.all(keys.map((key, index) => this.call('take', { key, cost: 1 + (index % limit) })));
+    return () =>
+      Promise.all(
+        keys.map(async (key) => {
+          for (let left = 3 * limit; left > 0; left--)
+            if ((await this.call('take', { key, cost: 1 })).outcome === 'no') return;
+        }),
+      );
+  }
+
+  /** Takes an estimate of tokens from two keys at once, and settles it for more or less. */
+  async estimate() {
+    const keys = [this.keyOf('tokens'), `${this.keyOf('tokens')}-shared`];
+    const { id } = await this.call('estimate', { keys, cost: 10 + this.dice.below(30) });
+    if (!id) return;
+    await sleep(this.dice.below(400));
+    await this.insist('settle', { keys, id, used: this.dice.below(45) });
+  }
+
+  envoy() {
+    return this.call('envoy', { key: this.keyOf('envoy'), cost: 1 });
+  }
+
+  /** Pauses or denies a new key, asks for it for a while, lifts that, and asks again. */
+  async stop() {
+    const [key, by] = [`stopped-${this.made++}`, this.dice.pick(['pause', 'override'])];
+    await this.insist('stop', { key, by });
+    for (let asked = 0; asked < 3; asked++) await sleep(300).then(() => this.call('take', { key, cost: 1 }));
+    await this.insist('lift', { key, by });
+    await sleep(200);
+    await this.call('take', { key, cost: 1 });
+  }
+
   async hold() {
     const key = this.keyOf('slots');
     const { id } = await this.call('take', { key, cost: 1 });
@@ -116,11 +177,16 @@ export class Load {
     const first = await this.call('take', { key, cost: 10 });
     if (!first.id) return;
     const waiters = [];
+    // In half of the queues one waiter is urgent.
+    const urgent = this.dice.below(8);
     for (const [place, cost] of [6, 1, 2, 1].entries()) {
       const [notes, leave] = [{ place }, new AbortController()];
-      const done = this.call('wait', { key, cost, wait: WAIT_MILLIS }, leave.signal, notes).then(free);
+      const priority = place === urgent ? 5 : 0;
+      const done = this.call('wait', { key, cost, priority, wait: WAIT_MILLIS }, leave.signal, notes).then(
+        free,
+      );
       waiters.push({ notes, leave, done });
-      const { http } = this.dice.pick(this.instances);
+      const { http } = this.anyInstance;
       while (!notes.queued && !waiters.some((waiter) => waiter.notes.outcome)) {
         notes.queued = (await http.waiting(key).catch(() => 0)) === waiters.length;
         await sleep(5);

@@ -1,121 +1,124 @@
-import { readdirSync, readFileSync, readlinkSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { sum } from '../leases/support.js';
 import { tempDir, tempFile } from '../support/cleanup.js';
 import { workerCrasher } from '../support/crash-worker.js';
-import { allAgree, startEtcd, startMember } from '../support/etcd.js';
+import { startEtcd } from '../support/etcd.js';
 import { times } from '../support/http.js';
 import { startRedis } from '../support/redis.js';
-import { freePort, keyOwnedBy, MAIN } from '../support/weir.js';
-import { configWith, TUNINGS } from './rules.js';
+import { freePort, keyOwnedBy, launchWeir, MAIN } from '../support/weir.js';
+import { configWith, ENVOY_RULES, TUNINGS } from './rules.js';
 
-const MASTER_DELAY_MILLIS = 2000;
+const MASTER_DELAY_SECONDS = 2;
 const PROBE = join(import.meta.dirname, 'probe.cjs');
-/** The main thread and one worker. */
-const THREADS = 2;
+const SEATS = 4;
+/** On the hub of a network, which has no other server. */
+const ETCD_PORT = 2379;
 
 export const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 50 });
 
-/** Three instances on etcd and Redis, and the faults that befall them. The first keeps its process and its worker. */
+/**
+ * A cluster of three instances, with a seat for a fourth, and Redis. Its `setup` has `etcd` (or else a list),
+ * `standIn`, `checkpointMillis`, `disks`, `workers`, and `probed`, which has the first instance measured and spared.
+ */
 export class Rig {
   instances = [];
   /** Every process that has been an instance. */
   processes = [];
+  /** How many of the seats are members. */
+  size = 3;
 
-  static async start(context, history, main = MAIN) {
-    const rig = Object.assign(new Rig(), { history, main, probeFile: tempFile('probe', '') });
-    [rig.etcd, rig.redis] = await Promise.all([startEtcd(context), startRedis(context)]);
+  /** With a `network`, each seat is a host of it. */
+  static async start(context, history, { main = MAIN, network }) {
+    const { setup } = history;
+    const rig = Object.assign(new Rig(), { history, setup, main, network, probeFile: tempFile('probe', '') });
+    const hub = network?.hub ?? '127.0.0.1';
+    [rig.etcd, rig.redis] = await Promise.all([
+      setup.etcd &&
+        startEtcd(context, { flags: network && { 'listen-client-urls': `http://${hub}:${ETCD_PORT}` } }),
+      startRedis(context, network ? ['--bind', hub, '--protected-mode', 'no'] : []),
+    ]);
+    rig.servicePorts = [ETCD_PORT, rig.redis.port];
     rig.configFile = tempFile('config.json', configWith(TUNINGS[0]));
     history.tunings.push({ limit: TUNINGS[0], from: 0, to: Infinity });
-    rig.seats = await times(3, async () => ({ port: await freePort(), data: tempDir(), ...workerCrasher() }));
-    rig.urls = rig.seats.map(({ port }) => `http://127.0.0.1:${port}`);
-    await times(3, (index) => rig.launch(index));
+    rig.env = {
+      PROBE_FILE: rig.probeFile,
+      CONFIG_FILE: rig.configFile,
+      ENVOY_CONFIG: tempFile('shop.yaml', ENVOY_RULES),
+      REDIS_URL: `redis://${hub}:${rig.redis.port}`,
+      CLUSTER_SECRET: 'a secret of the soak test',
+      OPEN_ADMIN: 'true',
+      SHUTDOWN_GRACE_MILLIS: '300',
+      ON_OWNER_DOWN: setup.standIn ? 'stand-in' : 'error',
+      WORKERS: String(setup.workers ?? 1),
+      CHECKPOINT_MILLIS: String(setup.checkpointMillis ?? 0),
+      ...(setup.etcd && {
+        ETCD_ENDPOINTS: network ? `${hub}:${ETCD_PORT}` : rig.etcd.url,
+        MASTER_DELAY: String(MASTER_DELAY_SECONDS),
+      }),
+    };
+    rig.seats = await times(SEATS, async (index) => ({
+      host: network?.addressOf(index) ?? '127.0.0.1',
+      port: await freePort(),
+      data: setup.disks ? tempDir() : undefined,
+      ...workerCrasher(),
+    }));
+    rig.urls = rig.seats.map(({ host, port }) => `http://${host}:${port}`);
+    rig.list = rig.place(rig.size);
+    await times(rig.size, (index) => rig.launch(index).ready);
     await rig.whole();
     return rig;
   }
 
-  async launch(index) {
-    const { port, data, env } = this.seats[index];
-    const weir = await startMember(this.etcd, `--master-delay ${MASTER_DELAY_MILLIS / 1000}`, {
-      port,
-      command: [process.execPath, ...(index === 0 ? ['--expose-gc', '--require', PROBE] : []), this.main],
-      env: {
-        ...env,
-        PROBE_FILE: this.probeFile,
-        CONFIG_FILE: this.configFile,
-        DATA_DIR: data,
-        REDIS_URL: this.redis.url,
-        SHUTDOWN_GRACE_MILLIS: '500',
-      },
-    });
-    const life = { weir, ended: Infinity };
-    weir.exited.then(() => {
-      life.ended = Date.now();
-    });
-    this.processes.push(life);
-    this.instances[index] = weir;
+  get members() {
+    return this.instances.slice(0, this.size);
   }
 
-  /** Waits until the instances agree, and each one's worker answers and reaches the store. */
+  /** Notes that keys may be placed on the first `size` seats from now on, and returns their list. */
+  place(size) {
+    const members = this.urls.slice(0, size);
+    const placement = this.setup.etcd
+      ? { kind: 'rendezvous', members }
+      : { kind: 'hash-mod', members, keyHash: 'xxh32' };
+    this.history.placements.push({ placement, from: Date.now(), to: Infinity });
+    return members;
+  }
+
+  /** Starts the instance of a seat, with the present list. `ready` resolves once it says that it is. */
+  launch(index) {
+    const { host, port, data, env } = this.seats[index];
+    const url = this.urls[index];
+    const probe = index === 0 && this.setup.probed ? ['--expose-gc', '--require', PROBE] : [];
+    const { child, lines, listening } = launchWeir(this.setup.etcd ? [] : ['-i', this.list], {
+      command: [...(this.network?.on(index) ?? []), process.execPath, ...probe, this.main],
+      env: { ...env, ...this.env, HOST: host, PORT: String(port), SELF_URL: url, DATA_DIR: data },
+    });
+    const life = { url, lines };
+    this.processes.push(life);
+    const ready = listening.then(async (weir) => {
+      this.instances[index] = life.weir = Object.assign(weir, { host, url });
+      const isOver = async () => child.signalCode !== null || (await weir.get('/readyz')).status === 200;
+      await eventually(isOver).toBe(true);
+    });
+    return { child, ready };
+  }
+
+  /** Waits until the members agree and have their keys, and each one's worker answers and reaches the store. */
   async whole() {
+    const { members } = this;
+    const urls = members.map(({ url }) => url).toSorted();
+    const stateOf = async (weir) => {
+      const { members: peers, hand_over } = (await weir.get('/v1/cluster')).json;
+      const agreeing = peers.filter(({ agrees }) => agrees).map(({ url }) => url);
+      return [hand_over.state, hand_over.away, hand_over.members?.toSorted(), agreeing.toSorted()];
+    };
     const serves = async (weir) =>
       (await weir.post('/state/peek', { [await keyOwnedBy(weir)]: ['data'] })).status === 200;
-    await eventually(() => allAgree(this.instances)).toBe(true);
-    await eventually(() => Promise.all(this.instances.map(serves))).toEqual([true, true, true]);
+    await eventually(() => Promise.all(members.map(stateOf))).toEqual(
+      members.map(() => ['settled', [], urls, urls]),
+    );
+    await eventually(() => Promise.all(members.map(serves))).toEqual(members.map(() => true));
   }
-
-  async losing(index, lose) {
-    const from = Date.now();
-    await lose(this.instances[index]);
-    this.history.losses.push({ url: this.urls[index], from, to: Date.now() });
-  }
-
-  /** Each takes the instance that it befalls, and how long it lasts. */
-  faults = {
-    kill: async (index, millis) => {
-      await this.losing(index, (weir) => weir.stop());
-      await sleep(millis);
-      await this.launch(index);
-    },
-    roll: async (index) => {
-      expect(await this.instances[index].stop('SIGTERM')).toBe(0);
-      await this.launch(index);
-    },
-    freeze: async (index, millis) => {
-      this.instances[index].child.kill('SIGSTOP');
-      await sleep(millis);
-      this.instances[index].child.kill('SIGCONT');
-    },
-    crash: (index) =>
-      this.losing(index, async (weir) => {
-        const deaths = () => weir.logged('A worker died and is being restarted; its counts are lost').length;
-        const before = deaths();
-        await this.seats[index].crash();
-        await eventually(deaths).toBe(before + 1);
-      }),
-    redis: async (_, millis) => {
-      await this.redis.stop();
-      await sleep(millis);
-      await this.redis.start();
-    },
-    etcd: async (_, millis) => {
-      await this.etcd.kill();
-      await sleep(millis);
-      await this.etcd.start();
-    },
-    config: async () => {
-      const { tunings } = this.history;
-      const old = tunings.at(-1);
-      const limit = TUNINGS[tunings.length % TUNINGS.length];
-      tunings.push({ limit, from: Date.now(), to: Infinity });
-      writeFileSync(`${this.configFile}.new`, configWith(limit));
-      renameSync(`${this.configFile}.new`, this.configFile);
-      for (const weir of this.instances) await eventually(() => this.tuningOf(weir)).toBe(limit);
-      old.to = Date.now();
-    },
-  };
 
   async tuningOf(weir) {
     for (let n = 0; ; n++) {
@@ -124,54 +127,21 @@ export class Rig {
     }
   }
 
-  async inflict({ kind, index, millis }) {
-    const fault = { kind, target: this.urls[index], from: Date.now(), to: Infinity };
-    this.history.faults.push(fault);
-    await this.faults[kind](index, millis);
-    await this.whole();
-    fault.to = Date.now();
-  }
-
-  /** The placements that the instances logged. */
-  views() {
-    return this.processes.flatMap(({ weir, ended }) => {
-      const changes = weir
-        .logged('The members have changed')
-        .map(({ time, members }) => ({ members, from: new Date(time).getTime() }));
-      return changes.map((view, index) => ({ ...view, to: changes[index + 1]?.from ?? ended }));
-    });
+  /** The times when an instance found a peer silent and no fault was the cause: a busy machine froze one of them. */
+  stalls() {
+    const causes = this.history.faults.filter(({ kind }) => kind === 'freeze' || kind === 'split');
+    return this.processes
+      .flatMap(({ weir }) => weir?.logged('Peer is unreachable') ?? [])
+      .filter(({ reason }) => /silent|not answered/.test(reason))
+      .map(({ time }) => new Date(time).getTime())
+      .filter((time) => !causes.some(({ from, to }) => from <= time && time <= to))
+      .map((time) => ({ kind: 'stall', from: time - 3000, to: time + 3000 }));
   }
 
   async waiting() {
-    const listings = await Promise.all(this.instances.map((weir) => weir.get('/debug')));
+    const listings = await Promise.all(
+      this.members.flatMap((weir) => ['line', 'paced'].map((family) => weir.get(`/debug?prefix=${family}-`))),
+    );
     return sum(listings.flatMap(({ json }) => Object.values(json.Instances).map((key) => key.NumWaiting)));
-  }
-
-  /** What the first instance holds, read from /proc and from inside its threads. */
-  async measure() {
-    const asked = String(Date.now());
-    const lines = () => readFileSync(`${this.probeFile}.${asked}`, 'utf8').trim().split('\n');
-    writeFileSync(this.probeFile, asked);
-    await eventually(lines).toHaveLength(THREADS);
-    const threads = lines().map((line) => JSON.parse(line));
-    const total = (name) => sum(threads.map((thread) => thread[name]));
-    const proc = `/proc/${this.instances[0].child.pid}`;
-    const open = readdirSync(`${proc}/fd`).flatMap((fd) => {
-      try {
-        return readlinkSync(`${proc}/fd/${fd}`);
-      } catch {
-        return []; // Closed since it was listed.
-      }
-    });
-    const sockets = open.filter((name) => name.startsWith('socket:')).length;
-    return {
-      sockets,
-      files: open.length - sockets,
-      timers: total('timers'),
-      heap: total('heap'),
-      code: total('code'),
-      buffers: total('buffers'),
-      rss: 1024 * Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`${proc}/status`, 'utf8'))[1]),
-    };
   }
 }

@@ -1,7 +1,6 @@
-import { template } from '../leases/support.js';
-
 /** The limit of each family of keys, as the checker reads it. A key's family is its first word. */
 const FAMILIES = {
+  hourly: { limit: 4, window: 3_600_000 },
   fixed: { limit: 20, window: 20_000 },
   tuned: { window: 20_000 },
   brief: { limit: 5, window: 500 },
@@ -9,6 +8,9 @@ const FAMILIES = {
   slots: { slots: 3, hold: 2000 },
   line: { slots: 1, hold: 2000 },
   paced: { burst: 10, perSecond: 10 },
+  tokens: { limit: 200, window: 20_000, unit: 'tokens' },
+  stopped: { limit: 1000, window: 20_000, stopped: true },
+  envoy: { limit: 10, window: 365 * 86_400_000 },
   named: { burst: 8, perSecond: 4, slots: 2, hold: 2000 },
 };
 /** Each rewrite of the config gives `tuned` keys the other of these limits. */
@@ -17,7 +19,16 @@ export const CAPACITY = 120;
 
 export const familyOf = (key) => FAMILIES[key.split('-')[0]];
 
-function ruleFor(name, { limit, window, burst, perSecond, slots, hold }) {
+/** The name by which a key is placed. */
+export const nameOf = (key) => (familyOf(key) === FAMILIES.envoy ? `envoy:shop,user=${key}@1y` : key);
+
+export const ENVOY_RULES = `domain: shop
+descriptors:
+  - { key: user, rate_limit: { unit: year, requests_per_unit: ${FAMILIES.envoy.limit} } }
+`;
+
+function ruleFor(name, { limit, window, burst, perSecond, slots, hold, unit }) {
+  if (unit) return { match: `${name}-*`, limits: ['10000/s', { rate: `${limit}/${window}ms`, unit }] };
   return {
     key_pattern: `^${name}-`,
     key_pattern_is_regex: true,
@@ -29,7 +40,7 @@ function ruleFor(name, { limit, window, burst, perSecond, slots, hold }) {
 }
 
 export function configWith(tuning) {
-  const { named, ...rules } = { ...FAMILIES, tuned: { ...FAMILIES.tuned, limit: tuning } };
+  const { named, envoy: _, ...rules } = { ...FAMILIES, tuned: { ...FAMILIES.tuned, limit: tuning } };
   return JSON.stringify({
     keys: Object.entries(rules).map(([name, family]) => ruleFor(name, family)),
     limits: [
@@ -38,7 +49,11 @@ export function configWith(tuning) {
       { id: 'data', type: 'QUOTA', limit: 1e12, period_bucket: 'YEAR', resource: 'mb' },
     ],
     resources: [
-      template('*', CAPACITY, { lease_length: 4, refresh_interval: 1, learning_mode_duration: undefined }),
+      {
+        identifier_glob: '*',
+        capacity: CAPACITY,
+        algorithm: { kind: 'FAIR_SHARE', lease_length: 4, refresh_interval: 1 },
+      },
     ],
   });
 }

@@ -3,10 +3,15 @@ import { check } from './checker.js';
 import { CAPACITY } from './rules.js';
 import { figuresOf, Trial } from './trial.js';
 
-test('three instances keep their promises through one fault of each kind', async (context) => {
-  const trial = await Trial.start(context, { seed: 1, cap: 300 });
-  const figures = () => figuresOf(trial.read());
-  await trial.round({ calm: 700, outages: { freeze: [3000], redis: [500] } });
+test('three instances keep their promises through a roll, a resize and faults', async (context) => {
+  const trial = await Trial.start(context, {
+    setup: { etcd: true, standIn: true },
+    seed: 1,
+    cap: 300,
+    lengths: { freeze: [3000], redis: [300] },
+  });
+  const figures = () => figuresOf(trial.history);
+  for (const scene of ['roll', 'freeze', 'grow', 'redis', 'shrink', 'kill']) await trial.play(scene, 200);
   // However slow the machine, the load goes on until each rule has had something to judge.
   await expect
     .poll(figures, { timeout: 60_000, interval: 500 })
@@ -17,7 +22,7 @@ test('three instances keep their promises through one fault of each kind', async
         outcomes.left > 0 &&
         mostLeased > CAPACITY - 1,
     );
-  // A busy machine can stall an instance until its peers give up on it, so only the long form holds `available`.
-  const { available: _, ...breaches } = check(await trial.end());
-  expect(breaches).toEqual({});
+  const history = await trial.end();
+  history.faults.push(...trial.rig.stalls());
+  expect(check(history)).toEqual({});
 }, 180_000);
