@@ -9,8 +9,8 @@ import { MILLION } from './scale.js';
 const EACH_SECOND = ['--checkpoint-millis', 1000];
 const SAMPLE_MILLIS = 250;
 
-const startOnDisk = (name: string): Promise<Server> =>
-  startWeir({ flags: [...EACH_SECOND, '--data-dir', scratchPath(name)] });
+const startOnDisk = (directory: string): Promise<Server> =>
+  startWeir({ flags: [...EACH_SECOND, '--data-dir', directory] });
 
 async function metric({ url }: Server, name: string): Promise<number> {
   const text = await (await fetch(`${url}/metrics`)).text();
@@ -36,7 +36,7 @@ export const checkpoints: Scenario = async (plan) => {
   const noted = (weir: Server): Server => writers[writers.push(weir) - 1];
   const { off, disk, redis } = await interleave(inShortRounds(plan), {
     off: underWrk(() => startWeir()),
-    disk: underWrk(async () => noted(await startOnDisk('checkpoints'))),
+    disk: underWrk(async () => noted(await startOnDisk(scratchPath('checkpoints')))),
     redis: underWrk(async () => {
       const url = `redis://127.0.0.1:${(await startRedis()).port}`;
       return noted(await startWeir({ flags: [...EACH_SECOND, '--redis-url', url] }));
@@ -62,7 +62,8 @@ export const checkpoints: Scenario = async (plan) => {
 
 /** How far a checkpoint of a million keys falls behind under full load, and how long it takes to resume. */
 export const checkpointLag: Scenario = async ({ rounds, seconds }) => {
-  const weir = await startOnDisk('checkpoint-lag');
+  const directory = scratchPath('checkpoint-lag');
+  const weir = await startOnDisk(directory);
   await fillKeys(weir, MILLION);
   await caughtUp(weir);
   const loading = wrk(weir, overKeys(MILLION), rounds * seconds);
@@ -74,7 +75,7 @@ export const checkpointLag: Scenario = async ({ rounds, seconds }) => {
 
   process.kill(weir.pid, 'SIGKILL');
   const killed = performance.now();
-  const resumed = await metric(await startOnDisk('checkpoint-lag'), 'weir_keys');
+  const resumed = await metric(await startOnDisk(directory), 'weir_keys');
   const restart = (performance.now() - killed) / 1000;
   check(resumed >= MILLION, `${resumed} keys were resumed`);
 
