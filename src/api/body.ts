@@ -27,7 +27,7 @@ let buffered = 0;
 
 /** Reads a whole body within the bounds on size and time. After a refusal, the rest is thrown away as it comes. */
 export function readBody(
-  stream: Readable & { readonly aborted?: boolean },
+  stream: Readable,
   declaredLength: string | undefined,
   maxBytes = MAX_BODY_BYTES,
 ): Promise<Buffer> {
@@ -43,8 +43,7 @@ export function readBody(
       else resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
     };
     const cutShort = (): void => finish(CUT_SHORT);
-    // An HTTP/2 stream that is reset without an error code ends as if it were whole.
-    const ended = (): void => finish(stream.aborted ? CUT_SHORT : undefined);
+    const ended = (): void => finish();
     const collect = (chunk: Buffer): void => {
       chunks.push(chunk);
       length += chunk.length;

@@ -46,9 +46,9 @@ export class QuotaHandlers implements Handlers<Wrapped> {
         withUses(key, args.limits, time, (quotaUses, now) =>
           inMemory.peekNamed(key, { ...args, quotaUses }, now),
         ),
-      takeNamed: (key, args, time) =>
-        withUses(key, args.limits, time, (quotaUses, now) =>
-          inMemory.takeNamed(key, { ...args, quotaUses }, now),
+      takeNamed: (key, { limits, holder }, time) =>
+        withUses(key, limits, time, (quotaUses, now) =>
+          inMemory.takeNamed(key, { limits, holder, quotaUses }, now),
         ),
       undoNamed: async (key, args, time) => {
         // The undoing must not hang on the store.

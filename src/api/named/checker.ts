@@ -12,6 +12,12 @@ const QUOTA_LIFE_MILLIS = 3_600_000;
 /** Begins the id of a check that leaves nothing to finish, of which no record is kept. */
 const SETTLED = 'n-';
 
+const SETTLED_START = SETTLED + randomUUID().slice(0, 24);
+let settledCount = 0;
+
+/** Such an id lets its holder do nothing, so it need only be unique: it ends in a count, which is quicker than chance. */
+const settledId = (): string => SETTLED_START + String(1e11 + settledCount++);
+
 const LEFT = new Failure('deadline_exceeded', 'The caller left before the answer, so the check was undone.');
 
 interface Attempt {
@@ -56,15 +62,15 @@ export class Checker {
 
   /** A check whose caller `isGone` once it has taken is undone, as nobody would know its id to finish it. */
   async check(keys: readonly CheckedKey[], isGone: () => boolean): Promise<States> {
-    const absent = new Set<string>();
+    const absent: string[] = [];
     const unfinished = keys
       .map(({ key, limits }) => ({ key, limits: limits.filter(({ spec }) => spec.kind !== 'token_bucket') }))
       .filter(({ limits }) => limits.length > 0);
     let chosen: string | undefined;
     const idOf = (): string => {
       // An absent owner keeps no record, and without one the slots on other owners could not be freed.
-      const home = unfinished.find(({ key }) => !absent.has(key)) ?? unfinished.at(0);
-      chosen ??= home === undefined ? SETTLED + randomUUID() : this.router.nameBeside(home.key, randomUUID);
+      const home = unfinished.find(({ key }) => !absent.includes(key)) ?? unfinished.at(0);
+      chosen ??= home === undefined ? settledId() : this.router.nameBeside(home.key, randomUUID);
       return chosen;
     };
     const failed = (error: unknown): Attempt => ({ states: [], error });
@@ -76,7 +82,8 @@ export class Checker {
             void this.look(keys[place], absent)
               .then((states) => ({ states }), failed)
               .then(done),
-          take: (place, done) => void this.take(keys[place], idOf()).catch(failed).then(done),
+          take: (place, done) =>
+            void this.take(keys[place], idOf()).then(done, (error) => done(failed(error))),
           undo: (place, attempt, done) => void this.undo(keys[place], attempt, idOf()).then(done),
           allows: ({ states, error }) => error === undefined && allow(states),
           room: ({ states }) => Math.min(...states.map(({ remaining }) => remaining)),
@@ -145,10 +152,10 @@ export class Checker {
   }
 
   /** With `absent`, it is the first step of a check, and notes there a key whose states are assumed. */
-  private look(checked: CheckedKey, absent?: Set<string>): Promise<NamedState[]> {
+  private look(checked: CheckedKey, absent?: string[]): Promise<NamedState[]> {
     const args = { limits: checked.limits, probe: absent !== undefined };
     return this.router.callOrAssume('peekNamed', checked.key, args, (allowed) => {
-      absent?.add(checked.key);
+      absent?.push(checked.key);
       return assumed(checked, allowed);
     });
   }

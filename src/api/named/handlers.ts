@@ -102,6 +102,9 @@ export class NamedLimits {
       throw new Failure('too_large', `The check names ${pairs} limits; name at most ${MAX_CHECKED}.`);
     if (request.length === 0)
       throw new Failure('invalid_argument', 'The check names no key; send {"key": ["limit-id"]}.');
+    const [name, ids] = request[0];
+    if (pairs === 1 && request.length === 1)
+      return [{ key: checkedKey(name, 'A key'), limits: [this.definitions.get(ids[0].trim())] }];
     const idsByKey = new Map<string, Set<string>>();
     for (const [name, ids] of request) {
       const key = checkedKey(name, 'A key');
