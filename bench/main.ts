@@ -88,13 +88,14 @@ for (const [index, name] of names.entries()) {
   };
   if (!process.stderr.isTTY) console.error(heading);
   try {
-    rows.push(
-      ...(await SCENARIOS[name]({
-        rounds: Number(values.rounds),
-        seconds: Number(values.seconds),
-        progress,
-      })),
-    );
+    const measured = await SCENARIOS[name]({
+      rounds: Number(values.rounds),
+      seconds: Number(values.seconds),
+      progress,
+    });
+    rows.push(...measured);
+    // A whole run is long, so its log has the figures so far.
+    if (!process.stderr.isTTY && names.length > 1) console.error(table(measured));
   } catch (error) {
     if (!(error instanceof Missing)) process.exitCode = 1;
     console.error(error instanceof Missing ? `Skipping ${name}: ${error.message}.` : error);
