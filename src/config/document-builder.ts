@@ -45,8 +45,9 @@ interface Open {
   merges?: unknown[];
   entries: number;
   /** Whether nothing in it is kept, and whether its next value is not. */
-  readonly unread: boolean;
+  unread: boolean;
   skipsNext: boolean;
+  readonly isAnchored: boolean;
 }
 
 export const MERGE = Symbol('merge');
@@ -77,6 +78,7 @@ export class DocumentBuilder {
   private readonly ends: number[] = [];
   private readonly isField: IsField;
   private unknownNames = 0;
+  private isLong = false;
   private size = 0;
   private fieldOffset = 0;
   private root: unknown;
@@ -96,7 +98,7 @@ export class DocumentBuilder {
     parent.field = name;
     this.fieldOffset = offset;
     parent.skipsNext = parent.unread;
-    if (parent.unread || name === MERGE || this.steps.length < MANY_VALUES || this.isField(name)) return;
+    if (parent.unread || name === MERGE || !this.isLong || this.isField(name)) return;
     if (this.unknownNames++ < MAX_UNKNOWN_NAMES) this.scalar(null, offset, 0);
     parent.skipsNext = true;
   }
@@ -109,7 +111,7 @@ export class DocumentBuilder {
 
   /** Adds a finished value, which may be one that was built earlier. */
   add({ value, size, depth }: Built, offset: number): void {
-    if (this.stack.at(-1)?.skipsNext) return;
+    if (this.skipsNext()) return;
     this.begin(offset, size, depth);
     this.attach(value, depth);
   }
@@ -117,10 +119,20 @@ export class DocumentBuilder {
   /** What `isAnchored` may be used further on, so it is built wherever it stands. */
   open(value: Open['value'], offset: number, isAnchored = false): void {
     const sizeBefore = this.size;
-    const unread = this.stack.at(-1)?.skipsNext === true && !isAnchored;
+    const unread = this.skipsNext() && !isAnchored;
     if (unread) this.checkDepth(offset, 1);
     const node = unread ? -1 : this.begin(offset, 1, 1);
-    this.stack.push({ value, node, sizeBefore, depth: 1, field: '', entries: 0, unread, skipsNext: unread });
+    this.stack.push({
+      value,
+      node,
+      sizeBefore,
+      depth: 1,
+      field: '',
+      entries: 0,
+      unread,
+      skipsNext: unread,
+      isAnchored,
+    });
   }
 
   close(): Built {
@@ -138,6 +150,20 @@ export class DocumentBuilder {
 
   finish(): Document {
     return { value: this.root, repeated: this.repeated, lineOf: (path) => this.lineOf(path) };
+  }
+
+  private skipsNext(): boolean {
+    if (!this.isLong && this.steps.length >= MANY_VALUES) {
+      this.isLong = true;
+      // The file may have become long inside an unknown field.
+      let inUnknown = false;
+      for (const open of this.stack) {
+        open.unread = open.skipsNext = inUnknown && !open.isAnchored;
+        const { value, field, unread } = open;
+        inUnknown = unread || (!Array.isArray(value) && field !== MERGE && !this.isField(field));
+      }
+    }
+    return this.stack.at(-1)?.skipsNext === true;
   }
 
   private checkDepth(offset: number, depth: number): void {

@@ -24,8 +24,8 @@ export type PlainReader = (text: string) => unknown;
  * People, and most parsers, put the bracket that ends a list of several lines under the name of its field. The
  * standard, and this parser, want it further in. `unpad` takes the space out of a block of text again.
  */
-const pad = (text: string): string => text.replace(/^ *[\]}]/gm, ' $&');
-const unpad = (block: string): string => block.replace(/^ ( *[\]}])/gm, '$1');
+const pad = (text: string): string => text.replace(/^ *[\]}](?![^\s,\]}])/gm, ' $&');
+const unpad = (block: string): string => block.replace(/^ ( *[\]}])(?![^\s,\]}])/gm, '$1');
 
 /** Passes one document's events to the builder, and resolves its aliases. Tags are ignored. */
 class YamlReader {
@@ -69,7 +69,8 @@ class YamlReader {
     const isBlock = event.style === SCALAR_STYLE.LITERAL_BLOCK || event.style === SCALAR_STYLE.FOLDED_BLOCK;
     const text = isBlock ? unpad(read) : read;
     const plain = event.style === SCALAR_STYLE.PLAIN && event.tagStart < 0;
-    if (isName) this.builder.field(plain && text === '<<' ? MERGE : text, this.offset);
+    const isMerge = text === '<<' && (plain || this.text.slice(event.tagStart, event.tagEnd) === '!!merge');
+    if (isName) this.builder.field(isMerge ? MERGE : text, this.offset);
     const built = isName
       ? { value: text, size: 1, depth: 0 }
       : this.builder.scalar(plain ? this.readPlain(text) : text, this.offset, text.length);

@@ -12,6 +12,7 @@ test.each([
   'keys: [\n  {a: 1},\n]\n',
   'keys:\n  - a: {\n      b: 1\n    }\n    c: |\n      {\n        x\n      }\n',
   '{\n"keys": [\n\t{"a":1}\n]\n}\n',
+  'a: |-\n  ]b\n  c\nd: >-\n  e\n  }f\ng: {!!merge <<: {h: 1}}',
   'a: &x {b: 1}\nc: {b: 3, <<: [*x, {b: 4, e: 1}]}\nd: *x',
   'a: !!int 5\nb: "x\n  y"\n__proto__: {c: d}\n"e": 007',
 ])('%j reads as another YAML parser reads it', async (text) => {
@@ -105,7 +106,7 @@ test.each([
 test.each([
   [
     'c.json',
-    `{"notes":[${'0,'.repeat(30_000)}0],${lines(60_000, (n) => `"_${n}":[0],`)}"keys":[{"match":"a","deny":true}]}`,
+    `{"notes":[${'0,'.repeat(60_000)}0],${lines(60_000, (n) => `"_${n}":[0],`)}"keys":[{"match":"a","deny":true}]}`,
   ],
   [
     'c.yaml',
