@@ -14,6 +14,9 @@ const TOO_MANY = new Failure(
   `The body has more than ${MAX_BODY_OBJECTS} objects and lists; send it in parts.`,
 );
 
+/** What a longer run is parsed into outlives collections, and so makes the heap grow. */
+const RUN_LENGTH = 2048;
+
 /** The longest list or object for a schema that cannot take it in parts. */
 const MAX_WHOLE_LENGTH = 64 * 1024;
 const TOO_LONG = new Failure('too_large', 'A value in the body is larger than 64 KiB; send less.');
@@ -35,13 +38,12 @@ function parse(text: string, offset: number): unknown {
 
 /** Where the string that opens at `start` closes. */
 function endOfString(text: string, start: number): number {
-  let at = start + 1;
-  for (; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code === QUOTE) break;
-    if (code === BACKSLASH) at++;
+  for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
+    let escapes = 0;
+    while (text.charCodeAt(at - escapes - 1) === BACKSLASH) escapes++;
+    if (escapes % 2 === 0) return at;
   }
-  return at;
+  return text.length;
 }
 
 /** Checks the bounds in one pass, and returns where each large list or object closes, by where it opens. */
@@ -81,7 +83,7 @@ function runAt(
     if (code === QUOTE) at = endOfString(text, at);
     else if (code === CLOSE_LIST || code === CLOSE_OBJECT) depth--;
     else if (code === COMMA && depth === 0) {
-      if (inner !== undefined || at - from > SMALL_BODY_BYTES) return { to: at, inner };
+      if (inner !== undefined || at - from > RUN_LENGTH) return { to: at, inner };
       comma = at;
     } else if (code === OPEN_LIST || code === OPEN_OBJECT) {
       if (!large.has(at)) depth++;

@@ -1,4 +1,12 @@
-import { create, type DescMessage, fromBinary, type MessageShape, mergeFromBinary } from '@bufbuild/protobuf';
+import {
+  create,
+  type DescField,
+  type DescMessage,
+  fromBinary,
+  type MessageShape,
+  mergeFromBinary,
+  ScalarType,
+} from '@bufbuild/protobuf';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import { Failure, messageOf } from '../base/failure.js';
 import type { Steps } from '../config/validate.js';
@@ -21,37 +29,48 @@ interface Room {
   entries: number;
 }
 
-/** Passes over one field, and counts it and all inside it. `typeOf` gives the type of a field that is a message. */
+/** Passes over one field, and counts it and all inside it. `typeOf` gives the type of a field. */
 function skipField(reader: BinaryReader, typeOf: (field: number) => Inner, room: Room): void {
   if (--room.fields < 0) throw TOO_MANY;
   const [number, wireType] = reader.tag();
   // No schema here has groups, and skipping one takes as long as it is.
   if (wireType === WireType.StartGroup) throw new Error('it has a group');
-  const inner = wireType === WireType.LengthDelimited ? typeOf(number) : undefined;
-  if (inner === undefined) return void reader.skip(wireType, number);
+  const inner = typeOf(number);
+  // The decoder reads a field as the schema has it, whatever its tag says, and would find parts that were not counted.
+  if (inner !== undefined && (inner === 'number') === (wireType === WireType.LengthDelimited))
+    throw new Error(`field ${number} is of the wrong type`);
+  if (typeof inner !== 'object') return void reader.skip(wireType, number);
   if (--room[inner.counts] < 0) throw TOO_MANY;
   const end = reader.uint32() + reader.pos;
   while (reader.pos < end) skipField(reader, inner.typeOf, room);
 }
 
-type Inner = { typeOf(field: number): Inner; counts: 'messages' | 'entries' } | undefined;
+interface Nested {
+  typeOf(field: number): Inner;
+  readonly counts: 'messages' | 'entries';
+}
+/** Undefined for an unknown field, and for a list of numbers, which may be written in either way. */
+type Inner = Nested | 'text' | 'number' | undefined;
 
-function innerOf(schema: DescMessage | undefined): Inner {
-  if (schema === undefined) return undefined;
+const scalarOf = (type: ScalarType | undefined): Inner =>
+  type === ScalarType.STRING || type === ScalarType.BYTES ? 'text' : 'number';
+const itemOf = ({ message, scalar }: DescField): Inner => (message ? innerOf(message) : scalarOf(scalar));
+
+function innerOf(schema: DescMessage): Nested {
   const typeOf = (number: number): Inner => {
     const field = schema.fields.find((each) => each.number === number);
-    if (field?.fieldKind !== 'map') return innerOf(field?.message);
-    return {
-      typeOf: (part) => (part === 2 ? innerOf(field.message) : undefined),
-      counts: 'entries',
-    };
+    if (field === undefined) return undefined;
+    const item = itemOf(field);
+    if (field.fieldKind !== 'map') return field.fieldKind === 'list' && item === 'number' ? undefined : item;
+    const parts = [undefined, scalarOf(field.mapKey), item];
+    return { typeOf: (part) => parts[part], counts: 'entries' };
   };
   return { typeOf, counts: 'messages' };
 }
 
 /** Checks the bounds, and cuts a message between its fields. Merged in order, the pieces are the message. */
 function* cut(schema: DescMessage, bytes: Uint8Array, entries: number): Steps<Uint8Array[]> {
-  const { typeOf } = innerOf(schema) as NonNullable<Inner>;
+  const { typeOf } = innerOf(schema);
   const reader = new BinaryReader(bytes);
   const room: Room = { fields: 0, messages: MAX_INNER_MESSAGES, entries };
   const pieces: Uint8Array[] = [];

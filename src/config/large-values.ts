@@ -59,3 +59,21 @@ export function preview(value: unknown, room = { left: PREVIEW_VALUES }): unknow
   }
   return joined(large.isList, entries);
 }
+
+const CHUNK_ITEMS = 1024;
+
+/** Gathers a long list. An array that grew to the same length would leave twice its size behind as garbage. */
+export class ListBuilder<T> {
+  private readonly full: T[][] = [];
+  private last: T[] = [];
+
+  push(item: T): void {
+    if (this.last.push(item) < CHUNK_ITEMS) return;
+    this.full.push(this.last);
+    this.last = [];
+  }
+
+  finish(): T[] {
+    return ([] as T[]).concat(...this.full, this.last);
+  }
+}

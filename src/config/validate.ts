@@ -15,7 +15,7 @@ import {
   type Schema,
   warnOfUnknown,
 } from './conform.js';
-import { asLarge, type Large, preview } from './large-values.js';
+import { asLarge, type Large, ListBuilder, preview } from './large-values.js';
 
 export { GIVEN_TWICE, MAX_PROBLEMS, type Problem } from './conform.js';
 
@@ -210,13 +210,16 @@ function* checkLarge(schema: Schema, large: Large, path: Path, found: Findings):
   }
   const named = definition.type === 'pipe' ? valuesByName.get(definition.in) : undefined;
   if (named === undefined) return checkWhole(schema, large.whole(), path, found);
-  const names: string[] = [];
+  const names = new ListBuilder<string>();
   const keep = (name: string | number, item: unknown): unknown => {
     names.push(String(name).trim());
     return item;
   };
   const values = yield* checkEach(named.values, large, path, found, keep, named.most);
-  return finish(changed(core, { in: CHECKED, out: CHECKED }), values === FAILED ? values : { names, values });
+  return finish(
+    changed(core, { in: CHECKED, out: CHECKED }),
+    values === FAILED ? values : { names: names.finish(), values },
+  );
 }
 
 function maxLengthOf(list: Schema): number {
@@ -233,7 +236,7 @@ function* checkEach<T>(
   keep: (name: string | number, item: unknown) => T,
   most = Infinity,
 ): Steps<T[] | typeof FAILED> {
-  const kept: T[] = [];
+  const kept = new ListBuilder<T>();
   let failed = false;
   let count = 0;
   for (const [name, value] of large.entries()) {
@@ -245,7 +248,7 @@ function* checkEach<T>(
     if (count % 16 === 0) yield;
   }
   yield;
-  return failed ? FAILED : kept;
+  return failed ? FAILED : kept.finish();
 }
 
 function* checkFields(

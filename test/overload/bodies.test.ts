@@ -94,6 +94,14 @@ test('a message with too many parts is refused before it is decoded', async () =
   expect((await rawGrpc(weir, '/weir.v1.Limiter/SetLimits', limits)).status).toBe(GRPC.RESOURCE_EXHAUSTED);
 });
 
+test('a message where a number belongs is refused before it is decoded', async () => {
+  const limits = grpcFrame(Buffer.alloc(24_000, field(1, field(2, field(1, '')))));
+  expect(await rawGrpc(weir, '/weir.v1.Limiter/SetLimits', limits)).toMatchObject({
+    status: GRPC.INVALID_ARGUMENT,
+    details: expect.stringContaining('field 2 is of the wrong type'),
+  });
+});
+
 test('large bodies with no fault are accepted, and read to their ends', async () => {
   const { request_id } = (await weir.post('/state/check', { ann: ['data'] })).json;
   const resources = { ...names(100_000, 1), mb: '7' };

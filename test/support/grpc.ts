@@ -53,7 +53,11 @@ export function rawGrpc(weir, path, body, headers = {}, { end = true } = {}) {
     for (const event of ['response', 'trailers']) stream.on(event, (more) => Object.assign(fields, more));
     stream.on('data', (chunk) => chunks.push(chunk)).on('error', () => {});
     stream.on('end', () => {
-      resolve({ status: Number(fields['grpc-status']), message: Buffer.concat(chunks).subarray(5) });
+      resolve({
+        status: Number(fields['grpc-status']),
+        details: fields['grpc-message'],
+        message: Buffer.concat(chunks).subarray(5),
+      });
       stream.close();
     });
     stream[end ? 'end' : 'write'](body);

@@ -1,7 +1,9 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { KeyAccess } from '../../actors/keys/across-keys.js';
 import { Failure } from '../../base/failure.js';
 import type { EnvoyConfig } from '../../config/envoy/rules.js';
 import type { Verdict } from '../../limits/verdict.js';
+import { holdBody, SMALL_BODY_BYTES } from '../body.js';
 import { failureOf } from '../failures.js';
 import type { GrpcService } from '../grpc.js';
 import { type Check, isOverLimit } from './check.js';
@@ -39,6 +41,13 @@ const NO_DOMAIN = new Failure('unknown', 'rate limit domain must not be empty');
 const NO_DESCRIPTORS = new Failure('unknown', 'rate limit descriptor list must not be empty');
 const NO_HEADERS: string[] = [];
 
+function validRequest(bytes: Buffer): EnvoyRequest {
+  const request = readRequest(bytes);
+  if (request.domain === '') throw NO_DOMAIN;
+  if (request.descriptors.length === 0) throw NO_DESCRIPTORS;
+  return request;
+}
+
 /** Envoy's rate limit service, on one I/O thread. It turns descriptors into takes, and verdicts into statuses. */
 export class EnvoyService {
   readonly figures = newFigures();
@@ -64,17 +73,38 @@ export class EnvoyService {
 
   /** Answers a RateLimitRequest, or throws. What it counts stays counted if the caller leaves, as Envoy then goes ahead. */
   serve(bytes: Buffer, respondent: Respondent): undefined {
-    let request: EnvoyRequest;
-    let checks: Check[];
+    if (bytes.length > SMALL_BODY_BYTES) {
+      holdBody(bytes, () => this.serveLarge(bytes, respondent)).catch((error) =>
+        respondent.fail(Failure.from(error)),
+      );
+      return;
+    }
+    const request = this.counted(() => validRequest(bytes));
+    const checks = this.counted(() => this.maker.checksOf(request));
+    this.decide(request, checks, respondent);
+  }
+
+  /** The same, with a turn for other callers before each step. */
+  private async serveLarge(bytes: Buffer, respondent: Respondent): Promise<void> {
+    await nextTurn();
+    const request = this.counted(() => validRequest(bytes));
+    await nextTurn();
+    const checks = this.counted(() => this.maker.checksOf(request));
+    await nextTurn();
+    this.decide(request, checks, respondent);
+  }
+
+  /** Counts the call as invalid if the step throws. */
+  private counted<T>(step: () => T): T {
     try {
-      request = readRequest(bytes);
-      if (request.domain === '') throw NO_DOMAIN;
-      if (request.descriptors.length === 0) throw NO_DESCRIPTORS;
-      checks = this.maker.checksOf(request);
+      return step();
     } catch (error) {
       this.figures.calls.invalid++;
       throw error;
     }
+  }
+
+  private decide(request: EnvoyRequest, checks: Check[], respondent: Respondent): void {
     const { refusalCost, allQuota } = this.options;
     count(this.keys, checks, refusalCost, allQuota, () => this.answer(request, checks, respondent));
   }
