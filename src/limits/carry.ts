@@ -24,11 +24,20 @@ const MATCHES: ((old: CountRule, rule: CountRule) => boolean)[] = [
   (old, rule) => windowOf(old.spec) === windowOf(rule.spec),
 ];
 
+/** A move or a reload asks the same of `predecessors` for key after key. */
+let latest: { oldRules: readonly CountRule[]; rules: readonly CountRule[]; places: number[] } | undefined;
+
 /**
  * For each rule, the place of the old one whose count it takes over, or -1. A count follows its name, and a new name
  * takes over from a vanished limit of the same window and unit.
  */
-export function predecessors(oldRules: readonly CountRule[], rules: readonly CountRule[]): number[] {
+export function predecessors(oldRules: readonly CountRule[], rules: readonly CountRule[]): readonly number[] {
+  if (latest?.oldRules !== oldRules || latest.rules !== rules)
+    latest = { oldRules, rules, places: match(oldRules, rules) };
+  return latest.places;
+}
+
+function match(oldRules: readonly CountRule[], rules: readonly CountRule[]): number[] {
   const places = rules.map(() => -1);
   for (const matches of MATCHES) {
     for (const [index, rule] of rules.entries()) {

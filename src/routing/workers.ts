@@ -12,8 +12,6 @@ const WORKER_DOWN: Outage = {
   failure: new Failure('unavailable', 'A worker is restarting; retry in a moment.'),
 };
 
-export { workerOf };
-
 /** A name that an instance with `count` workers hands to the one at `index`. */
 export function nameFor(index: number, count: number): string {
   for (let name = 0; ; name++) if (workerOf(String(name), count) === index) return String(name);

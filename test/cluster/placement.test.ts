@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import xxhash from 'xxhashjs';
-import { holdersBy } from '../../src/base/owners.js';
+import { holdersBy, workerOf } from '../../src/base/owners.js';
 import { findSelf } from '../../src/routing/placement/find-self.js';
 import { hashMod } from '../../src/routing/placement/hash-mod.js';
-import { workerOf } from '../../src/routing/workers.js';
+
 import { countOf } from '../support/http.js';
 
 const members = Array.from({ length: 1009 }, (_, index) => String(index));

@@ -11,6 +11,10 @@ import { Share } from './share.js';
 
 /** The most names that are asked for at once. */
 const MAX_WANTED = 2000;
+/** A request may wait behind a page at each step of its way, so pages are small. They then also die young. */
+const PAGE_NAMES = 400;
+/** A page ends after this many steps of the walk, however few names they had for the receiver. */
+const MAX_STEPS = 20;
 
 /** What stands behind the fence. */
 export interface Engine extends Recipient, Movables {
@@ -59,7 +63,9 @@ export class Fence implements Recipient, Handlers<keyof HandOverCalls> {
     },
     giveNames: async (_, { to, names }) => {
       await this.olderCalls;
-      return to.epoch === this.share?.id ? { parcels: this.give(this.share, to, names), last: true } : null;
+      return to.epoch === this.share?.id
+        ? { parcels: this.give(this.share, to, this.share.heldBy(to.url, names)), last: true }
+        : null;
     },
     givePage: async (_, { to, first }) => {
       await this.olderCalls;
@@ -168,16 +174,23 @@ export class Fence implements Recipient, Handlers<keyof HandOverCalls> {
   }
 
   private give(share: Share, to: Receiver, names: readonly string[]): Parcels {
-    const theirs = names.filter((name) => share.holderOf(name) === to.url);
-    return this.packer.pack(theirs, to.workers, share.id, this.context.clock());
+    return this.packer.pack(names, to.workers, share.id, this.context.clock());
   }
 
   private givePage(share: Share, to: Receiver, first: boolean): Given {
     if (first && !share.served.has(to.url)) share.walks.set(to.url, this.packer.namePages());
-    const names = share.walks.get(to.url)?.next().value;
-    if (names !== undefined) return { parcels: this.give(share, to, names), last: false };
-    share.walks.delete(to.url);
-    share.served.add(to.url);
-    return { parcels: [], last: true };
+    const walk = share.walks.get(to.url);
+    const theirs: string[] = [];
+    let last = false;
+    for (let steps = 0; steps < MAX_STEPS && theirs.length < PAGE_NAMES && !last; steps++) {
+      const names = walk?.next().value;
+      if (names === undefined) last = true;
+      else theirs.push(...share.heldBy(to.url, names));
+    }
+    if (last) {
+      share.walks.delete(to.url);
+      share.served.add(to.url);
+    }
+    return { parcels: this.give(share, to, theirs), last };
   }
 }

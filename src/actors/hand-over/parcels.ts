@@ -6,6 +6,9 @@ import type { Parcels } from './calls.js';
 /** No parcel takes this long to come, so one that seems to is from an instance whose wall clock differs. */
 const SKEW_MILLIS = 1000;
 
+/** How many names a walk gives at a time. */
+const STEP_NAMES = 100;
+
 /** A kind of state that follows its name from one instance to another. `Packed` survives JSON. */
 export interface Movable<Packed = unknown> {
   /** Every name that has state, a thousand or so at a time. Names may come and go between pages. */
@@ -45,8 +48,10 @@ export class Packer {
   }
 
   *namePages(): Generator<string[], undefined> {
-    yield* this.state.keys.namePages();
-    yield* this.state.checks.namePages();
+    for (const kind of [this.state.keys, this.state.checks]) {
+      for (const names of kind.namePages())
+        for (let at = 0; at < names.length; at += STEP_NAMES) yield names.slice(at, at + STEP_NAMES);
+    }
   }
 
   /** A waiter's reply, which gives its place in the queue, from 1, as the `serial` of a `moved`. */

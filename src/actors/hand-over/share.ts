@@ -28,6 +28,10 @@ export class Share {
     return this.holderOf(name) === this.self;
   }
 
+  heldBy(url: string, names: readonly string[]): string[] {
+    return names.filter((name) => this.holderOf(name) === url);
+  }
+
   /** For a name that it holds. */
   hasState(name: string): boolean {
     if (this.admitted === undefined || this.admitted.has(name)) return true;

@@ -26,6 +26,7 @@ export class KeyTable implements Alarm {
   private readonly budgets: KeyBudgets;
   private readonly sweeps: Schedule;
   private readonly shards: Shard[];
+  private readonly spare: Spare = { actor: undefined };
   private nextShard = 0;
   private shardsToSweep = 0;
   /** How many rows of the next shard are still to sweep. */
@@ -36,8 +37,7 @@ export class KeyTable implements Alarm {
     this.budgets = host.budgets;
     this.sweeps = sweeps;
     const pool = new CounterPool();
-    const spare: Spare = { actor: undefined };
-    this.shards = Array.from({ length: SHARDS }, (_, index) => new Shard(host, index, spare, pool));
+    this.shards = Array.from({ length: SHARDS }, (_, index) => new Shard(host, index, this.spare, pool));
   }
 
   /** The key's actor, or a new one that is not in the table until it is admitted. `keep` it after any change. */
@@ -73,6 +73,7 @@ export class KeyTable implements Alarm {
     if (actor.row < 0) return;
     this.shards[actor.shard].remove(actor.row);
     actor.row = -1;
+    if (actor.plain) this.spare.actor = actor;
     this.forget([actor.key]);
   }
 

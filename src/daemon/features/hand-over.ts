@@ -13,8 +13,8 @@ import type { Settings } from '../settings.js';
 
 /** A start waits this long for its keys before it goes on. They keep coming, and requests for them are exact. */
 const START_MILLIS = 2000;
-/** The longest that a stop waits, after the grace time, for the peers to fetch its keys. */
-const LEAVE_MILLIS = 20_000;
+/** A stop waits for the peers to fetch its keys until none has gone for this long. */
+const STALL_MILLIS = 10_000;
 const LOG_MILLIS = 500;
 
 /** Undefined for a single instance, or with `--hand-over=false`. */
@@ -77,7 +77,7 @@ function logStates(handOver: HandOver, log: Log): () => Promise<void> {
 }
 
 /** `/v1/cluster`, and the part of hand-over in a start and a stop. */
-export function handOverFeature({ settings, router, log, handOver }: Core): Feature {
+export function handOverFeature({ settings, router, log, handOver, supervisor }: Core): Feature {
   const routes = [clusterRoute(router, () => reportOn(handOver))];
   if (handOver === undefined) return { routes };
   const { agreement } = handOver;
@@ -104,7 +104,12 @@ export function handOverFeature({ settings, router, log, handOver }: Core): Feat
     drain: () => void handOver.leave(),
     async leave() {
       await Promise.all([handOver.leave(), stopLogging?.()]);
-      await waitUntil(() => handOver.owes().length === 0 && handOver.isSettled, LEAVE_MILLIS);
+      const isDone = (): boolean => handOver.owes().length === 0 && handOver.isSettled;
+      const left = (): number => supervisor.budgets.keys.used + supervisor.budgets.checks.used;
+      for (let before = Infinity; !isDone() && left() < before; ) {
+        before = left();
+        await waitUntil(isDone, STALL_MILLIS);
+      }
       const peers = handOver.owes();
       if (peers.length > 0) log.warn('Stopping before every key was handed over', { peers });
       await handOver.stop();

@@ -117,7 +117,8 @@ export class Intake {
     for (let first = true; ; first = false) {
       const page = await this.ask(peer, (mailbox) => mailbox.call('givePage', worker, { to, first }));
       await merging;
-      if (page === undefined || page.last) return page !== undefined;
+      if (page === undefined) return false;
+      if (page.last) return page.merging.then(() => true);
       merging = page.merging;
     }
   }

@@ -167,10 +167,10 @@ export class Cluster implements LinkOptions, InboundOptions {
     return members.length === 0 ? this.self : ownersBy({ kind: 'rendezvous', members })(name);
   }
 
-  /** When this front lost its link to an instance, by `performance.now`; infinite if it has one. */
+  /** When this front lost its link to an instance, by `performance.now`; infinite if it has one, or may yet. */
   lostAt(url: string): number {
     const link = this.links.get(url);
-    return link === undefined || link.reachable ? Infinity : link.lostAt;
+    return link === undefined || link.reachable || link.pending ? Infinity : link.lostAt;
   }
 
   /** Undefined for this instance. */
