@@ -4,7 +4,7 @@ import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { systemClock } from '../base/clock.js';
 import { logTo } from '../base/log.js';
 import { RemoteStore } from '../store/remote.js';
-import type { Requests } from './mail/batch.js';
+import { type FlatRequests, flattenAnswers, requestsFrom } from './mail/flat.js';
 import { Inbox } from './mail/inbox.js';
 import { Manager } from './manager.js';
 import { openBudgets } from './settings.js';
@@ -28,12 +28,12 @@ manager.configure(config);
 function serve(port: MessagePort): void {
   let open = true;
   const inbox = new Inbox(manager, (answers) => {
-    port.postMessage(answers);
+    port.postMessage(flattenAnswers(answers));
     return open;
   });
-  port.on('message', (requests: Requests) => {
+  port.on('message', (requests: FlatRequests) => {
     manager.readClock();
-    inbox.receive(requests);
+    inbox.receive(requestsFrom(requests));
   });
   port.on('close', () => {
     open = false;

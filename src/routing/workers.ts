@@ -1,6 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
-import { type Answers, EVERY_WORKER, type Recipient } from '../actors/mail/batch.js';
+import { EVERY_WORKER, type Recipient } from '../actors/mail/batch.js';
+import { answersFrom, type FlatAnswers, flattenRequests } from '../actors/mail/flat.js';
 import { Failure } from '../base/failure.js';
 import { workerOf } from '../base/owners.js';
 import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
@@ -34,9 +35,9 @@ export class Workers implements Recipient {
     if (this.ports[index] !== undefined) mailbox.fail(WORKER_DOWN);
     this.ports[index]?.removeAllListeners();
     this.ports[index] = port;
-    port.on('message', (answers: Answers) => mailbox.receive(answers));
+    port.on('message', (answers: FlatAnswers) => mailbox.receive(answersFrom(answers)));
     port.on('close', () => mailbox.fail(WORKER_DOWN));
-    mailbox.open((requests) => port.postMessage(requests));
+    mailbox.open((requests) => port.postMessage(flattenRequests(requests)));
   }
 
   take(take: Take, reply: Reply): Ticket | undefined {

@@ -14,7 +14,7 @@ export function answerHolder() {
     const { postMessage } = MessagePort.prototype;
     if (require('node:worker_threads').workerData?.budgetMemory) MessagePort.prototype.postMessage = function (...args) {
       const { verdicts, results } = args[0] ?? {};
-      if ((verdicts?.length || results?.some(({ value }) => value?.at)) && fs.existsSync(armed)) {
+      if ((verdicts?.length || results?.some((value) => value?.at)) && fs.existsSync(armed)) {
         fs.renameSync(armed, held);
         while (fs.existsSync(held)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
       }
