@@ -2,10 +2,12 @@ import type { Budget } from '../base/budget.js';
 
 /** The most releases and settlements that one key remembers. */
 export const MAX_CLOSED_GRANTS = 10_000;
+/** A key that remembers fewer may overdraw the budget by a quarter, so that busy keys do not leave it none. */
+const FEW_GRANTS = 32;
 /** How long a grant can be settled. */
 export const SETTLE_MILLIS = 3_600_000;
 
-/** The floor and its end, and then the serial and end of each entry. */
+/** The floor and its end, then the serial and end of each entry, and last `settledUntil` if it is set. */
 export type PackedClosedGrants = number[];
 
 /** The grants of one key that were released or settled, so that neither happens twice. */
@@ -15,6 +17,8 @@ export class ClosedGrants {
   /** Out of room, the oldest entry is forgotten. It and every grant before it are then shut out: the safe side. */
   private floor = 0;
   private floorUntil = 0;
+  /** Until when a settled grant may be counted, if that is for longer than it is remembered; else 0. */
+  private settledUntil = 0;
   /** Before this time there is nothing to prune. */
   private nextEnd = Infinity;
   private readonly budget: Budget;
@@ -24,21 +28,29 @@ export class ClosedGrants {
   }
 
   get empty(): boolean {
-    return this.entries.size === 0 && this.floor === 0;
+    return this.entries.size === 0 && this.floor === 0 && this.settledUntil === 0;
   }
 
   has(serial: number): boolean {
     return this.entries.has(serial);
   }
 
-  shutsOut(serial: number): boolean {
-    return serial < this.floor;
+  /** Whether a grant of this age may have been closed and then forgotten. */
+  shutsOut(serial: number, ageMillis: number): boolean {
+    return serial < this.floor || (this.settledUntil > 0 && ageMillis >= SETTLE_MILLIS);
+  }
+
+  /** A settlement takes room for an hour, even if its grant is counted for a year. */
+  addSettled(serial: number, now: number, millisCounted: number): void {
+    this.add(serial, now + SETTLE_MILLIS);
+    if (millisCounted > SETTLE_MILLIS) this.settledUntil = Math.max(this.settledUntil, now + millisCounted);
   }
 
   add(serial: number, until: number): void {
     const { entries, budget } = this;
     if (entries.has(serial)) return;
-    const full = entries.size >= MAX_CLOSED_GRANTS || budget.full;
+    const room = entries.size < FEW_GRANTS ? 1.25 * budget.max : budget.max;
+    const full = entries.size >= MAX_CLOSED_GRANTS || budget.used >= room;
     entries.set(serial, until);
     this.nextEnd = Math.min(this.nextEnd, until);
     if (full) {
@@ -50,6 +62,7 @@ export class ClosedGrants {
 
   prune(now: number): void {
     if (now >= this.floorUntil) this.floor = 0;
+    if (now >= this.settledUntil) this.settledUntil = 0;
     if (now < this.nextEnd) return;
     this.nextEnd = Infinity;
     for (const [serial, until] of this.entries) {
@@ -65,16 +78,21 @@ export class ClosedGrants {
   clear(): void {
     this.budget.add(-this.entries.size);
     this.entries.clear();
+    this.settledUntil = 0;
     this.floor = 0;
   }
 
   pack(): PackedClosedGrants {
-    return [this.floor, this.floorUntil, ...[...this.entries].flat()];
+    const packed = [this.floor, this.floorUntil, ...[...this.entries].flat()];
+    if (this.settledUntil > 0) packed.push(this.settledUntil);
+    return packed;
   }
 
   merge(packed: PackedClosedGrants, shift: number): void {
     this.raiseFloor(packed[0], packed[1] + shift);
-    for (let at = 2; at < packed.length; at += 2) this.add(packed[at], packed[at + 1] + shift);
+    let at = 2;
+    for (; at + 1 < packed.length; at += 2) this.add(packed[at], packed[at + 1] + shift);
+    if (at < packed.length) this.settledUntil = Math.max(this.settledUntil, packed[at] + shift);
   }
 
   private raiseFloor(floor: number, until: number): void {

@@ -22,9 +22,9 @@ export interface TrueAmounts {
 
 const NOTHING: Amounts = { cost: 0, units: undefined };
 
-function close(actor: KeyActor, grant: Grant, until: number): void {
+export function closedOf(actor: KeyActor): ClosedGrants {
   actor.closed ??= new ClosedGrants(actor.host.budgets.releases);
-  actor.closed.add(grant.serial, until);
+  return actor.closed;
 }
 
 function freeSlot(actor: KeyActor, grant: Grant): boolean {
@@ -40,10 +40,10 @@ function refund(actor: KeyActor, parsed: Grant, unused: boolean, time: Instant):
   if (grant === undefined) return UNKNOWN_GRANT;
   if (!grant.counted) return 'ignored: the request took nothing';
   if (closed?.has(grant.serial)) return 'ignored: already released';
-  const isCounted = grant.serial >= actor.firstSerial && !closed?.shutsOut(grant.serial);
+  const isCounted = grant.serial >= actor.firstSerial && !closed?.shutsOut(grant.serial, time.now - grant.at);
   const until = time.now + counts.millisCounted(time);
   if (!counts.adjust(grant, NOTHING, isCounted, time)) return 'ignored: its window is over';
-  if (!unused) close(actor, grant, until);
+  if (!unused) closedOf(actor).add(grant.serial, until);
   return 'released';
 }
 
@@ -68,7 +68,8 @@ export function releaseAny(actor: KeyActor, time: Instant): ReleaseResult {
 /** Why a grant that the issuer has recognised can no longer be settled, if so. */
 export function settleRefusal({ closed }: KeyActor, grant: Grant, time: Instant): SettleResult | undefined {
   if (closed?.has(grant.serial)) return 'already_settled';
-  return time.now - grant.at >= SETTLE_MILLIS || closed?.shutsOut(grant.serial) ? 'expired' : undefined;
+  const age = time.now - grant.at;
+  return age >= SETTLE_MILLIS || closed?.shutsOut(grant.serial, age) ? 'expired' : undefined;
 }
 
 /** Brings a grant to its true amounts, and frees its slot. */
@@ -81,12 +82,11 @@ export function settle(
   if (actor.isIdle(time)) actor.startAfresh(time);
   const { counts } = actor;
   const standing = grant.units?.filter(([unit]) => unitsIn(units, unit) === undefined) ?? [];
-  // A release must not follow while the grant is still counted, which may be for longer than it can be settled.
-  close(actor, grant, Math.max(grant.at + SETTLE_MILLIS, time.now + counts.millisCounted(time)));
   freeSlot(actor, grant);
   const kept = { cost: cost ?? grant.cost, units: [...units, ...standing] };
   counts.adjust(grant, kept, grant.serial >= actor.firstSerial, time);
   counts.expectRefunds();
+  closedOf(actor).addSettled(grant.serial, time.now, counts.millisCounted(time));
   actor.lastSeen = time.now;
   actor.advance(time);
 }

@@ -1,12 +1,12 @@
 import { type Instant, JITTER_MILLIS, shiftBetween } from '../../base/clock.js';
 import { carry } from '../../limits/carry.js';
-import { ClosedGrants } from '../../limits/closed-grants.js';
 import { Counts } from '../../limits/counts.js';
 import { createLimit, type LimitSpec } from '../../limits/kinds.js';
 import type { Limit, PackedCount } from '../../limits/limit.js';
 import type { Override } from '../../limits/policy.js';
 import { UNSET } from '../../limits/verdict.js';
 import type { KeyEngine } from './engine.js';
+import { closedOf } from './grants.js';
 import type { KeyActor } from './key-actor.js';
 import { withNamed } from './named-checks.js';
 import { FIRST_COUNTER, type PackedExtras, type PackedKey, type PackedKeys, type Shape } from './packed.js';
@@ -101,10 +101,11 @@ function mergeRates(
   const idle = actor.isIdle(time);
   if (idle && !actor.isNew) actor.startAfresh(time);
   if (shape.asked !== undefined && (idle || lastSeen > actor.lastSeen)) {
+    const { requests, queue, given } = shape.asked;
     const asked = {
-      requests: settings.requestsCanSetRate ? shape.asked.requests : UNSET,
-      queue: settings.requestsCanModQueue ? shape.asked.queue : UNSET,
-      given: shape.asked.given,
+      requests: settings.requestsCanSetRate ? requests : UNSET,
+      queue: settings.requestsCanModQueue ? queue : UNSET,
+      given: settings.requestsCanSetRate || given?.label !== undefined ? given : undefined,
     };
     actor.usePolicy(book.resumed(actor.policy, asked, shape.mark), time);
   }
@@ -132,10 +133,7 @@ function mergeExtras(actor: KeyActor, theirs: Incoming, shared: Incoming | undef
       shared?.until(shared.extras[end]) ?? 0,
     );
   const { closed, named = [] } = theirs.extras;
-  if (closed !== undefined) {
-    actor.closed ??= new ClosedGrants(actor.host.budgets.releases);
-    actor.closed.merge(closed, theirs.shift);
-  }
+  if (closed !== undefined) closedOf(actor).merge(closed, theirs.shift);
   withNamed(actor, (counts) => {
     for (const [id, spec, packed] of named) {
       const limit = counts.counts.has(id) ? counts.under(id, spec, time) : undefined;
