@@ -22,7 +22,7 @@ export interface RateDefaults {
 /** Limits that came with a request. Equal ones are one object. */
 export interface GivenLimits {
   readonly limits: readonly LimitRule[];
-  /** What metrics call them. */
+  /** What metrics call them. Only those that the config gives, through a front door such as Envoy's, have one. */
   readonly label?: string;
 }
 
@@ -37,7 +37,7 @@ export const NOTHING_ASKED: Asked = { requests: UNSET, queue: UNSET, given: unde
 
 export type Source = 'flag' | 'rule' | 'request' | 'override';
 
-export interface SourcedRule extends CountRule {
+interface SourcedRule extends CountRule {
   readonly source: Source;
 }
 
@@ -115,7 +115,8 @@ function overridden(rates: SourcedRule[], limits: readonly LimitRule[]): Sourced
 
 function idleMillisOf({ spec }: CountRule, idleWindows: number): number {
   let windows = idleWindows;
-  if (spec.kind === 'token_bucket') windows = Math.max(idleWindows, spec.burst / spec.limit || 0);
+  if (spec.kind === 'token_bucket' && spec.limit > 0)
+    windows = Math.max(idleWindows, spec.burst / spec.limit);
   else if (spec.kind === 'sliding_window') windows = Math.max(idleWindows, 2);
   else if (spec.kind === 'calendar_quota') windows = 2;
   return Math.ceil(windows * windowOf(spec));

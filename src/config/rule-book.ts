@@ -67,9 +67,10 @@ export class RuleBook {
   /** The policy with what a take sets; the same object if that changes nothing. */
   askedBy(policy: RulePolicy, { maxRequests, maxQueue, options }: Take): RulePolicy {
     const { asked } = policy;
-    const requests = maxRequests === UNSET ? asked.requests : maxRequests;
+    const limits = options?.limits;
+    const requests = maxRequests === UNSET && limits === undefined ? asked.requests : maxRequests;
     const queue = maxQueue === UNSET ? asked.queue : maxQueue;
-    const given = options?.limits === undefined ? asked.given : this.numbered(options.limits, options.label);
+    const given = limits === undefined ? asked.given : this.numbered(limits, options?.label);
     if (requests === asked.requests && queue === asked.queue && given === asked.given) return policy;
     return this.policyOf(policy.rules, { requests, queue, given }, policy.override);
   }

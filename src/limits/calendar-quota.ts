@@ -35,9 +35,11 @@ export class CalendarQuota extends FixedWindow {
     this.timeZone = timeZone;
   }
 
-  override advance(time: Instant): void {
-    if (this.millisToReset(time) > 0) return;
-    this.start = periodAt(this.period, time.wall, this.timeZone).start;
+  /** It asks only for the present period, as that is the one which `periodAt` keeps. */
+  override advance({ wall }: Instant): void {
+    const { start } = periodAt(this.period, wall, this.timeZone);
+    if (start <= this.start) return;
+    this.start = start;
     this.used = 0;
   }
 

@@ -177,6 +177,7 @@ export class Counts {
       return (
         old.rules[place].spec.kind === spec.kind &&
         old.limits[place].cycleMillis === this.limits[index].cycleMillis &&
+        old.limits[place].start <= this.limits[index].start &&
         !old.rules[place].suspended &&
         (!old.rules[place].shadow || (place === index && this.rules[index].shadow === true))
       );

@@ -20,6 +20,17 @@ function amountsAhead(queue: WaitQueue, priority: number): ((rule: CountRule) =>
   return queue.holdsUp(priority) ? (rule) => queue.amountAhead(priority, rule) : undefined;
 }
 
+/** A bucket or a sliding window never starts afresh, so a caller who kept asking too fast would never be served again. */
+function wouldStarve(outcome: Outcome, cost: number, { rules }: Counts): boolean {
+  return (
+    outcome !== Outcome.granted &&
+    cost === 1 &&
+    rules.some(
+      ({ spec, suspended }) => !suspended && (spec.kind === 'token_bucket' || spec.kind === 'sliding_window'),
+    )
+  );
+}
+
 /** Whether one limit, named after its window, decided alone. */
 function figuresTellAll(
   outcome: Outcome,
@@ -53,7 +64,9 @@ export function enact(
 
   let effect: Answered['effect'] = 'none';
   let shadowsOver = 0;
-  if (options?.mode === 'charge' && !take.peek && BY_COUNTS.has(outcome) && !conditions.policy.deny) {
+  const charges =
+    options?.mode === 'charge' && !take.peek && BY_COUNTS.has(outcome) && !conditions.policy.deny;
+  if (charges && !wouldStarve(outcome, cost, counts)) {
     effect = 'charged';
     counts.charge(cost, units, time);
     // A cost of 0 always fits, but a count that is over its limit already is reported all the same.

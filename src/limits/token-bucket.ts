@@ -22,8 +22,6 @@ export class TokenBucket implements Limit {
   used = 0;
   carry = 0;
   private readonly spec: TokenBucketSpec;
-  /** Whether more was charged than the bucket holds, and has not yet flowed back in. */
-  private inDebt = false;
   /** Use beyond the size, left by larger settings. It counts again if the size grows before `excessUntil`. */
   private excess = 0;
   private excessUntil = 0;
@@ -37,12 +35,13 @@ export class TokenBucket implements Limit {
   }
 
   get plain(): boolean {
-    return !this.inDebt && this.excess === 0 && this.marks === undefined;
+    return this.excess === 0 && this.marks === undefined;
   }
 
   advance(time: Instant): void {
     const usage = this.usage(time);
-    this.inDebt = usage > this.size;
+    // With marks the key is kept until the bucket is full, which after a debt takes longer than a key may be idle.
+    if (usage > this.size) this.expectRefunds();
     if (this.excess > 0 && time.now >= this.excessUntil) this.excess = 0;
     if (usage > 0) return;
     this.start = time.now;
@@ -108,7 +107,7 @@ export class TokenBucket implements Limit {
     this.carry = time.now;
     this.excess = usage - this.used;
     this.excessUntil = Math.max(bucket?.excess ? bucket.excessUntil : 0, time.now + old.millisToReset(time));
-    this.inDebt = this.used > this.size;
+    if (this.used > this.size) this.expectRefunds();
     // The next token keeps its head start, or a bucket whose rate changed more often than that would never refill.
     if (bucket !== undefined)
       this.start -= Math.min(bucket.millisSinceToken(time), this.millisToRefill(1) - 1);

@@ -22,7 +22,8 @@ export interface TakeOptions {
   /** With `limits`: the rule under which metrics count the key. */
   readonly label?: string;
   /**
-   * `charge` counts the amounts whether or not they fit; the verdict says whether they did, and names no grant.
+   * `charge` counts the amounts whether or not they fit; the verdict says whether they did, and names no grant. A
+   * cost of 1 that a bucket or a sliding window refuses is not counted.
    * `refund` takes them off the counts. `probe` makes a peek whose refusal is a real one: it is counted, and may block.
    */
   readonly mode?: 'charge' | 'refund' | 'probe';

@@ -41,11 +41,7 @@ export interface KeyAccess {
 }
 
 /** Takes from each key or from none. It suits takes that differ by key, and none of them may wait. */
-export function takeEach(
-  access: KeyAccess,
-  takes: readonly Take[],
-  done: (verdicts: Verdict[]) => void,
-): void {
+function takeEach(access: KeyAccess, takes: readonly Take[], done: (verdicts: Verdict[]) => void): void {
   takeAll<Verdict>(
     takes.length,
     {

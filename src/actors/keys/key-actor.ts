@@ -115,7 +115,9 @@ export class KeyActor implements Conditions, QueueOwner {
       else if (!budgets.waiters.claim()) outcome = Outcome.tooManyWaiters;
       else return this.enqueue(take, time, reply);
     } else if (outcome === Outcome.granted) {
-      if (policy.rates < policy.limits.length && budgets.holds.full)
+      // A probe that was refused fits after all if its `limits` have just let the waiters through.
+      if (options?.mode === 'probe') outcome = Outcome.passed;
+      else if (policy.rates < policy.limits.length && budgets.holds.full)
         outcome = policy.shadow ? Outcome.passed : Outcome.tooManyHolds;
     } else if (outcome === Outcome.refused && policy.blockMillis > 0) {
       if (this.counts.isOverRate(cost, options?.units, time))

@@ -5,7 +5,7 @@ import type { Take, Ticket, Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
 import type { SettleBody, Settlement, TakeBody } from './schemas.js';
 
-export function checkedKeys(given: readonly string[]): string[] {
+function checkedKeys(given: readonly string[]): string[] {
   const keys = given.map((key, place) => checkedKey(key, `keys[${place}]`));
   const twice = keys.length > 1 ? keys.find((key, place) => keys.indexOf(key) < place) : undefined;
   if (twice !== undefined) throw invalidArgument(`keys holds ${quote(twice)} twice; give each key once.`);
