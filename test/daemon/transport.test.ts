@@ -181,13 +181,16 @@ describe('over HTTP/2', () => {
     expect([await ask(), await ask(), await ask()]).toEqual([200, 200, 429]);
   });
 
-  test.each([{ ':authority': '[0:0:0:0:0:0:0:1]:80' }, { ':authority': '127.1:80' }, { ':scheme': 'h2c' }])(
-    'every route takes %j, as /rate does',
-    async (headers) => {
-      for (const path of ['/rate/k?peek=1', '/v1/cluster'])
-        expect((await weir.get(path, { lane: 'h2', headers })).status).toBe(200);
-    },
-  );
+  test.each([
+    { ':authority': '[0:0:0:0:0:0:0:1]:80' },
+    { ':authority': '127.1:80' },
+    { ':authority': 'outbound|8081||weir' },
+    { ':authority': 'extension/ns/weir' },
+    { ':scheme': 'h2c' },
+  ])('every route takes %j, as /rate does', async (headers) => {
+    for (const path of ['/rate/k?peek=1', '/v1/cluster'])
+      expect((await weir.get(path, { lane: 'h2', headers })).status).toBe(200);
+  });
 
   test('an unescaped query is read as UTF-8, as a path is', async () => {
     const path = Buffer.from('/v1/cluster?key=é').toString('latin1');

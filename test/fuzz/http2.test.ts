@@ -111,7 +111,9 @@ function startOwn() {
 }
 
 const ODD_FIELDS = [
-  ...[':method', ':path', ':scheme', ':authority', ':status', ':other'].map((name) => [name, '/']),
+  ...[':method', ':path', ':scheme', ':status', ':other'].map((name) => [name, '/']),
+  // Weir takes an authority with any visible characters, and node:http2 does not.
+  [':authority', 'a b'],
   ...['connection', 'keep-alive', 'upgrade', 'transfer-encoding', 'te', 'X-Upper'].map((name) => [name, 'x']),
   ...['0', '3', '4', '03', '-1', '', '3, 3'].map((length) => ['content-length', length]),
   ['te', 'trailers'],

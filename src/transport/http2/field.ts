@@ -37,7 +37,8 @@ const NAME = /^[!#$%&'*+.^`|~\da-z_-]+$/;
 const METHOD = /^[!#$%&'*+.^`|~\w-]+$/;
 const SCHEME = /^[a-z][a-z\d+.-]*$/i;
 const PATH = /^(?:\/[!-~\x80-\xff]*|\*)$/;
-const AUTHORITY = /^[\w!$%&'()*+,.:;=@[\]~-]+$/;
+/** Wider than a URL's: Envoy sends the name of its cluster, such as `outbound|8081||weir` or `extension/ns/weir`. */
+const AUTHORITY = /^[!-~]+$/;
 const VALUE = /^[\t -~\x80-\xff]*$/;
 
 function isValid(role: Role, value: string): boolean {
