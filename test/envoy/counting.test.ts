@@ -1,4 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { EnvoyService } from '../../src/api/envoy/service.js';
+import { Outcome, Verdict } from '../../src/limits/verdict.js';
 import { tempFile } from '../support/cleanup.js';
 import { GRPC, grpcFrame, rawGrpc } from '../support/grpc.js';
 import { countOf, times } from '../support/http.js';
@@ -6,10 +8,14 @@ import { field } from '../support/protobuf.js';
 import { startWeir } from '../support/weir.js';
 import { brief, descriptor, envoyClient, SERVICE, yearly } from './support.js';
 
+/** As deep as a file may nest, and a number too large to be one. */
+const DEEP = `${'{"a":'.repeat(60)}1${'}'.repeat(60)}`;
+const LONG = '9'.repeat(400);
 const RULES = `domain: shop
 descriptors:
   - { key: two, ${yearly(2, 'name: small')}, metadata: { to: { a: 1, both: first } } }
   - { key: ten, ${yearly(10)}, metadata: { to: { b: yes, both: second } } }
+  - { key: odd, ${yearly(9)}, metadata: { deep: ${DEEP}, long: ${LONG} } }
   - { key: zero, ${yearly(0)} }
   - { key: huge, ${yearly(4294967295)} }
   - { key: vip, ${yearly(5, 'replaces: [{ name: small }, { name: open }]')} }
@@ -277,6 +283,11 @@ describe("with the service's switches", () => {
     ],
   });
 
+  test('any metadata that loads can be answered', async () => {
+    const { json } = await running.weir.post('/json', { domain: 'shop', descriptors: [descriptor('odd=a')] });
+    expect(json.dynamicMetadata.metadata).toEqual({ deep: JSON.parse(DEEP), long: LONG });
+  });
+
   test("headers show the tightest limit, and metadata the request and the passing rules'", async () => {
     const body = {
       domain: 'shop',
@@ -298,4 +309,19 @@ describe("with the service's switches", () => {
       metadata: { to: { a: 1, b: true, both: 'first' } },
     });
   });
+});
+
+test('a fault in writing an answer fails that call, and is not thrown at the mailbox', () => {
+  const [replies, failures] = [[], []];
+  const keys = { take: (_, reply) => void replies.push(reply) };
+  const rules = [{ key: 'k', value: '', limit: { rate: { unit: 'year', requestsPerUnit: 1 } } }];
+  const service = new EnvoyService(keys, { refusalCost: 'all' }, new Map([['shop', rules]]));
+  service.serve(Buffer.concat([field(1, 'shop'), field(2, field(1, field(1, 'k')))]), {
+    respond() {
+      throw new Error('a fault');
+    },
+    fail: ({ kind }) => failures.push(kind),
+  });
+  replies[0](new Verdict(Outcome.passed));
+  expect(failures).toEqual(['internal']);
 });

@@ -1,4 +1,5 @@
 import { fromJson, type JsonObject, toBinary } from '@bufbuild/protobuf';
+import { isObject } from '../../config/conform.js';
 import { MAX_UINT32, type Metadata, UNITS } from '../../config/envoy/rules.js';
 import { RateLimitResponseSchema } from '../../generated/envoy/service/ratelimit/v3/rls_pb.js';
 import { type Check, isQuota } from './check.js';
@@ -41,16 +42,14 @@ export function retrySeconds(checks: readonly Check[], allQuota: boolean): numbe
   return Number.isFinite(quota) ? Math.max(ordinary, quota) : ordinary;
 }
 
-const isObject = (value: unknown): value is Metadata =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
 /** Objects are merged at every depth. Of two other values, the first stands. */
 function merged(first: Metadata, second: Metadata): Metadata {
   const fields = new Map(Object.entries(first));
   for (const [name, value] of Object.entries(second)) {
     const earlier = fields.get(name);
     if (earlier === undefined) fields.set(name, value);
-    else if (isObject(earlier) && isObject(value)) fields.set(name, merged(earlier, value));
+    else if (isObject(earlier) && isObject(value))
+      fields.set(name, merged(earlier as Metadata, value as Metadata));
   }
   return Object.fromEntries(fields);
 }

@@ -2,6 +2,7 @@ import { fromBinary, fromJsonString, toBinary, toJsonString } from '@bufbuild/pr
 import { z } from 'zod';
 import { Failure, invalidArgument, messageOf } from '../../base/failure.js';
 import { type DescriptorRule, type EnvoyConfig, joined } from '../../config/envoy/rules.js';
+import { MAX_DEPTH } from '../../config/validate.js';
 import {
   RateLimitRequestSchema,
   RateLimitResponseSchema,
@@ -15,6 +16,8 @@ const TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Optio
 /** The library reads JSON in one step, so the body is kept small. */
 const MAX_JSON_BYTES = 256 * 1024;
 const MAX_JSON_OBJECTS = 5000;
+/** Each level of a rule's metadata is two levels of messages. */
+const READ_OPTIONS = { recursionLimit: 2 * MAX_DEPTH };
 
 function requestOf(body: Buffer): Buffer {
   if (body.length > MAX_JSON_BYTES)
@@ -29,7 +32,10 @@ function requestOf(body: Buffer): Buffer {
 }
 
 function jsonAnswer(message: Uint8Array, retrySeconds: number | undefined): Response {
-  const json = toJsonString(RateLimitResponseSchema, fromBinary(RateLimitResponseSchema, message));
+  const json = toJsonString(
+    RateLimitResponseSchema,
+    fromBinary(RateLimitResponseSchema, message, READ_OPTIONS),
+  );
   const retry = retrySeconds === undefined ? [] : ['Retry-After', `${retrySeconds}`];
   return respondWith(
     retrySeconds === undefined ? 200 : 429,

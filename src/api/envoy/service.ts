@@ -106,7 +106,14 @@ export class EnvoyService {
 
   private decide(request: EnvoyRequest, checks: Check[], respondent: Respondent): void {
     const { refusalCost, allQuota } = this.options;
-    count(this.keys, checks, refusalCost, allQuota, () => this.answer(request, checks, respondent));
+    count(this.keys, checks, refusalCost, allQuota, () => {
+      // This runs among the replies to other callers, where a fault would end the process.
+      try {
+        this.answer(request, checks, respondent);
+      } catch (error) {
+        respondent.fail(Failure.from(error));
+      }
+    });
   }
 
   private answer(request: EnvoyRequest, checks: readonly Check[], respondent: Respondent): void {

@@ -47,8 +47,10 @@ export const isMap = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
 
 function typed(value: unknown): MetadataValue {
-  if (value instanceof Unquoted)
-    return booleanIn(value.text) ?? integerIn(value.text) ?? floatIn(value.text) ?? value.text;
+  if (value instanceof Unquoted) {
+    const number = integerIn(value.text) ?? floatIn(value.text);
+    return booleanIn(value.text) ?? (Number.isFinite(number) ? (number as number) : value.text);
+  }
   if (Array.isArray(value)) return value.map(typed);
   if (!isMap(value)) return value as string | null;
   return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, typed(item)]));
