@@ -63,7 +63,7 @@ export function readBody(
 }
 
 /** Keeps a large body that has been read in the same account until `work` is done with it. */
-export function holdBody<T>({ length }: Uint8Array, work: () => Promise<T>): Promise<T> {
+export function holdBody<T>({ length }: { readonly length: number }, work: () => Promise<T>): Promise<T> {
   if (length <= SMALL_BODY_BYTES) return work();
   if (buffered + length > MAX_BUFFERED_BYTES) return Promise.reject(NO_ROOM);
   buffered += length;

@@ -1,8 +1,8 @@
 import { promisify } from 'node:util';
-import { gunzip } from 'node:zlib';
+import { gunzip, gunzipSync } from 'node:zlib';
 import { Failure, invalidArgument, quote } from '../base/failure.js';
 import { Scratch } from '../base/scratch.js';
-import { MAX_BODY_BYTES } from './body.js';
+import { holdBody, MAX_BODY_BYTES, SMALL_BODY_BYTES } from './body.js';
 
 /** A flag that says whether the message is compressed, and its length. */
 export const PREFIX_BYTES = 5;
@@ -53,11 +53,25 @@ export async function unframe(body: Buffer, encoding = 'identity'): Promise<Buff
   }
   if (encoding !== 'gzip')
     throw new Failure('unsupported', `The encoding ${quote(encoding)} is not supported; use gzip or none.`);
-  return promisify(gunzip)(message, { maxOutputLength: MAX_MESSAGE_BYTES }).catch(
-    (error: NodeJS.ErrnoException) => {
-      throw error.code === 'ERR_BUFFER_TOO_LARGE'
-        ? TOO_LARGE
-        : invalidArgument('The message is not valid gzip; send it again.');
-    },
-  );
+  return unpack(message);
+}
+
+/** A few packed bytes can make megabytes, so what they will make is counted among the large bodies first. */
+async function unpack(packed: Buffer): Promise<Buffer> {
+  // Gzip ends with the length of its content. That may be false, or be only that of the last of several parts.
+  const stated = packed.length < 4 ? 0 : packed.readUInt32LE(packed.length - 4);
+  const likely = Math.min(Math.max(stated, SMALL_BODY_BYTES), MAX_MESSAGE_BYTES);
+  for (const maxOutputLength of new Set([likely, MAX_MESSAGE_BYTES])) {
+    const length = Math.max(packed.length, maxOutputLength);
+    try {
+      return length <= SMALL_BODY_BYTES
+        ? gunzipSync(packed, { maxOutputLength })
+        : await holdBody({ length }, () => promisify(gunzip)(packed, { maxOutputLength }));
+    } catch (error) {
+      if (error instanceof Failure) throw error;
+      if ((error as NodeJS.ErrnoException).code !== 'ERR_BUFFER_TOO_LARGE')
+        throw invalidArgument('The message is not valid gzip; send it again.');
+    }
+  }
+  throw TOO_LARGE;
 }

@@ -14,6 +14,7 @@ import { Outbox } from '../../src/routing/outbox.js';
 import { answersIn, encodeFrame, FrameReader, requestsIn } from '../../src/routing/peers/frames.js';
 import { Undelivered } from '../../src/routing/undelivered.js';
 import { grpcFrame } from '../support/grpc.js';
+import { countOf, times } from '../support/http.js';
 import { Timeline } from '../support/timeline.js';
 import { mutated, pieces, runs } from './mutate.js';
 
@@ -30,6 +31,19 @@ test('gRPC framing gives the one message or a status', async () => {
     },
   );
   await fc.assert(property, runs(2000));
+});
+
+test.each([
+  ['is stated', []],
+  ['is hidden by an empty last part', [gzipSync('')]],
+])('messages that are being unpacked hold at most 64 MiB, if their length %s', async (_, more) => {
+  const body = grpcFrame(Buffer.concat([gzipSync(Buffer.alloc(4 * 1024 * 1024)), ...more]), 1);
+  const outcome = () =>
+    unframe(body, 'gzip').then(
+      ({ length }) => length,
+      ({ kind }) => kind,
+    );
+  expect(countOf(await times(20, outcome))).toEqual({ 4194304: 16, unavailable: 4 });
 });
 
 test('peer frames read the same however they are split, and whatever passes is safe to act on', () => {
