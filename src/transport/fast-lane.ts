@@ -11,6 +11,8 @@ import type { Timeouts } from './timeouts.js';
 /** Reading stops while a connection has this many requests unanswered, or this much that is not the lane's. */
 const MAX_PIPELINED = 1024;
 const MAX_UNREAD = 64 * 1024;
+/** Each this much of a body counts as one more request, as a batch's answer may be 200 times as long as it is. */
+const BYTES_A_REQUEST = 64;
 /** A request that arrives in more pieces than this is left to llhttp, which does not start over with each. */
 const MAX_PIECES = 8;
 const NO_BODY = Buffer.alloc(0);
@@ -22,6 +24,8 @@ export interface FastLaneHost {
   readonly draining: boolean;
   /** Takes the socket for good, paused, with its unread bytes put back. */
   handOver(socket: Socket): void;
+  /** Hears of a fault in Weir itself, which ends one connection. */
+  onFault(error: unknown): void;
 }
 
 const readSoon = inStep<FastLane>(setImmediate, (lane) => lane.readArrived());
@@ -53,6 +57,10 @@ class FastExchange implements HotExchange {
     this.body = body;
   }
 
+  get weight(): number {
+    return 1 + Math.floor(this.body.length / BYTES_A_REQUEST);
+  }
+
   isGone(): boolean {
     return this.gone || this.lane.closed;
   }
@@ -73,6 +81,7 @@ export class FastLane {
   /** The requests whose answers are not yet written, oldest first. */
   private first: FastExchange | undefined = undefined;
   private last: FastExchange | undefined = undefined;
+  /** The sum of their weights. */
   private unwritten = 0;
   /** Read from the socket in this turn, and not yet looked at. */
   private arrived: Buffer | undefined = undefined;
@@ -150,7 +159,13 @@ export class FastLane {
       const body =
         at === request.bodyStart ? NO_BODY : Buffer.from(text.slice(request.bodyStart, at), 'latin1');
       const exchange = this.enqueue(new FastExchange(this, request, body));
-      exchange.ticket = request.route.serve(exchange);
+      try {
+        exchange.ticket = request.route.serve(exchange);
+      } catch (error) {
+        this.host.onFault(error);
+        this.socket.destroy();
+        break;
+      }
     }
     return at;
   }
@@ -159,7 +174,7 @@ export class FastLane {
     if (this.last === undefined) this.first = exchange;
     else this.last.next = exchange;
     this.last = exchange;
-    this.unwritten++;
+    this.unwritten += exchange.weight;
     return exchange;
   }
 
@@ -168,7 +183,7 @@ export class FastLane {
     let text = '';
     for (; this.first?.text !== undefined; this.first = this.first.next) {
       text += this.first.text;
-      this.unwritten--;
+      this.unwritten -= this.first.weight;
     }
     if (this.first === undefined) this.last = undefined;
     if (text !== '' && this.socket.writable) this.socket.write(text, 'latin1');

@@ -87,8 +87,7 @@ export class Listener implements FastLaneHost {
         isRoute: (path) => app.router.match('POST', path)[0].length > 0,
         other: (request, response) =>
           other(request as unknown as IncomingMessage, response as unknown as ServerResponse),
-        onFault: (error) =>
-          options.log.error('An HTTP/2 connection failed', { error: (error as Error).stack }),
+        onFault: (error) => this.onFault(error),
       },
       options.maxStreams,
       timeouts,
@@ -131,6 +130,10 @@ export class Listener implements FastLaneHost {
 
   handOver(socket: Socket): void {
     giveSocket(this.http1, socket);
+  }
+
+  onFault(error: unknown): void {
+    this.options.log.error('A connection failed', { error: (error as Error).stack });
   }
 
   /** Takes no more connections, nor new streams on those it has. */

@@ -116,6 +116,24 @@ test('a window that never opens ends its stream while others move, and else the 
   expect((await tick(3)).errors.at(-1)).toBe(CALM);
 });
 
+test('an answer that is not read does not cost a waiter on its connection its place', async () => {
+  const { send, tick, host } = connect();
+  await send(SHUT, request(1, '/hold'), request(3, '/bytes/100'));
+  expect([(await tick(8)).errors, host.streamsLeft]).toEqual([['stream 3: cancel'], 9999]);
+});
+
+test.each(['onWaiting', 'onClose'])("a fault in a handler's %s stays within its connection", async (name) => {
+  const fault = () => {
+    throw new Error('a fault');
+  };
+  const serve = (stream) => Object.assign(stream, { receiver: { onClose() {}, [name]: fault } });
+  const { send, tick, socket, host, faults } = connect({ serve });
+  await send(settings(), opening(1), opening(3));
+  await tick(1);
+  await send(null);
+  expect([faults[0], host.streamsLeft, socket.writableEnded]).toEqual(['a fault', 10_000, true]);
+});
+
 test.each([
   ['SETTINGS', []],
   ['a frame', [settings(), ping().subarray(0, 12)]],

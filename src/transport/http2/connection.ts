@@ -31,8 +31,6 @@ const CLOSING_TICKS = 2;
 
 export interface ConnectionHost extends StreamHost {
   readonly timeouts: Timeouts;
-  /** Hears of a fault in Weir itself, which has ended one connection. */
-  onFault(error: unknown): void;
 }
 
 const flushSoon = inStep<Http2Connection>(queueMicrotask, (connection) => connection.flush());
@@ -103,11 +101,15 @@ export class Http2Connection implements FrameHandler {
     const stalledStreams = streams.sender.stalled(tick, stalled);
     if (reader.waitedMillis > request)
       this.fail(ErrorCode.enhanceYourCalm, 'A frame took too long to arrive.');
-    else if (streams.sender.stalledMillis > stalled)
+    else if (streams.sender.stalledMillis > stalled && streams.areAllBlocked)
       this.fail(ErrorCode.enhanceYourCalm, 'The answers are not being read.');
     else {
       for (const stream of stalledStreams) streams.reset(stream, ErrorCode.cancel);
-      streams.tick(tick);
+      try {
+        streams.tick(tick);
+      } catch (error) {
+        this.failWith(error);
+      }
       if (this.idleMillis > idle) this.finish();
     }
   }
@@ -194,11 +196,7 @@ export class Http2Connection implements FrameHandler {
       this.reader.read(chunk);
       this.streams.sender.sendBlocked();
     } catch (error) {
-      if (error instanceof ConnectionError) this.fail(error.code, error.message);
-      else {
-        this.host.onFault(error);
-        this.fail(ErrorCode.internal, 'Internal error.');
-      }
+      this.failWith(error);
     }
     if (this.output.length > MAX_UNSENT_BYTES) this.socket.pause();
     if (this.state === 'finishing') flushSoon(this);
@@ -226,6 +224,14 @@ export class Http2Connection implements FrameHandler {
     output.uint32(code);
     output.utf8(reason);
     output.end();
+  }
+
+  private failWith(error: unknown): void {
+    if (error instanceof ConnectionError) this.fail(error.code, error.message);
+    else {
+      this.host.onFault(error);
+      this.fail(ErrorCode.internal, 'Internal error.');
+    }
   }
 
   private fail(code: number, reason: string): void {

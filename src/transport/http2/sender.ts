@@ -39,6 +39,10 @@ export class Sender {
     this.encoder = new HpackEncoder(output);
   }
 
+  get blockedStreams(): number {
+    return this.blocked.size;
+  }
+
   /** A head, or with the status 0, trailers. */
   headers(stream: Stream, status: number, headers: Headers, last: boolean): void {
     const { output, encoder } = this;

@@ -27,6 +27,8 @@ export interface StreamHost {
   /** How many more streams may be open. */
   streamsLeft: number;
   serve(stream: Stream): void;
+  /** Hears of a fault in Weir itself, which ends one connection at most. */
+  onFault(error: unknown): void;
 }
 
 /** The streams of one connection: their states, and the windows for what the client sends on them. */
@@ -51,6 +53,11 @@ export class Streams implements Responder {
     this.host = host;
     this.remoteAddress = remoteAddress;
     this.sender = new Sender(output, this.overhead, (stream) => this.answered(stream));
+  }
+
+  /** If not, some request still waits for its answer, and must not lose its place for another's window. */
+  get areAllBlocked(): boolean {
+    return this.sender.blockedStreams === this.open.size;
   }
 
   onHeaders(id: number, head: RequestHead, last: boolean, circular: boolean): void {
@@ -217,6 +224,10 @@ export class Streams implements Responder {
     this.open.delete(stream);
     this.host.streamsLeft++;
     this.sender.forget(stream);
-    stream.receiver?.onClose();
+    try {
+      stream.receiver?.onClose();
+    } catch (error) {
+      this.host.onFault(error);
+    }
   }
 }
