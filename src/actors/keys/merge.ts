@@ -70,13 +70,13 @@ class Incoming {
   }
 }
 
-/** The end of a block or a pause: that of the side which changed it, or the later if both did. */
+/** The end of a block or a pause: theirs if this side has not changed it, and else the later, as this side may have lost it. */
 function mergeEnds(mine: number, theirs: number, shared: number): number {
   const isShared = (end: number): boolean => shared > 0 && Math.abs(end - shared) <= JITTER_MILLIS;
   return isShared(mine) ? theirs : Math.max(mine, theirs);
 }
 
-/** The one that was set last, unless the other side has ended it. */
+/** The one that was set last, unless they have ended it. One that only this side has ended comes back. */
 function mergeOverride(actor: KeyActor, theirs: Incoming, shared: Incoming | undefined, time: Instant): void {
   const [mine, incoming] = [actor.policy.override, theirs.override];
   if (
