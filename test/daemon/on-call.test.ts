@@ -46,6 +46,11 @@ describe('the commands', () => {
     expect(await take('free:ann')).toMatchObject({ reason: 'limit' });
   });
 
+  test('explain does not credit the flags with limits that a request set', async () => {
+    await weir.post('/v1/take', { keys: ['own'], limits: ['5/h'] }, { headers });
+    expect(await output('explain own')).toMatch(/ 1 of 5 .* request\n\nRules +none matches\n$/);
+  });
+
   test('deny a key, pause one, and reset one that is blocked', async () => {
     await Promise.all([output('override .. --deny --for 10m'), output('pause a/b?c --for 5m')]);
     for (const _ of [1, 2]) await take('login:bo');

@@ -41,7 +41,7 @@ function facts({
     ['Waiting', state?.waiting && formatCount(state.waiting)],
     ['Used', !limits && state && `${formatCount(state.used)} of ${formatCount(state.limit)}`],
     ['By rule', (override || !limits) && policy],
-    ['Rules', matches[0] ?? 'none matches, so the flags apply'],
+    ['Rules', matches[0] ?? 'none matches'],
     ...matches.slice(1).map((match): [string, string] => ['', match]),
     ['Owner', owner],
   ];

@@ -72,7 +72,7 @@ function factsOf({
       ),
     state && !limits && fact('Used', `${figure(state.used)} of ${figure(state.limit)}`),
     (override || !limits) && fact('By rule', policy),
-    fact('Rules', ...(matches.length > 0 ? matches : ['None matches, so the defaults apply.'])),
+    fact('Rules', ...(matches.length > 0 ? matches : ['None matches'])),
     fact('Owner', owner === null ? 'This instance' : code(owner)),
   ].flatMap((children) => children || []);
 }
