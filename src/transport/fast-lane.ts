@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { HotExchange, HotRoutes } from '../api/hot.js';
 import type { HttpAnswer } from '../api/rate/handler.js';
 import type { Ticket } from '../limits/verdict.js';
+import { NO_BYTES } from './bytes.js';
 import { probeHalfClosed } from './half-close.js';
 import { inStep } from './in-step.js';
 import { mayBegin, type Recognised, recognise } from './recognise.js';
@@ -15,7 +16,6 @@ const MAX_UNREAD = 64 * 1024;
 const BYTES_A_REQUEST = 64;
 /** A request that arrives in more pieces than this is left to llhttp, which does not start over with each. */
 const MAX_PIECES = 8;
-const NO_BODY = Buffer.alloc(0);
 
 export interface FastLaneHost {
   readonly hot: HotRoutes;
@@ -157,7 +157,7 @@ export class FastLane {
       if (request === undefined || request.end > text.length) break;
       at = request.end;
       const body =
-        at === request.bodyStart ? NO_BODY : Buffer.from(text.slice(request.bodyStart, at), 'latin1');
+        at === request.bodyStart ? NO_BYTES : Buffer.from(text.slice(request.bodyStart, at), 'latin1');
       const exchange = this.enqueue(new FastExchange(this, request, body));
       try {
         exchange.ticket = request.route.serve(exchange);

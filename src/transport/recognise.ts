@@ -1,5 +1,6 @@
 import { SMALL_BODY_BYTES } from '../api/body.js';
 import type { HotRoute, HotRoutes } from '../api/hot.js';
+import { trimmed } from './bytes.js';
 
 // What the fast lane accepts. It is far narrower than HTTP: anything else, good or bad, is for llhttp to judge.
 
@@ -43,14 +44,6 @@ function nameAt(text: string, start: number, end: number): number {
   for (let i = 0; i < name.length; i++)
     if ((text.charCodeAt(start + i) | 32) !== name.charCodeAt(i)) return -1;
   return index;
-}
-
-function trimmed(text: string, from: number, to: number): string {
-  let start = from;
-  let end = to;
-  while (start < end && text.charCodeAt(start) <= 32) start++;
-  while (start < end && text.charCodeAt(end - 1) <= 32) end--;
-  return text.slice(start, end);
 }
 
 /** The head of a request that the fast lane can serve. */

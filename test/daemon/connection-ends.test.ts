@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { HTTP2_PREFACE } from '../../src/transport/detect.js';
+import { frame } from '../http2/wire.js';
 import { startCapped } from '../overload/support.js';
 import { rawSocket, times } from '../support/http.js';
-import { h2Frame } from '../support/http2-frames.js';
 import { queueUp } from '../support/waiting.js';
 import { MAIN, startWeir } from '../support/weir.js';
 
@@ -27,9 +27,9 @@ test('an answered HTTP/2 request that its client never ends is closed alone, not
 test('a connection that outlives its HTTP/2 session is closed', async () => {
   const weir = await startCapped({}, { timeouts });
   const raw = await rawSocket(weir, { allowHalfOpen: true });
-  const goAway = h2Frame(7, 0, 0, Buffer.alloc(8));
+  const goAway = frame(7, 0, 0, Buffer.alloc(8));
   raw.socket.write(HTTP2_PREFACE);
-  raw.socket.write(h2Frame(4, 0, 0, []));
+  raw.socket.write(frame(4, 0, 0, []));
   await once(raw.socket, 'data');
   raw.socket.write(goAway);
   await expect.poll(() => connectionsOf(weir)).toBe(1);

@@ -5,9 +5,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import tls from 'node:tls';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HTTP2_PREFACE } from '../../src/transport/detect.js';
+import { frame } from '../http2/wire.js';
 import { makeCertificate } from '../support/certificates.js';
 import { rawSocket } from '../support/http.js';
-import { h2Frame } from '../support/http2-frames.js';
 import { need } from '../support/services.js';
 import { HOUR, run, startWeir } from '../support/weir.js';
 
@@ -222,9 +222,9 @@ describe('over HTTP/2', () => {
     // In HPACK: POST, http, the path, and the authority "x".
     const fields = [0x83, 0x86, 0x04, path.length, ...path, 0x01, 1, 0x78];
     raw.socket.write(HTTP2_PREFACE);
-    raw.socket.write(Buffer.concat([h2Frame(4, 0, 0, []), h2Frame(1, 4, 1, fields), h2Frame(0, 0, 1, '[]')]));
+    raw.socket.write(Buffer.concat([frame(4, 0, 0, []), frame(1, 4, 1, fields), frame(0, 0, 1, '[]')]));
     await expect.poll(() => raw.text).not.toBe('');
-    raw.socket.write(h2Frame(3, 0, 1, [0, 0, 0, 0]));
+    raw.socket.write(frame(3, 0, 1, [0, 0, 0, 0]));
     await expect.poll(() => logging.logged('Request')).toMatchObject([{ status: 400 }]);
     raw.socket.destroy();
   });

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { frame } from '../http2/wire.js';
 import { countOf, rawSocket, times } from '../support/http.js';
-import { h2Frame } from '../support/http2-frames.js';
 import { startWeir } from '../support/weir.js';
 import { startCapped, whileServed } from './support.js';
 
@@ -79,14 +79,14 @@ test('streams that are reset in a loop leave no waiter and take nothing', async 
   // In HPACK: GET, http, the path, and the authority "x".
   const fields = [0x82, 0x86, 0x04, path.length, ...path, 0x01, 1, 0x78];
   const pairs = Array.from({ length: 2000 }, (_, i) => [
-    h2Frame(1, 5, 2 * i + 3, fields),
-    h2Frame(3, 0, 2 * i + 3, [0, 0, 0, 8]),
+    frame(1, 5, 2 * i + 3, fields),
+    frame(3, 0, 2 * i + 3, [0, 0, 0, 8]),
   ]);
   const bytes = Buffer.concat([
     Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'),
-    h2Frame(4, 0, 0, []),
+    frame(4, 0, 0, []),
     // This one is never reset: it must leave the queue with its connection.
-    h2Frame(1, 5, 1, fields),
+    frame(1, 5, 1, fields),
     ...pairs.flat(),
   ]);
   const reset = async () => {

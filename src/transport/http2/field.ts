@@ -1,3 +1,4 @@
+import { trimmed } from '../bytes.js';
 import { sizeOf } from './hpack/static-table.js';
 
 const NAMED = [
@@ -83,11 +84,6 @@ export class Field {
 
   /** Without the spaces and tabs around it. HTTP/1.1 allows them, and proxies pass them on. */
   get trimmed(): string {
-    const { value } = this;
-    let start = 0;
-    let end = value.length;
-    while (start < end && value.charCodeAt(start) <= 32) start++;
-    while (start < end && value.charCodeAt(end - 1) <= 32) end--;
-    return end - start === value.length ? value : value.slice(start, end);
+    return trimmed(this.value, 0, this.value.length);
   }
 }

@@ -1,13 +1,13 @@
 import { EventEmitter } from 'node:events';
 import { type IncomingHttpHeaders, type OutgoingHttpHeaders, validateHeaderValue } from 'node:http';
 import { Readable, Writable } from 'node:stream';
+import { NO_BYTES } from '../bytes.js';
 import { CONNECTION_FIELDS } from './field.js';
 import { ErrorCode } from './protocol.js';
 import type { Receiver, Stream } from './stream.js';
 
 // A stream in the shapes of `node:http`, for the handlers that are not hot.
 
-const NO_BYTES = Buffer.alloc(0);
 const ignore = (): void => {};
 
 /** Says whether the caller is still there. It emits `close` when the stream closes. */

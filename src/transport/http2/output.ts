@@ -1,10 +1,10 @@
+import { NO_BYTES } from '../bytes.js';
 import { Flag, Frame, HEADER_BYTES, MAX_PAYLOAD } from './protocol.js';
 
 const BUFFER_BYTES = 16 * 1024;
 const MAX_SPARE = 64;
 /** Up to this length, a loop copies faster than a call into Node. */
 const SHORT = 48;
-const NONE = Buffer.alloc(0);
 
 /** Buffers that are not in use, shared by a thread's connections so that a quiet one holds none. */
 const spare: Buffer[] = [];
@@ -12,8 +12,8 @@ const spare: Buffer[] = [];
 /** The frames that one connection has yet to send. A frame is written between `begin` and `end`. */
 export class Output {
   length = 0;
-  private buffer: Buffer = NONE;
-  private lent: Buffer = NONE;
+  private buffer: Buffer = NO_BYTES;
+  private lent: Buffer = NO_BYTES;
   private frameStart = 0;
   private readonly filled: () => void;
 
@@ -26,14 +26,14 @@ export class Output {
   take(): Buffer {
     const bytes = this.buffer.subarray(0, this.length);
     this.lent = this.buffer;
-    this.buffer = NONE;
+    this.buffer = NO_BYTES;
     this.length = 0;
     return bytes;
   }
 
   release(): void {
     if (this.lent.length === BUFFER_BYTES && spare.length < MAX_SPARE) spare.push(this.lent);
-    this.lent = NONE;
+    this.lent = NO_BYTES;
   }
 
   begin(type: number, flags: number, streamId: number): void {
@@ -129,7 +129,7 @@ export class Output {
       needed <= BUFFER_BYTES
         ? (spare.pop() ?? Buffer.allocUnsafeSlow(BUFFER_BYTES))
         : Buffer.allocUnsafeSlow(2 * needed);
-    if (old === NONE) this.filled();
+    if (old === NO_BYTES) this.filled();
     else old.copy(this.buffer, 0, 0, this.length);
   }
 }

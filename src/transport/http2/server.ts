@@ -3,11 +3,12 @@ import { TLSSocket } from 'node:tls';
 import type { HotExchange, HotRoute, HotRoutes } from '../../api/hot.js';
 import type { HttpAnswer } from '../../api/rate/handler.js';
 import { escapeHighBytes } from '../../api/target.js';
+import { NO_BYTES } from '../bytes.js';
 import { HEADERS_TOO_LARGE, TWO_HOSTS } from '../refusals.js';
 import type { Timeouts } from '../timeouts.js';
 import { type ConnectionHost, Http2Connection } from './connection.js';
 import { StreamRequest, StreamResponse } from './node-streams.js';
-import { NO_BODY, SmallBodyReceiver } from './small-body.js';
+import { SmallBodyReceiver } from './small-body.js';
 import type { Stream } from './stream.js';
 
 export interface Http2Lanes {
@@ -26,7 +27,7 @@ export interface Http2Lanes {
 class StreamExchange extends SmallBodyReceiver implements HotExchange {
   readonly rawKey: string;
   readonly rawQuery: string;
-  body: Buffer = NO_BODY;
+  body: Buffer = NO_BYTES;
   private readonly route: HotRoute;
   private readonly lanes: Http2Lanes;
 
@@ -67,7 +68,7 @@ class StreamExchange extends SmallBodyReceiver implements HotExchange {
   serve(bytes: Buffer, start: number, end: number): void {
     if (start < end) this.body = bytes.subarray(start, end);
     this.ticket = this.route.serve(this);
-    this.body = NO_BODY;
+    this.body = NO_BYTES;
   }
 
   protected serveStreamed(request: StreamRequest): void {
@@ -124,7 +125,7 @@ export class Http2Server implements ConnectionHost {
     if (!route.readsBody && contentLength > 0) return false;
     const exchange = new StreamExchange(stream, route, this.lanes, path.slice(start.length), query);
     if (route.readsBody) exchange.gather();
-    else exchange.serve(NO_BODY, 0, 0);
+    else exchange.serve(NO_BYTES, 0, 0);
     return true;
   }
 

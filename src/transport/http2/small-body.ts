@@ -1,9 +1,8 @@
 import { SMALL_BODY_BYTES } from '../../api/body.js';
 import type { Ticket } from '../../limits/verdict.js';
+import { NO_BYTES } from '../bytes.js';
 import { StreamRequest } from './node-streams.js';
 import type { Receiver, Stream } from './stream.js';
-
-export const NO_BODY = Buffer.alloc(0);
 
 /**
  * A request that is served straight from frames once its body is whole. A body that is large, slow or cut short is
@@ -14,7 +13,7 @@ export abstract class SmallBodyReceiver implements Receiver {
   /** Cancelled if the stream closes. */
   protected ticket: Ticket | undefined = undefined;
   private gathering = false;
-  private gathered: Buffer = NO_BODY;
+  private gathered: Buffer = NO_BYTES;
   private length = 0;
   private waited = false;
 
@@ -28,7 +27,7 @@ export abstract class SmallBodyReceiver implements Receiver {
   protected abstract serveStreamed(request: StreamRequest): void;
 
   gather(): void {
-    if (this.stream.requestEnded) this.serve(NO_BODY, 0, 0);
+    if (this.stream.requestEnded) this.serve(NO_BYTES, 0, 0);
     else if (this.stream.head.contentLength > SMALL_BODY_BYTES) this.handOn();
     else this.gathering = true;
   }
@@ -68,7 +67,7 @@ export abstract class SmallBodyReceiver implements Receiver {
 
   private taken(): Buffer {
     const { gathered, length } = this;
-    this.gathered = NO_BODY;
+    this.gathered = NO_BYTES;
     return gathered.length === length ? gathered : gathered.subarray(0, length);
   }
 

@@ -1,4 +1,5 @@
 import { SerialMap } from '../../base/serial-map.js';
+import { NO_BYTES } from '../bytes.js';
 import {
   type Allowance,
   CONNECTION_WINDOW,
@@ -18,7 +19,6 @@ import { type Body, type Headers, type Responder, Stream } from './stream.js';
 
 /** Only odd ids are used, so this has room for the latest 128 streams. */
 const STREAM_SLOTS = 256;
-const NO_BYTES = Buffer.alloc(0);
 /** A client that is still sending when its answer ends gets a whole tick to finish, as some take a reset for a failure. */
 const LINGER_TICKS = 2;
 
