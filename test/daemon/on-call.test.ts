@@ -105,6 +105,18 @@ describe('the commands', () => {
   });
 });
 
+test('a key is explained although the store has been away since the start', async () => {
+  const storeless = await startWeir('', {
+    config,
+    env: { REDIS_URL: `redis://127.0.0.1:${await freePort()}` },
+  });
+  await storeless.take('free:ann');
+  expect(await runWeir('explain free:ann', { env: { SERVER: storeless.url } })).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/\n1h .* 1 of 2 /),
+  });
+});
+
 test('an address that is not Weir gets one sentence, and the next in a list is tried', async () => {
   const nobody = `127.0.0.1:${await freePort()}`;
   const other = await serveApp((_, response) => response.end('{}'));

@@ -29,6 +29,11 @@ export class Definitions {
 
   all(): LimitDefinition[] {
     if (this.stored.unread) throw this.stored.unread;
+    return this.known();
+  }
+
+  /** Until the store has been read, only those from files. */
+  known(): LimitDefinition[] {
     const byId = new Map([...this.fromFiles, ...this.stored.kept]);
     return [...byId.values()].flatMap((definition) => (definition instanceof Failure ? [] : definition));
   }

@@ -26,7 +26,7 @@ export async function namedLimitsFeature(
   const named = new NamedLimits(definitions, new Checker(router));
   return {
     routes: namedRoutes(named),
-    definitions: () => definitions.all(),
+    definitions: () => definitions.known(),
     grpc: {
       'weir.v1.Limiter': async () =>
         new Map([
