@@ -1,9 +1,10 @@
 import { type Instant, JITTER_MILLIS, shiftBetween } from '../../base/clock.js';
+import type { RulePolicy } from '../../config/rule-book.js';
 import { carry } from '../../limits/carry.js';
 import { Counts } from '../../limits/counts.js';
-import { createLimit, type LimitSpec } from '../../limits/kinds.js';
+import { createLimit, type LimitSpec, sameSpec } from '../../limits/kinds.js';
 import type { Limit, PackedCount } from '../../limits/limit.js';
-import type { Override } from '../../limits/policy.js';
+import type { CountRule, Override } from '../../limits/policy.js';
 import { UNSET } from '../../limits/verdict.js';
 import type { KeyEngine } from './engine.js';
 import { closedOf } from './grants.js';
@@ -144,6 +145,30 @@ function mergeExtras(actor: KeyActor, theirs: Incoming, shared: Incoming | undef
   });
 }
 
+/** Whether a policy's counts mean just what those of a shape do, and are all that a plain row has. */
+function countsAlike({ limits, asked }: Shape, policy: RulePolicy): boolean {
+  const alike = (rule: CountRule, own: CountRule): boolean =>
+    rule.name === own.name &&
+    rule.unit === own.unit &&
+    !rule.shadow === !own.shadow &&
+    !rule.suspended &&
+    sameSpec(rule.spec, own.spec);
+  return (
+    asked === undefined &&
+    limits.length === policy.limits.length &&
+    limits.every((rule, place) => alike(rule, policy.limits[place]))
+  );
+}
+
+/** `mergeRates` for nearly every key of a hand-over: new here, with nothing but counts, under the same settings. */
+function adoptRates(actor: KeyActor, row: PackedKey, shift: number): void {
+  for (let i = 0, at = FIRST_COUNTER; i < actor.policy.rates; i++, at += 3)
+    actor.counts.limits[i].unpack(row.slice(at, at + 3) as number[], shift);
+  actor.lastSeen = row[2] + shift;
+  actor.denied = row[3];
+  actor.firstSerial = row[4];
+}
+
 /**
  * Adds packed keys to what the engine has, under its own rules, and whether or not its table is full. `shared` is an
  * earlier state that both sides grew out of, so that its use counts once; without it, the two are summed.
@@ -159,15 +184,27 @@ export function mergeKeys(
   const sharedShift = shared === undefined ? 0 : shiftBetween(shared.time, time);
   const past = new Map(shared?.rows.map((row) => [row[0], new Incoming(row, shared, sharedShift, time)]));
   engine.host.issuer.adopt(packed.issuers, shift);
-  for (const row of packed.rows) {
-    const theirs = new Incoming(row, packed, shift, time);
-    const before = past.get(row[0]);
+  /** For each shape, the latest policy that was found to count alike. */
+  const alike: RulePolicy[] = [];
+  const merge = (actor: KeyActor, row: PackedKey): void => {
+    const shape = packed.shapes[row[1]];
+    const before = past.size === 0 ? undefined : past.get(row[0]);
     const hasExtras = row[5] !== 0 || before !== undefined;
+    const isPlainAndNew = actor.isNew && !hasExtras && shape !== undefined;
+    if (isPlainAndNew && (alike[row[1]] === actor.policy || countsAlike(shape, actor.policy))) {
+      alike[row[1]] = actor.policy;
+      adoptRates(actor, row, shift);
+      return;
+    }
+    const theirs = new Incoming(row, packed, shift, time);
+    if (hasExtras) mergeOverride(actor, theirs, before, time);
+    if (shape !== undefined) mergeRates(actor, shape, theirs, before, settings, time);
+    if (hasExtras) mergeExtras(actor, theirs, before, time);
+  };
+  for (const row of packed.rows) {
     engine.withKey(row[0], time, (actor) => {
       engine.table.admit(actor, time, true);
-      if (hasExtras) mergeOverride(actor, theirs, before, time);
-      if (theirs.shape !== undefined) mergeRates(actor, theirs.shape, theirs, before, settings, time);
-      if (hasExtras) mergeExtras(actor, theirs, before, time);
+      merge(actor, row);
       actor.advance(time);
     });
   }

@@ -168,11 +168,10 @@ export class Shard {
     if (row === last) return;
     this.keys[row] = key;
     this.occupants[row] = occupant;
-    const from = 2 * placeOf(last);
-    this.halves[pageOf(row)].set(
-      this.halves[pageOf(last)].subarray(from, from + 2 * CELLS),
-      2 * placeOf(row),
-    );
+    const source = this.halves[pageOf(last)];
+    const target = this.halves[pageOf(row)];
+    for (let half = 0; half < 2 * CELLS; half++)
+      target[2 * placeOf(row) + half] = source[2 * placeOf(last) + half];
     if (occupant instanceof KeyActor) occupant.row = row;
   }
 }
