@@ -35,19 +35,26 @@ export class CheckMaker {
     this.figures = figures;
   }
 
-  checksOf({ domain, descriptors, hitsAddend }: EnvoyRequest): Check[] {
+  checksOf(request: EnvoyRequest): Check[] {
+    return this.completed(request, this.checksOfSome(request, request.descriptors));
+  }
+
+  /** The first step of `checksOf`, which a large request takes for a few descriptors at a time. */
+  checksOfSome({ domain, hitsAddend }: EnvoyRequest, descriptors: readonly Descriptor[]): Check[] {
     const top = this.domains.get(domain);
-    if (top === undefined) {
-      this.figures.unknownDomains++;
-      return descriptors.map(() => new Check(undefined, undefined));
-    }
-    const checks = descriptors.map((descriptor) => {
+    return descriptors.map((descriptor) => {
+      if (top === undefined) return new Check(undefined, undefined);
       const cost = descriptor.hitsAddend ?? Math.max(1, hitsAddend);
       return descriptor.override
         ? this.byOverride(top, descriptor, cost)
         : this.byRules(top, descriptor, cost);
     });
-    if (checks.some(({ rule }) => rule?.limit?.replaces !== undefined)) dropReplaced(checks);
+  }
+
+  /** The second step, over the checks of all the descriptors. */
+  completed({ domain }: EnvoyRequest, checks: Check[]): Check[] {
+    if (!this.domains.has(domain)) this.figures.unknownDomains++;
+    else if (checks.some(({ rule }) => rule?.limit?.replaces !== undefined)) dropReplaced(checks);
     return checks;
   }
 

@@ -40,6 +40,7 @@ export interface Respondent {
 const NO_DOMAIN = new Failure('unknown', 'rate limit domain must not be empty');
 const NO_DESCRIPTORS = new Failure('unknown', 'rate limit descriptor list must not be empty');
 const NO_HEADERS: string[] = [];
+const DESCRIPTORS_A_TURN = 32;
 
 function validRequest(bytes: Buffer): EnvoyRequest {
   const request = readRequest(bytes);
@@ -88,10 +89,15 @@ export class EnvoyService {
   private async serveLarge(bytes: Buffer, respondent: Respondent): Promise<void> {
     await nextTurn();
     const request = this.counted(() => validRequest(bytes));
+    const { maker } = this;
+    const checks: Check[] = [];
+    for (let at = 0; at < request.descriptors.length; at += DESCRIPTORS_A_TURN) {
+      await nextTurn();
+      const some = request.descriptors.slice(at, at + DESCRIPTORS_A_TURN);
+      checks.push(...this.counted(() => maker.checksOfSome(request, some)));
+    }
     await nextTurn();
-    const checks = this.counted(() => this.maker.checksOf(request));
-    await nextTurn();
-    this.decide(request, checks, respondent);
+    this.decide(request, maker.completed(request, checks), respondent);
   }
 
   /** Counts the call as invalid if the step throws. */
