@@ -3,6 +3,9 @@ import type { FastLane } from './fast-lane.js';
 import type { Http2Connection } from './http2/connection.js';
 import type { Timeouts } from './timeouts.js';
 
+/** How long a stop waits for HTTP/2 clients to confirm that they have seen its warning. */
+const CONFIRM_MILLIS = 1000;
+
 export interface Connection {
   readonly socket: Socket;
   /** Unset until its first bytes have told. */
@@ -19,6 +22,7 @@ export class Connections {
   private readonly open = new Set<Connection>();
   private readonly timeouts: Timeouts;
   private readonly timer: NodeJS.Timeout;
+  private warnedAt = -Infinity;
 
   constructor(timeouts: Timeouts) {
     this.timeouts = timeouts;
@@ -47,7 +51,14 @@ export class Connections {
 
   /** Tells each HTTP/2 client to open no more streams. */
   warn(): void {
+    this.warnedAt = performance.now();
     for (const { http2 } of this.open) http2?.warn();
+  }
+
+  /** How many of the clients that were just warned may still have requests on their way. */
+  get unconfirmed(): number {
+    if (performance.now() - this.warnedAt > CONFIRM_MILLIS) return 0;
+    return [...this.open].filter(({ http2 }) => http2?.isUnconfirmed).length;
   }
 
   /** Ends each once its answers are written. */

@@ -98,9 +98,9 @@ export class Listener implements FastLaneHost {
     return this.connections.size;
   }
 
-  /** Requests that Hono or a gRPC method is still working on. */
+  /** Requests that Hono or a gRPC method is still working on, or that may be on their way over HTTP/2. */
   get busy(): number {
-    return this.unfinished + this.options.grpc.unanswered;
+    return this.unfinished + this.options.grpc.unanswered + this.connections.unconfirmed;
   }
 
   /** Opens a port, and resolves to its number. All ports serve the same. `flag` chose the port, and a `plain` one has no TLS. */

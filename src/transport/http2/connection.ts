@@ -80,6 +80,11 @@ export class Http2Connection implements FrameHandler {
     this.ping(0, LAST_PING);
   }
 
+  /** Whether the client has yet to confirm the warning, and so may still have requests on their way. */
+  get isUnconfirmed(): boolean {
+    return this.state === 'warned';
+  }
+
   /** Refuses new streams, and ends once the open ones are answered. */
   finish(): void {
     if (this.state === 'finishing' || this.state === 'ended') return;
