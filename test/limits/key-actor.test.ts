@@ -142,7 +142,9 @@ test('the key actor gives the answers of a naive model, each once and at the sam
       } else if (recent?.verdict?.outcome === Outcome.granted) {
         expect(release('key', recent.verdict) === 'released').toBe(model.release(recent.id));
       }
-      expect([...answers]).toEqual([...model.answers]);
+      // A deep comparison at every step would take most of the time.
+      if (String([...answers]) !== String([...model.answers]))
+        expect([...answers]).toEqual([...model.answers]);
     }
     expect(answers.size).toBe(requests.length);
     line.pass(2000);
