@@ -9,4 +9,4 @@ images:
   # Set newName to where you pushed the image.
   - name: weir
     newName: weir
-    newTag: 0.1.0
+    newTag: 0.2.0
