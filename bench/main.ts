@@ -67,7 +67,11 @@ const SCENARIOS: Record<string, Scenario> = {
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '3' }, seconds: { type: 'string', default: '5' } },
+  options: {
+    rounds: { type: 'string', default: '3' },
+    seconds: { type: 'string', default: '5' },
+    chart: { type: 'boolean' },
+  },
 });
 const names = positionals.length > 0 ? positionals : Object.keys(SCENARIOS);
 if (
@@ -75,7 +79,7 @@ if (
   ![values.rounds, values.seconds].every((text) => /^[1-9]\d?$/.test(text))
 ) {
   console.error(
-    `Usage: npm run bench -- [--rounds 1-99] [--seconds 1-99] [${Object.keys(SCENARIOS).join('|')}]...`,
+    `Usage: npm run bench -- [--rounds 1-99] [--seconds 1-99] [--chart] [${Object.keys(SCENARIOS).join('|')}]...`,
   );
   process.exit(2);
 }
@@ -108,5 +112,6 @@ console.log(
   `${cpus().length} cores of ${cpus()[0].model.trim()}, Node ${process.version}; medians of ${values.rounds} rounds\n`,
 );
 console.log(table(rows));
-if (positionals.length === 0) writeFileSync(join(ROOT, 'docs/images/performance.svg'), chart(rows));
+if (values.chart ?? positionals.length === 0)
+  writeFileSync(join(ROOT, 'docs/images/performance.svg'), chart(rows));
 if (rows.some((row) => meetsTarget(row) === false)) process.exitCode = 1;

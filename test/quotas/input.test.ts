@@ -108,7 +108,10 @@ test('a cluster without a shared store refuses definitions, naming the setting',
 });
 
 test.each([
-  ['--redis-url http://:hunter2@127.0.0.1', /--redis-url must be redis:\/\/ or rediss:\/\/ URLs\.\n/],
+  [
+    '--redis-url http://:hunter2@127.0.0.1',
+    /--redis-url must be redis:\/\/ or rediss:\/\/ URLs; percent-encode[^@]*\n$/,
+  ],
   ['--events-url http://127.0.0.1/events', /set EVENTS_SECRET/],
   ['--store-module absent.js', /--store-module "absent.js" cannot be used/],
 ])('%s stops the start', async (args, sentence) => {
