@@ -20,7 +20,7 @@ export const CAPACITY = 120;
 export const familyOf = (key) => FAMILIES[key.split('-')[0]];
 
 /** The name by which a key is placed. */
-export const nameOf = (key) => (familyOf(key) === FAMILIES.envoy ? `envoy:shop,user=${key}@1y` : key);
+export const nameOf = (key) => (familyOf(key) === FAMILIES.envoy ? `envoy:shop,user=${key}@365d` : key);
 
 export const ENVOY_RULES = `domain: shop
 descriptors:
