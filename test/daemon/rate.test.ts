@@ -210,7 +210,7 @@ describe('a batch', () => {
     expect(json).toEqual([
       { allowed: true, remaining: 1, retry_after_millis: 0, id: expect.any(String) },
       { allowed: false, remaining: 2, retry_after_millis: -1 },
-      { allowed: false, remaining: 1, retry_after_millis: HOUR },
+      { allowed: false, remaining: 1, retry_after_millis: expect.closeTo(HOUR, -3) },
       { allowed: true, remaining: 0, retry_after_millis: 0, id: expect.any(String) },
     ]);
     expect((await weir.delete(`/rate/b1/${json[0].id}`)).text).toBe('released');

@@ -29,6 +29,7 @@ import { limitStatusSchema, reasonSchema } from '../keys/schemas.js';
 import { keysTakeOf, type TakeService } from '../keys/service.js';
 import { type Route, route } from '../route.js';
 import { type Items, itemsSchema, MAX_BATCH_ITEMS } from './batch-items.js';
+import { BatchWriter } from './batch-writer.js';
 import type { HttpAnswer, RateHandler } from './handler.js';
 
 const answersSchema = z.array(
@@ -115,12 +116,16 @@ async function decideAll(service: TakeService, requests: Request[]): Promise<(Ve
   return answers;
 }
 
+const isPlainGrant = (answer: Verdict | Verdict[]): answer is Verdict =>
+  answer instanceof Verdict &&
+  answer.outcome === Outcome.granted &&
+  answer.holdMillis === 0 &&
+  answer.suffix === '' &&
+  answer.limits === undefined;
+
 /** Every part but an error or a key is a number or an id, so nothing else needs escaping. */
 function answerJson(request: Request, answer: Verdict | Verdict[], detail: boolean): string {
   const plain = answer instanceof Verdict && answer.limits === undefined;
-  // The usual answer, in as few pieces as can be: joining them is most of what an item costs.
-  if (plain && answer.outcome === Outcome.granted && answer.holdMillis === 0 && !detail)
-    return `{"allowed":true,"remaining":${answer.remaining},"retry_after_millis":0,"id":"${requestId(answer)}"}`;
   const verdicts = plain ? undefined : Array.isArray(answer) ? answer : [answer];
   const verdict = verdicts === undefined ? (answer as Verdict) : bindingOf(verdicts);
   const { outcome } = verdict;
@@ -164,12 +169,13 @@ async function answerBatch(
     for (const [index, request] of requests.entries())
       service.giveBack(keysOf(request), [answers[index]].flat());
   }
-  let json = '[';
+  const writer = new BatchWriter();
   for (let index = 0; index < answers.length; index++) {
-    if (index > 0) json += ',';
-    json += answerJson(requests[index], answers[index], detail);
+    const answer = answers[index];
+    if (!detail && isPlainGrant(answer)) writer.grant(answer);
+    else writer.other(answerJson(requests[index], answer, detail));
   }
-  return jsonAnswer(`${json}]`);
+  return jsonAnswer(writer.end());
 }
 
 export function batchRoute(service: TakeService): Route {
