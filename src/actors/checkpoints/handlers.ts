@@ -84,7 +84,7 @@ export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
   private pack(names: readonly string[], brief: boolean, time: Instant): Page {
     const { checks, changes, pasts } = this.state;
     const isWanted = (actor: KeyActor): boolean => brief || changes.lasts(actor.policy) || !actor.plain;
-    const packed = packKeys(this.engine, names, time, isWanted);
+    const packed = packKeys(this.engine, names, time, { isWanted });
     return { time, packed, pasts: pasts.pack(names), checks: checks.pack(names) };
   }
 }

@@ -181,11 +181,10 @@ export class KeyEngine {
   }
 
   /** Forgets all of a key, as when it has moved. Its waiters are answered with `outcome`, in their order. */
-  drop(key: string, outcome: Outcome, time: Instant): void {
-    const actor = this.table.actorFor(key, time);
+  drop(actor: KeyActor, outcome: Outcome, time: Instant): void {
     if (!actor.plain) {
       actor.dismissAll(outcome, time);
-      actor.usePolicy(this.host.book.policyFor(key), time, true);
+      actor.usePolicy(this.host.book.policyFor(actor.key), time, true);
       actor.closed?.clear();
       actor.named?.clear();
     }

@@ -110,7 +110,9 @@ export class KeyTable implements Alarm {
     if (dropped.length === 0) return;
     this.size -= dropped.length;
     this.budgets.keys.add(-dropped.length);
-    this.budgets.keyText.add(-dropped.reduce((sum, key) => sum + extraText(key), 0));
+    let text = 0;
+    for (const key of dropped) text += extraText(key);
+    if (text > 0) this.budgets.keyText.add(-text);
   }
 
   /** By the top bits; a shard's index uses the bottom ones. */

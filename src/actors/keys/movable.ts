@@ -49,11 +49,11 @@ export class MovableKeys implements Movable<MovedKeys> {
 
   remove(names: readonly string[], time: Instant): MovedKeys | undefined {
     const { engine, changes, pasts } = this.keys;
-    const packed = { ...packKeys(engine, names, time), from: this.self?.member, pasts: pasts.pack(names) };
-    for (const name of names) {
-      engine.drop(name, Outcome.moved, time);
-      pasts.forget(name);
-    }
+    const keys = packKeys(engine, names, time, {
+      afterwards: (actor) => engine.drop(actor, Outcome.moved, time),
+    });
+    const packed = { ...keys, from: this.self?.member, pasts: pasts.pack(names) };
+    if (!pasts.empty) for (const name of names) pasts.forget(name);
     for (const [key] of packed.rows) changes.add(key);
     if (packed.pasts !== undefined) return withRowForEachPast(packed);
     return packed.rows.length === 0 ? undefined : packed;

@@ -32,12 +32,18 @@ function extrasOf({ counts, named, closed, blockedUntil, pausedUntil, policy }: 
   };
 }
 
+interface PackOptions {
+  isWanted?(actor: KeyActor): boolean;
+  /** Acts on each key once it is packed, which saves looking it up again. */
+  afterwards?(actor: KeyActor): void;
+}
+
 /** The state of these keys, but for their waiters. A key that is the same as new is left out. */
 export function packKeys(
   engine: KeyEngine,
   keys: Iterable<string>,
   time: Instant,
-  isWanted?: (actor: KeyActor) => boolean,
+  { isWanted, afterwards }: PackOptions = {},
 ): PackedKeys {
   const shapes: Shape[] = [];
   const places = new Map<RulePolicy, number>();
@@ -68,6 +74,10 @@ export function packKeys(
     }
     rows.push(row);
   };
-  for (const key of keys) engine.withKey(key, time, pack);
+  const act = (actor: KeyActor): void => {
+    pack(actor);
+    afterwards?.(actor);
+  };
+  for (const key of keys) engine.withKey(key, time, act);
   return { format: PACKED_FORMAT, time, issuers: engine.host.issuer.pack(time.now), shapes, rows };
 }
