@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { buildRelease } from '../../scripts/build-release.js';
 import { Missing, type Server, scratchFile, stopServers } from '../support/processes.js';
-import { interleave, median, peer, type Row, type Scenario } from '../support/scenario.js';
+import { compared, interleave, median, peer, type Row, type Scenario } from '../support/scenario.js';
 import { ROOMY, startWeir } from '../support/servers.js';
 import { inBatches } from './batch.js';
 import { bytesPerKey } from './footprint.js';
@@ -35,10 +35,11 @@ export const policies: Scenario = async (plan) => {
       old: under(released),
     });
     await stopServers();
-    const against = peer(RELEASE, rates(old));
+    const row = (what: string, loads: typeof old) =>
+      compared(`${route}, ${what}`, unit, rates(loads), RELEASE, rates(old));
     rows.push(
-      { work: `${route}, one limit a key`, value: median(rates(one)), unit, against, atLeast: 0.95 },
-      { work: `${route}, three limits a key`, value: median(rates(three)), unit, against, atLeast: 0.85 },
+      { ...row('one limit a key', one), atLeast: 0.95 },
+      { ...row('three limits a key', three), atLeast: 0.85 },
     );
   }
   return rows;
