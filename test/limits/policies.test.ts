@@ -387,3 +387,17 @@ test('a grant of cost 0 can be settled, and the id of a peek cannot', () => {
   call('settle', 'key', { id: requestId(grant), cost: 3 });
   expect([take('key', { peek: true }).remaining, isShadowed(grant)]).toEqual([7, false]);
 });
+
+test('a count too large for a row is kept whole, and its key is dropped like any other', () => {
+  const { line, take } = openKeys();
+  const limits = [{ name: '1s', spec: fixed(5, 1000) }];
+  const charge = (cost) =>
+    take('key', plainTake('key', cost, false, { limits, mode: 'charge', detailed: true }));
+  expect([2 ** 31 - 1, 1, 2 ** 40].map((cost) => charge(cost).limits[0].used)).toEqual([
+    2 ** 31 - 1,
+    2 ** 31,
+    2 ** 40 + 2 ** 31,
+  ]);
+  line.pass(5000);
+  expect(line.budgets.keys.used).toBe(0);
+});

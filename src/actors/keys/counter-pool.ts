@@ -4,16 +4,17 @@ import type { Counter } from '../../limits/limit.js';
 const START = 0;
 const USED = 1;
 const CARRY = 2;
-const NEXT = 3;
-const CELLS = 4;
+const CELLS = 3;
 const PAGE_BITS = 10;
 const PAGE_ENTRIES = 2 ** PAGE_BITS;
 
 const placeOf = (entry: number): number => (entry & (PAGE_ENTRIES - 1)) * CELLS;
 
-/** The second and later rates of sleeping keys, each key's as a linked list of entries of 32 bytes. Entry 0 ends a list. */
+/** The second and later rates of sleeping keys, each key's as a linked list of entries of 28 bytes. Entry 0 ends a list. */
 export class CounterPool {
   private pages: Float64Array[] = [];
+  /** For each entry of each page, the next in its list. */
+  private links: Int32Array[] = [];
   private firstFree = 0;
   private firstUnused = 1;
   private inUse = 0;
@@ -26,7 +27,7 @@ export class CounterPool {
       counters[i].start = cells[at + START];
       counters[i].used = small(cells[at + USED]);
       counters[i].carry = cells[at + CARRY];
-      entry = cells[at + NEXT] | 0;
+      entry = this.nextOf(entry);
     }
   }
 
@@ -43,12 +44,11 @@ export class CounterPool {
       cells[at + START] = counters[i].start;
       cells[at + USED] = counters[i].used;
       cells[at + CARRY] = counters[i].carry;
-      entry = cells[at + NEXT] | 0;
-      if (i === count - 1) {
-        this.free(entry);
-        entry = 0;
-      } else entry ||= this.allocate();
-      cells[at + NEXT] = entry;
+      const before = this.nextOf(entry);
+      const next = i === count - 1 ? 0 : before || this.allocate();
+      this.link(entry, next);
+      if (next === 0) this.free(before);
+      entry = next;
     }
     return first;
   }
@@ -57,14 +57,14 @@ export class CounterPool {
   free(head: number): void {
     if (head === 0) return;
     for (let entry = head; entry !== 0; this.inUse--) {
-      const cells = this.pages[entry >> PAGE_BITS];
-      const next = cells[placeOf(entry) + NEXT] | 0;
-      cells[placeOf(entry) + NEXT] = this.firstFree;
+      const next = this.nextOf(entry);
+      this.link(entry, this.firstFree);
       this.firstFree = entry;
       entry = next;
     }
     if (this.inUse > 0) return;
     this.pages = [];
+    this.links = [];
     this.firstFree = 0;
     this.firstUnused = 1;
   }
@@ -72,10 +72,18 @@ export class CounterPool {
   private allocate(): number {
     const entry = this.firstFree || this.firstUnused++;
     this.pages[entry >> PAGE_BITS] ??= new Float64Array(PAGE_ENTRIES * CELLS);
-    const cells = this.pages[entry >> PAGE_BITS];
-    this.firstFree = cells[placeOf(entry) + NEXT] | 0;
-    cells[placeOf(entry) + NEXT] = 0;
+    this.links[entry >> PAGE_BITS] ??= new Int32Array(PAGE_ENTRIES);
+    this.firstFree = this.nextOf(entry);
+    this.link(entry, 0);
     this.inUse++;
     return entry;
+  }
+
+  private nextOf(entry: number): number {
+    return this.links[entry >> PAGE_BITS][entry & (PAGE_ENTRIES - 1)];
+  }
+
+  private link(entry: number, next: number): void {
+    this.links[entry >> PAGE_BITS][entry & (PAGE_ENTRIES - 1)] = next;
   }
 }

@@ -1,6 +1,5 @@
 import type { Instant } from '../../base/clock.js';
 import { hashText, randomSeed } from '../../base/hash.js';
-import { small } from '../../base/small.js';
 import { detach } from '../../base/text.js';
 import type { RulePolicy } from '../../config/rule-book.js';
 import type { CounterPool } from './counter-pool.js';
@@ -8,15 +7,14 @@ import { KeyActor, type KeyHost } from './key-actor.js';
 import { RowIndex } from './row-index.js';
 
 const START = 0;
-const USED = 1;
-const CARRY = 2;
-const LAST_SEEN = 3;
-const FIRST_SERIAL = 4;
-const CELLS = 6;
-/** The last cell holds two 32-bit numbers, at these places among such: the refusals, and where the further rates are. */
-const DENIED = 10;
-const FURTHER = 11;
-const MAX_DENIED = 2 ** 31 - 1;
+const CARRY = 1;
+const LAST_SEEN = 2;
+const FIRST_SERIAL = 3;
+const CELLS = 5;
+/** The last cell holds two 32-bit numbers, at these places among such. */
+const USED = 8;
+const DENIED = 9;
+const MAX_HALF = 2 ** 31 - 1;
 /** Rows lie in pages of this many. One array that grew would leave its old copies behind, several times its size. */
 const PAGE_ROWS = 512;
 
@@ -44,6 +42,8 @@ export class Shard {
   private readonly occupants: (KeyActor | RulePolicy)[] = [];
   private readonly pages: Float64Array[] = [];
   private readonly halves: Int32Array[] = [];
+  /** For each row, where the pool has its further rates. A page is made only once a row needs it. */
+  private readonly further: (Int32Array | undefined)[] = [];
   private readonly pool: CounterPool;
   private readonly host: KeyHost;
   private readonly index: number;
@@ -83,9 +83,9 @@ export class Shard {
     const halves = this.halves[pageOf(row)];
     const { limits } = actor.counts;
     limits[0].start = cells[at + START];
-    limits[0].used = small(cells[at + USED]);
+    limits[0].used = halves[2 * at + USED];
     limits[0].carry = cells[at + CARRY];
-    if (occupant.rates > 1) this.pool.load(halves[2 * at + FURTHER], limits, occupant.rates);
+    if (occupant.rates > 1) this.pool.load(this.furtherOf(row), limits, occupant.rates);
     actor.denied = halves[2 * at + DENIED];
     actor.lastSeen = cells[at + LAST_SEEN];
     actor.firstSerial = cells[at + FIRST_SERIAL];
@@ -102,13 +102,13 @@ export class Shard {
     const page = pageOf(actor.row);
     this.pages[page] ??= new Float64Array(PAGE_ROWS * CELLS);
     this.halves[page] ??= new Int32Array(this.pages[page].buffer);
-    this.halves[page][2 * placeOf(actor.row) + FURTHER] = 0;
   }
 
   /** Stores an actor after a message. Do not hold on to it: if it sleeps, its object may become another key's. */
   keep(actor: KeyActor): void {
     const { row } = actor;
-    if (!actor.plain) {
+    const { limits } = actor.counts;
+    if (!actor.plain || (limits[0].used | 0) !== limits[0].used) {
       actor.key = this.keys[row];
       this.occupants[row] = actor;
       return;
@@ -118,14 +118,13 @@ export class Shard {
     this.occupants[row] = actor.policy;
     this.spare.actor = actor;
     const halves = this.halves[pageOf(row)];
-    const { limits } = actor.counts;
-    const further = halves[2 * at + FURTHER];
+    const further = this.furtherOf(row);
     cells[at + START] = limits[0].start;
-    cells[at + USED] = limits[0].used;
+    halves[2 * at + USED] = limits[0].used;
     cells[at + CARRY] = limits[0].carry;
     if (further !== 0 || actor.policy.rates > 1)
-      halves[2 * at + FURTHER] = this.pool.store(further, limits, actor.policy.rates);
-    halves[2 * at + DENIED] = Math.min(actor.denied, MAX_DENIED);
+      this.setFurther(row, this.pool.store(further, limits, actor.policy.rates));
+    halves[2 * at + DENIED] = Math.min(actor.denied, MAX_HALF);
     cells[at + LAST_SEEN] = actor.lastSeen;
     cells[at + FIRST_SERIAL] = actor.firstSerial;
   }
@@ -140,6 +139,7 @@ export class Shard {
     }
     this.pages.length = Math.ceil(this.keys.length / PAGE_ROWS);
     this.halves.length = this.pages.length;
+    this.further.length = Math.min(this.further.length, this.pages.length);
     return dropped;
   }
 
@@ -158,8 +158,10 @@ export class Shard {
 
   /** The last row moves into the gap. */
   remove(row: number): void {
-    this.pool.free(this.halves[pageOf(row)][2 * placeOf(row) + FURTHER]);
     const last = this.keys.length - 1;
+    this.pool.free(this.furtherOf(row));
+    this.setFurther(row, this.furtherOf(last));
+    this.setFurther(last, 0);
     const key = this.keys[last];
     this.rows.delete(this.keys[row], hashKey(this.keys[row]));
     if (row !== last) this.rows.set(key, hashKey(key), row);
@@ -173,5 +175,16 @@ export class Shard {
     for (let half = 0; half < 2 * CELLS; half++)
       target[2 * placeOf(row) + half] = source[2 * placeOf(last) + half];
     if (occupant instanceof KeyActor) occupant.row = row;
+  }
+
+  private furtherOf(row: number): number {
+    return this.further.length === 0 ? 0 : (this.further[pageOf(row)]?.[row % PAGE_ROWS] ?? 0);
+  }
+
+  private setFurther(row: number, entry: number): void {
+    if (entry === this.furtherOf(row)) return;
+    const page = this.further[pageOf(row)] ?? new Int32Array(PAGE_ROWS);
+    this.further[pageOf(row)] = page;
+    page[row % PAGE_ROWS] = entry;
   }
 }

@@ -55,7 +55,8 @@ export class Definitions {
   remove(ids: readonly string[]): Promise<void> {
     return this.stored.change((kept) => {
       const removed = new Set<string>();
-      for (const id of ids) {
+      for (const given of ids) {
+        const id = given.trim();
         if (kept.delete(id)) removed.add(id);
         if (removed.has(id)) continue;
         if (!this.fromFiles.has(id)) throw noLimit(id);

@@ -69,7 +69,7 @@ export class NamedLimits {
   }
 
   removeLimits(ids: readonly string[]): Promise<void> {
-    return this.definitions.remove(ids.map((id) => id.trim()));
+    return this.definitions.remove(ids);
   }
 
   removeLimitsAll(): Promise<void> {
