@@ -126,7 +126,9 @@ export class LeaseService {
   async release(id: string, given: readonly string[]): Promise<boolean> {
     const client = checkedKey(id, 'client_id');
     // Doorman's client pads the list with empty ids when it closes.
-    const named = given.filter((resource) => resource.trim() !== '');
+    const named: string[] = [];
+    for (const resource of given)
+      if (resource.trim() !== '' && named.push(resource) > MAX_RESOURCES_IN_CALL) break;
     requireFew(named);
     const results = await Promise.allSettled(
       named.map(async (resource) => this.router.call('releaseLease', resourceId(resource), { client })),

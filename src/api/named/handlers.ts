@@ -15,9 +15,10 @@ const MAX_CHECKED = 100;
 /** As many limits as two files and the API can define. More ids could only repeat, for an answer of any size. */
 const MAX_IDS = 3 * MAX_DEFINITIONS;
 
-export const statesRequestSchema = byName(z.array(z.string())).describe(
-  'The ids of the limits to apply, by key.',
-);
+/** Its bound only ends the reading of a huge list. A check of over `MAX_CHECKED` limits is refused later, with 413. */
+const idList = z.array(z.string()).max(MAX_IDS, `names too many limits; name at most ${MAX_CHECKED}`);
+
+export const statesRequestSchema = byName(idList).describe('The ids of the limits to apply, by key.');
 
 export const finishSchema = z.object({
   request_id: z
