@@ -24,6 +24,13 @@ beforeAll(async () => {
 
 const local = (options) => new LocalLimiter({ limit: 2, windowMillis: HOUR, ...options });
 
+/** A key function that makes the caller hang up, and gives the key once the server has seen that. */
+const keyAfterLeaving = (leave) => (request) =>
+  new Promise((resolve) => {
+    (request.env?.incoming ?? request.raw ?? request).socket.once('close', () => setImmediate(resolve, 'k'));
+    leave.abort();
+  });
+
 describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
   // A test's last release may be cut short when its client is closed.
   const limited = (options, handle) =>
@@ -84,13 +91,7 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
   test('a caller who leaves before the decision is not served, and holds nothing', async () => {
     const limiter = local({ maxConcurrent: 1 });
     const leave = new AbortController();
-    const key = (request) =>
-      new Promise((resolve) => {
-        (request.env?.incoming ?? request.raw ?? request).socket.once('close', () =>
-          setImmediate(resolve, 'k'),
-        );
-        leave.abort();
-      });
+    const key = keyAfterLeaving(leave);
     let served = 0;
     const app = await limited({ limiter, key }, () => String(++served));
     await app.get('/', { signal: leave.signal }).catch(() => {});
@@ -159,13 +160,7 @@ describe.each(FRAMEWORKS)('$name', ({ name, rateLimit, serve, headerOf }) => {
   test('a caller who hangs up before the response stays counted', async () => {
     const limiter = local({ maxConcurrent: 1 });
     const leave = new AbortController();
-    const key = (request) =>
-      new Promise((resolve) => {
-        (request.env?.incoming ?? request.raw ?? request).socket.once('close', () =>
-          setImmediate(resolve, 'k'),
-        );
-        leave.abort();
-      });
+    const key = keyAfterLeaving(leave);
     const app = await limited({ limiter, key, count: (status) => status === 401 });
     await app.get('/', { signal: leave.signal }).catch(() => {});
     await expect.poll(() => limiter.peek('k')).toMatchObject({ allowed: true, remaining: 1 });
