@@ -3,6 +3,7 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
+    globalSetup: 'test/support/bundle.ts',
     // These only end a test that hangs, so they allow for a slow and busy machine.
     testTimeout: 90_000,
     hookTimeout: 90_000,

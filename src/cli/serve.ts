@@ -6,7 +6,6 @@ import { createLogger } from '../observe/logger.js';
 
 /** Runs the daemon until a signal stops it. No signal breaks off a stop, as npm passes on one that has come already. */
 export async function serve(settings: Settings): Promise<void> {
-  tuneGarbageCollector();
   const log = createLogger(settings);
   if (shareOfBounds() < 1) {
     log.info('The default bounds are lowered to fit the memory; see docs/bounds.md', {
@@ -24,6 +23,7 @@ export async function serve(settings: Settings): Promise<void> {
       opening = true;
     },
   });
+  starting.then(tuneGarbageCollector, () => {});
   // Ctrl-C comes from a person, with no load balancer to wait for.
   const hurry = new AbortController();
   const signalled = new Promise<NodeJS.Signals>((resolve) => {

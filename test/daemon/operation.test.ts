@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { workerCrasher } from '../support/crash-worker.js';
 import { countOf, LANES, rawSocket, times } from '../support/http.js';
 import { queueUp } from '../support/waiting.js';
-import { HOUR, startWeir } from '../support/weir.js';
+import { HOUR, MAIN, startWeir } from '../support/weir.js';
 
 test('at --max-keys new keys get 503, over all workers, and no live key is forgotten', async () => {
   const weir = await startWeir(`-m 1 -w ${HOUR} --max-keys 50 --workers 3`);
@@ -82,7 +82,8 @@ test('SIGTERM fails readiness, serves through the grace time, tells waiters to r
 });
 
 test('JSON logs have time, level, message, source and the correlation id, for the classes that are on', async () => {
-  const weir = await startWeir(`-m 1 -w ${HOUR} --log2xx`);
+  // A bundle has no source files to name.
+  const weir = await startWeir(`-m 1 -w ${HOUR} --log2xx`, { command: [process.execPath, MAIN] });
   for (const lane of LANES)
     await weir.statuses(lane, 2, { lane, headers: { 'x-correlation-id': `id "${lane}"` } });
   await weir.get('/readyz');

@@ -9,7 +9,7 @@ import { FLAGS } from '../../src/daemon/settings.js';
 import { tempDir, tempFile } from '../support/cleanup.js';
 import { need } from '../support/services.js';
 import { typeCheck } from '../support/type-check.js';
-import { MAIN, ROOT, run, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, ROOT, run, startWeir } from '../support/weir.js';
 import { filesIn, read, SAMPLES, samplesIn } from './samples.js';
 
 // How a block is checked follows from its language. `text` is output, and is left alone.
@@ -63,7 +63,7 @@ describe('sh blocks', () => {
     const weir = await startWeir('--log4xx');
     const address = `127.0.0.1:${weir.port}`;
     copyFileSync(join(ROOT, 'config.example.json'), join(cwd, 'config.example.json'));
-    writeFileSync(join(home, 'weir'), `#!/bin/sh\nexec '${process.execPath}' '${MAIN}' "$@"\n`, {
+    writeFileSync(join(home, 'weir'), `#!/bin/sh\nexec '${process.execPath}' '${BUNDLED_MAIN}' "$@"\n`, {
       mode: 0o755,
     });
     // Whatever host a sample names, curl reaches this daemon and nothing else.

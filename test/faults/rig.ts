@@ -6,7 +6,7 @@ import { workerCrasher } from '../support/crash-worker.js';
 import { startEtcd } from '../support/etcd.js';
 import { times } from '../support/http.js';
 import { startRedis } from '../support/redis.js';
-import { freePort, keyOwnedBy, launchWeir, MAIN } from '../support/weir.js';
+import { BUNDLED_MAIN, freePort, keyOwnedBy, launchWeir } from '../support/weir.js';
 import { configWith, ENVOY_RULES, TUNINGS } from './rules.js';
 
 const MASTER_DELAY_SECONDS = 2;
@@ -29,7 +29,7 @@ export class Rig {
   size = 3;
 
   /** With a `network`, each seat is a host of it. */
-  static async start(context, history, { main = MAIN, network }) {
+  static async start(context, history, { main = BUNDLED_MAIN, network }) {
     const { setup } = history;
     const rig = Object.assign(new Rig(), { history, setup, main, network, probeFile: tempFile('probe', '') });
     const hub = network?.hub ?? '127.0.0.1';

@@ -10,6 +10,8 @@ import { Client, times } from './http.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const MAIN = join(ROOT, 'dist/cli/main.js');
+/** The same program, quicker to start; see bundle.ts. */
+export const BUNDLED_MAIN = process.env.BUNDLED_MAIN ?? MAIN;
 /** For a window that no test sees the end of. */
 export const HOUR = 3_600_000;
 
@@ -40,7 +42,7 @@ class Weir extends Client {
  */
 export function launchWeir(
   args = '',
-  { config, env, ca, cwd = tempDir(), command = [process.execPath, MAIN] } = {},
+  { config, env, ca, cwd = tempDir(), command = [process.execPath, BUNDLED_MAIN] } = {},
 ) {
   const configFile = config === undefined ? undefined : tempFile('config.json', config);
   const child = spawn(command[0], [...command.slice(1), ...words(args)], {
@@ -87,7 +89,7 @@ export function run(program, args, { env, ...options } = {}) {
 }
 
 export const runWeir = (args, { env, ...options } = {}) =>
-  run(process.execPath, [MAIN, ...words(args)], {
+  run(process.execPath, [BUNDLED_MAIN, ...words(args)], {
     env: { HOST: '127.0.0.1', PORT: '0', ...env },
     ...options,
   });
