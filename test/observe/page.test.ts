@@ -109,7 +109,7 @@ test('the chart, the pages of projects and the pause answer to their controls', 
   expect(faults).toEqual([]);
 });
 
-test('on call: find why a key is refused, raise it, block another, and undo both', async (context) => {
+test('on call: find why a key is refused, raise it, deny another, and undo both', async (context) => {
   const config = { keys: [{ match: 'free:*', limits: ['100/d', '2/h'] }] };
   const cluster = await startCluster(2, '', { config, env: { ADMIN_TOKENS: 'for-admins' } });
   const [weir] = cluster;
@@ -145,10 +145,10 @@ test('on call: find why a key is refused, raise it, block another, and undo both
 
   await page.fill('#key', '..');
   await page.press('#key', 'Enter');
-  await act('Block', { for: '10m' });
+  await act('Deny', { for: '10m' });
   await expect.poll(() => text('#overrides')).toMatch(/^\.\. denied \w+ left .* free:ann .* 5000 per 1h/);
   expect(await answer('..')).toBe('denied');
-  await act('Unblock');
+  await act('End denial');
   await expect.poll(() => answer('..')).toBe('allowed');
 
   await weir.put('/v1/keys/free:ann/pause', { for: '1h' });

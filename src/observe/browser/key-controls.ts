@@ -30,9 +30,9 @@ const CONTROLS: Record<string, Control> = {
     path: '/override',
     body: () => ({ ...limitsTyped(), ...lasting() }),
   },
-  block: {
+  deny: {
     prompt: 'Refuse every request of this key for a while.',
-    submit: 'Block this key',
+    submit: 'Deny this key',
     fields: ['for', 'reason'],
     method: 'PUT',
     path: '/override',
@@ -83,7 +83,7 @@ export function openControl(name: string, key: string): void {
   show('control-prompt', control.prompt);
   show('control-error');
   submitButton.textContent = control.submit;
-  submitButton.classList.toggle('danger', name === 'block');
+  submitButton.classList.toggle('danger', name === 'deny');
   (inputs.find(({ disabled }) => !disabled) ?? submitButton).focus();
 }
 

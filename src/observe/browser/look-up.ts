@@ -82,9 +82,9 @@ export function showExplanation(explanation: Explanation): void {
   const summary = error ?? next?.summary;
   const buttons = [
     controlButton('override', 'Override'),
-    controlButton('block', 'Block'),
+    controlButton('deny', 'Deny'),
     controlButton('reset', 'Reset'),
-    override && controlButton('end-override', override.deny ? 'Unblock' : 'End override'),
+    override && controlButton('end-override', override.deny ? 'End denial' : 'End override'),
     paused_millis !== undefined && controlButton('end-pause', 'End pause'),
   ];
   show('key-name', code(key));
