@@ -1,6 +1,6 @@
 import { Failure, invalidArgument, messageOf } from '../base/failure.js';
+import { MAX_DEPTH } from '../config/conform.js';
 import { type Entry, Large } from '../config/large-values.js';
-import { MAX_DEPTH } from '../config/validate.js';
 import { MAX_BODY_OBJECTS, SMALL_BODY_BYTES } from './body.js';
 
 // `JSON.parse` cannot be paused, and takes up to half a second and forty times the size for a body of 4 MiB. So it is

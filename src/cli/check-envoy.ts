@@ -1,5 +1,6 @@
 import { formatDuration } from '../base/duration.js';
 import { invalidArgument, quote } from '../base/failure.js';
+import { counted } from '../base/terminal.js';
 import { counterKey } from '../config/envoy/counter-key.js';
 import { parseEnvoyFiles } from '../config/envoy/parse.js';
 import { type RuleNode, ruleTrees } from '../config/envoy/rule-tree.js';
@@ -98,9 +99,12 @@ export async function checkEnvoy(
   const variables = readFlags(ENVOY_VARIABLES, {}, env);
   const files = filesIn(await folderSource(path, !variables.runtimeIgnoredotfiles).read());
   const { value: config, warnings } = parseEnvoyFiles(files, path, variables.mergeDomainConfig);
-  const counts = Array.from(config, ([name, rules]) => `${countRules(rules)} in the domain ${quote(name)}`);
+  const counts = Array.from(
+    config,
+    ([name, rules]) => `${counted(countRules(rules), 'Envoy rule')} in the domain ${quote(name)}`,
+  );
   return {
-    summary: `Envoy's rules, ${counts.join(', ')}`,
+    summary: counts.join(', ') || 'no rules',
     answers:
       descriptor === undefined
         ? []

@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { Failure, quote } from '../base/failure.js';
+import { counted, printableLines } from '../base/terminal.js';
 import { checkedKey } from '../base/text.js';
 import { decodeText } from '../config/decode.js';
 import { describePolicy } from '../config/describe-policy.js';
@@ -8,8 +9,7 @@ import { parseDocument } from '../config/document.js';
 import type { Document } from '../config/document-builder.js';
 import { readConfig, readDefaultLimits } from '../config/parse.js';
 import { type RateDefaults, RuleBook } from '../config/rule-book.js';
-import type { Config } from '../config/schema.js';
-import { isConfigField } from '../config/schema.js';
+import { type Config, isConfigField } from '../config/schema.js';
 import { fileSource } from '../config/source.js';
 import { checkEnvoy, type EnvoyQuestion } from './check-envoy.js';
 import type { Findings } from './findings.js';
@@ -30,10 +30,15 @@ function checkConfig(
   key: string | undefined,
   defaults: RateDefaults,
 ): Findings {
-  const { value: config, warnings } = readConfig(document, file);
-  const sections = Object.entries(config).filter(([, items]) => Array.isArray(items));
-  const summary = sections.map(([name, items]) => `${items.length} in ${name}`).join(', ');
-  return { summary, answers: key === undefined ? [] : explain(config, checkedKey(key), defaults), warnings };
+  const { value: config, warnings, onlyHints } = readConfig(document, file);
+  const parts = [
+    config.keys.length > 0 && `${counted(config.keys.length, 'rule')} for keys`,
+    config.limits.length > 0 && counted(config.limits.length, 'named limit'),
+    config.resources.length > 0 && counted(config.resources.length, 'lease template'),
+  ].filter((part) => part !== false);
+  const summary = new Intl.ListFormat('en-GB').format(parts) || 'no rules, so the flags apply to every key';
+  const answers = key === undefined ? [] : explain(config, checkedKey(key), defaults);
+  return { summary, answers, warnings, onlyHints };
 }
 
 function checkDefaultLimits(document: Document, file: string, key: string | undefined): Findings {
@@ -43,11 +48,15 @@ function checkDefaultLimits(document: Document, file: string, key: string | unde
       'invalid_argument',
       `${file} is a list of named limits, with no rules; leave out --key.`,
     );
-  return { summary: `${value.length} named limits, for --default-limits-file`, answers: [], warnings };
+  return {
+    summary: `${counted(value.length, 'named limit')}, for --default-limits-file`,
+    answers: [],
+    warnings,
+  };
 }
 
 const hasField = (text: string, names: string): boolean =>
-  new RegExp(`(^|[{,]\\s*)["']?(${names})["']?\\s*:`, 'm').test(text);
+  new RegExp(`(^|[{,]\\s*)["']?(${names})["']?\\s*:`, 'im').test(text);
 
 /** The text of a file of Weir's own, or undefined for a folder or a file of Envoy's rules. */
 async function ownText(path: string): Promise<string | undefined> {
@@ -94,8 +103,10 @@ export async function check(
   defaults: RateDefaults,
   env: NodeJS.ProcessEnv,
 ): Promise<void> {
-  const { summary, answers, warnings } = await examine(path, question, defaults, env);
-  if (warnings.length === 0) console.log(`${path} is valid: ${summary}.`);
+  const { summary, answers, warnings, onlyHints } = await examine(path, question, defaults, env);
+  const passes = warnings.length === 0 || onlyHints;
+  if (passes) console.log(`${path} is valid: it has ${summary}.`);
   for (const line of answers) console.log(line);
-  if (warnings.length > 0) throw new Failure('invalid_argument', warnings.join('\n'));
+  if (!passes) throw new Failure('invalid_argument', warnings.join('\n'));
+  for (const hint of warnings) console.error(`weir: hint: ${printableLines(hint)}`);
 }

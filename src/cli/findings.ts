@@ -3,4 +3,5 @@ export interface Findings {
   readonly summary: string;
   readonly answers: string[];
   readonly warnings: string[];
+  readonly onlyHints?: boolean;
 }

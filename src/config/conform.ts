@@ -10,8 +10,12 @@ export interface Problem {
   /** Field names as the user spelled them. */
   readonly path: Path;
   readonly message: string;
+  /** A warning that release 0.1.0 did not give for the same file. It does not fail `weir check`. */
+  readonly isHint?: boolean;
 }
 
+/** How deep lists and objects may be nested in a body or a file. */
+export const MAX_DEPTH = 64;
 /** The most errors, and the most warnings, that one input is searched for. */
 export const MAX_PROBLEMS = 100;
 export const GIVEN_TWICE = 'is given twice; the last one counts';

@@ -1,6 +1,5 @@
 import { Failure } from '../base/failure.js';
-
-export type Path = readonly (string | number)[];
+import { MAX_DEPTH, type Path } from './conform.js';
 
 /** A parsed file that remembers where things stood. */
 export interface Document {
@@ -24,12 +23,11 @@ export type IsField = (name: string) => boolean;
 /** From this many values on, what stands in unknown fields is not kept, and only the first of their names are. */
 const MANY_VALUES = 20_000;
 const MAX_UNKNOWN_NAMES = 100;
-/** More than any valid list or object has. */
+/** More than any valid list or object has. A longer list is cut there: whatever reads it still finds it too long. */
 const MAX_ENTRIES = 50_000;
 /** More than any valid file of 4 MiB has. */
 const MAX_WRITTEN_VALUES = 400_000;
 const MAX_EXPANDED_VALUES = 1_000_000;
-export const MAX_NESTING = 64;
 /** A text counts as one more value for each this many characters. */
 const CHARACTERS_A_VALUE = 64;
 const MAX_REPEATS = 100;
@@ -137,7 +135,10 @@ export class DocumentBuilder {
 
   close(): Built {
     const { value, node, sizeBefore, depth, merges = [] } = this.stack.pop() as Open;
-    for (const source of merges.flat()) {
+    const sources = merges.flat();
+    if (sources.length >= MAX_ENTRIES)
+      throw this.fault(this.offsets[node], '<< has too many aliases; use fewer');
+    for (const source of sources) {
       if (Object.getPrototypeOf(source ?? 0) !== Object.prototype)
         throw this.fault(this.offsets[node], '<< takes an alias of an object, as in <<: *gold');
       for (const [name, item] of Object.entries(source as object))
@@ -163,12 +164,14 @@ export class DocumentBuilder {
         inUnknown = unread || (!Array.isArray(value) && field !== MERGE && !this.isField(field));
       }
     }
-    return this.stack.at(-1)?.skipsNext === true;
+    const parent = this.stack.at(-1);
+    if (parent?.entries === MAX_ENTRIES && Array.isArray(parent.value)) parent.skipsNext = true;
+    return parent?.skipsNext === true;
   }
 
   private checkDepth(offset: number, depth: number): void {
-    if (this.stack.length + depth > MAX_NESTING)
-      throw this.fault(offset, `lists and objects are nested more than ${MAX_NESTING} deep here`);
+    if (this.stack.length + depth > MAX_DEPTH)
+      throw this.fault(offset, `lists and objects are nested more than ${MAX_DEPTH} deep here`);
   }
 
   private begin(offset: number, size: number, depth: number): number {

@@ -2,13 +2,14 @@ import { type ParseErrorCode, printParseErrorCode, visit } from 'jsonc-parser';
 import { Failure } from '../base/failure.js';
 import { type Document, DocumentBuilder, type IsField } from './document-builder.js';
 
-export type { Path } from './document-builder.js';
-
 /** Reads JSON or YAML. The name's ending decides which; failing that, the first character. */
 export async function parseDocument(text: string, name: string, isField?: IsField): Promise<Document> {
   const json = /\.jsonc?$/i.test(name) || (!/\.ya?ml$/i.test(name) && /^\s*[{[/]/.test(text));
   if (json) return parseJson(text, name, isField);
-  const { document, secondAt } = (await import('./yaml.js')).parseYaml(text, name, { isField });
+  const { document, secondAt } = (await import('./yaml.js')).parseYaml(text, name, {
+    isField,
+    lenient: true,
+  });
   const fault = (line: number, message: string): Failure =>
     new Failure('invalid_argument', `${name}:${line}: ${message}.`);
   if (secondAt !== undefined)

@@ -1,15 +1,15 @@
-import type { z } from 'zod';
 import { Failure } from '../base/failure.js';
 import type { LimitDefinition } from '../limits/definition.js';
 import { decodeText } from './decode.js';
 import { parseDocument } from './document.js';
 import type { Document } from './document-builder.js';
 import { definitionsSchema } from './limit-definitions.js';
+import { withoutFaultyNewerFields } from './newer-fields.js';
 import { doubtsAboutTemplates } from './resource-templates.js';
 import { doubtsAbout } from './rule-doubts.js';
 import { excessOf, shareLimits } from './rule-size.js';
 import { type Config, configSchema, isConfigField } from './schema.js';
-import { describePath, GIVEN_TWICE, type Problem, validate } from './validate.js';
+import { describePath, GIVEN_TWICE, type Problem, type Validated, validate } from './validate.js';
 
 const MAX_REPORTED = 20;
 
@@ -17,6 +17,8 @@ export interface Parsed<T> {
   readonly value: T;
   /** Each begins `file:line: field`. */
   readonly warnings: string[];
+  /** Whether it has warnings, and all are hints. */
+  readonly onlyHints?: boolean;
 }
 
 /** Reads the bytes of the file called `name`, or throws a `Failure` with a line for each fault. */
@@ -30,12 +32,12 @@ export function report(problems: readonly Problem[], document: Document, name: s
   return problems.length > MAX_REPORTED ? [...lines, `${name}: and more.`] : lines;
 }
 
-function read<S extends z.ZodType>(
+function read<T>(
   document: Document,
   name: string,
-  schema: S,
-  doubts?: (value: z.output<S>) => Problem[],
-): Parsed<z.output<S>> {
+  check: (value: unknown) => Validated<T>,
+  doubts?: (value: T) => Problem[],
+): Parsed<T> {
   // A file that is being written in place is empty for a moment. That must not lift every limit.
   if (document.value === undefined || document.value === null) {
     throw new Failure(
@@ -43,18 +45,27 @@ function read<S extends z.ZodType>(
       `${name}:1: the file is empty; write {} for no rules, or [] for no limits.`,
     );
   }
-  const result = validate(schema, document.value);
+  const result = check(document.value);
   if (result.errors) {
     const lines = report([...result.errors, ...result.warnings], document, name);
     throw new Failure('invalid_argument', lines.join('\n'));
   }
   const repeats = document.repeated.map((path) => ({ path, message: GIVEN_TWICE }));
-  const problems = [...result.warnings, ...repeats, ...(doubts?.(result.value) ?? [])];
-  return { value: result.value, warnings: report(problems, document, name) };
+  const problems: Problem[] = [...result.warnings, ...repeats, ...(doubts?.(result.value) ?? [])];
+  const onlyHints = problems.length > 0 && problems.every(({ isHint }) => isHint);
+  return { value: result.value, warnings: report(problems, document, name), ...(onlyHints && { onlyHints }) };
+}
+
+function validateConfig(file: unknown): Validated<Config> {
+  const result = validate(configSchema, file);
+  const older = result.errors && withoutFaultyNewerFields(file);
+  if (!older) return result;
+  const second = validate(configSchema, older.value);
+  return second.errors ? result : { value: second.value, warnings: [...older.faults, ...second.warnings] };
 }
 
 export function readConfig(document: Document, name: string): Parsed<Config> {
-  return read(document, name, configSchema, (config) => {
+  return read(document, name, validateConfig, (config) => {
     shareLimits(config.keys);
     const excess = excessOf(config.keys);
     if (excess) throw new Failure('invalid_argument', report([excess], document, name)[0]);
@@ -64,7 +75,7 @@ export function readConfig(document: Document, name: string): Parsed<Config> {
 
 /** The bare list of `--default-limits-file`. */
 export const readDefaultLimits = (document: Document, name: string): Parsed<LimitDefinition[]> =>
-  read(document, name, definitionsSchema);
+  read(document, name, (value) => validate(definitionsSchema, value));
 
 const parseFile = (bytes: Buffer, name: string): Promise<Document> =>
   parseDocument(decodeText(bytes, name), name, isConfigField);

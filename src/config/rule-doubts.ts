@@ -6,8 +6,7 @@ import { RuleMatcher } from './rule-matcher.js';
 import { doubtAboutCount, doubtAboutWindow } from './tolerated.js';
 import type { Problem } from './validate.js';
 
-/** A field, and what is doubtful about it if anything is. */
-type Doubt = readonly [keyof KeyRule, string | false | undefined];
+type Doubt = readonly [field: keyof KeyRule, message: string | false | undefined, isHint?: boolean];
 
 const SPACES = 'has spaces around it; keys are trimmed, so it matches none';
 const EMPTY = 'is empty, so the rule matches no key';
@@ -28,6 +27,10 @@ function doubtAboutExactKey(pattern: string): string | undefined {
   if (pattern !== pattern.trim()) return SPACES;
   if (looksLikeExpression(pattern))
     return 'looks like a regular expression but is matched exactly; set key_pattern_is_regex to true';
+  return undefined;
+}
+
+function hintAboutExactKey(pattern: string): string | undefined {
   if (pattern.includes('*')) return `is matched exactly, * and all; write match: ${quote(pattern)}`;
   return doubtAboutNetworkText(pattern);
 }
@@ -51,6 +54,7 @@ function doubtAboutNetworks({ networks }: KeyRule): string | undefined {
 function doubtsAboutSelection(rule: KeyRule): Doubt[] {
   const { match, networks, key_pattern = '', key_pattern_is_regex } = rule;
   const exact = match === undefined && !key_pattern_is_regex && (key_pattern !== '' || !networks);
+  const aboutKey = exact && doubtAboutExactKey(key_pattern);
   const blank = 'networks' in rule && !networks && (!!match || key_pattern !== '');
   const idle = Object.entries(rule).every(([field, value]) => value === undefined || SELECTORS.has(field));
   return [
@@ -58,7 +62,8 @@ function doubtsAboutSelection(rule: KeyRule): Doubt[] {
       match ? 'match' : 'networks',
       idle && !!(match || networks) && 'is all that the rule has; give it limits, deny or another setting',
     ],
-    ['key_pattern', exact && doubtAboutExactKey(key_pattern)],
+    ['key_pattern', aboutKey],
+    ['key_pattern', exact && !aboutKey && hintAboutExactKey(key_pattern), true],
     ['match', match !== undefined && doubtAboutMatch(match)],
     ['networks', doubtAboutNetworks(rule)],
     ['networks', blank && 'has no value, so the rule applies to every address; write [] for none'],
@@ -123,8 +128,11 @@ export function doubtsAbout(rules: readonly KeyRule[]): Problem[] {
         rule.shadow ? 'shadow' : 'limits',
         victims.has(index) &&
           `switches off the limit of keys[${victims.get(index)}]; to try a limit beside it, put both in one list, as in limits: [100/s, { name: trial, rate: 50/s, shadow: true }]`,
+        rule.match === undefined && !rule.networks && !rule.limits,
       ],
     ];
-    return doubts.flatMap(([field, message]) => (message ? { path: ['keys', index, field], message } : []));
+    return doubts.flatMap(([field, message, isHint]) =>
+      message ? { path: ['keys', index, field], message, isHint } : [],
+    );
   });
 }

@@ -45,8 +45,7 @@ function isPipe(path: string): Promise<boolean> {
 }
 
 export function unreadable(path: string, error: unknown): Failure {
-  const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
-  return new Failure('invalid_argument', `${path}: ${reason}.`);
+  return new Failure('invalid_argument', `${path}: ${whyUnreadable(error)}.`);
 }
 
 export async function readBounded(path: string): Promise<Buffer> {
@@ -54,7 +53,7 @@ export async function readBounded(path: string): Promise<Buffer> {
   try {
     bytes = Buffer.concat(await createReadStream(path, { end: MAX_CONFIG_BYTES }).toArray());
   } catch (error) {
-    throw new Failure('invalid_argument', `${path}: ${whyUnreadable(error)}.`);
+    throw unreadable(path, error);
   }
   if (bytes.length > MAX_CONFIG_BYTES) {
     throw new Failure(

@@ -19,9 +19,6 @@ import { asLarge, type Large, ListBuilder, preview } from './large-values.js';
 
 export { GIVEN_TWICE, MAX_PROBLEMS, type Problem } from './conform.js';
 
-/** How deep lists and objects may be nested in a body or a file. */
-export const MAX_DEPTH = 64;
-
 export type Validated<T> = { warnings: Problem[] } & (
   | { value: T; errors?: undefined }
   | { errors: Problem[] }

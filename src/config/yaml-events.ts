@@ -1,5 +1,6 @@
 import { COLLECTION_STYLE, EVENT_ID, type Event, parseEvents, YAMLException } from 'js-yaml';
-import { type DocumentBuilder, MAX_NESTING } from './document-builder.js';
+import { MAX_DEPTH } from './conform.js';
+import type { DocumentBuilder } from './document-builder.js';
 
 // The parser keeps an event of a hundred bytes for each name and value until it has read all its input. So it is given
 // a long file in pieces, cut between two entries of an indented list or object.
@@ -70,7 +71,7 @@ function parsePiece(piece: string, offset: number, builder: DocumentBuilder): Ev
     throw builder.fault(offset + index, message);
   }
   try {
-    return parseEvents(piece, { maxDepth: 2 * MAX_NESTING });
+    return parseEvents(piece, { maxDepth: 2 * MAX_DEPTH });
   } catch (error) {
     if (error instanceof YAMLException) return error;
     throw error;

@@ -20,31 +20,61 @@ import { eventsOf } from './yaml-events.js';
 /** What an unquoted value becomes. By default it stays text, so `007` and `no` wait until a field's type is known. */
 export type PlainReader = (text: string) => unknown;
 
+interface YamlOptions {
+  readonly readPlain?: PlainReader;
+  readonly isField?: IsField;
+  /**
+   * Takes what release 0.1.0 took in a config file: control characters, any version of YAML, a name in brackets, as in
+   * a template's `{{ x }}`, and an alias inside its own anchor.
+   */
+  readonly lenient?: boolean;
+}
+
 /**
  * People, and most parsers, put the bracket that ends a list of several lines under the name of its field. The
  * standard, and this parser, want it further in. `unpad` takes the space out of a block of text again.
+ * A block's first line sets its indentation, and so is left alone.
  */
-const pad = (text: string): string => text.replace(/^ *[\]}](?![^\s,\]}])/gm, ' $&');
-const unpad = (block: string): string => block.replace(/^ ( *[\]}])(?![^\s,\]}])/gm, '$1');
+const pad = (text: string): string =>
+  text.replace(/^[ \t]*[\]}](?![^\s,\]}])(?<![:-] +[|>][-+]? *\n+[ \t]*.)/gm, ' $&');
+const unpad = (block: string): string => block.replace(/^ ([ \t]*[\]}])(?![^\s,\]}])/gm, '$1');
+
+// The parser only says where each value stands. So what it would refuse can be hidden from it by other characters, and
+// still be read from the text as written.
+
+/** The standard allows a tab before and inside brackets, but the parser takes it for indentation. */
+const hideTabs = (text: string): string =>
+  text.includes('\t') ? text.replace(/[^\s?-].*/g, (rest) => rest.replaceAll('\t', ' ')) : text;
+const hideControls = (text: string): string => text.replace(/[^\t\n -~\x85\xa0-\ufffd]/g, 'z');
+const hideVersion = (text: string): string => text.replace(/^%YAML /gm, '#YAML ');
 
 /** Passes one document's events to the builder, and resolves its aliases. Tags are ignored. */
 class YamlReader {
   private readonly text: string;
   private readonly builder: DocumentBuilder;
   private readonly readPlain: PlainReader;
+  private readonly lenient: boolean;
   private readonly anchors = new Map<string, Built>();
   /** The lists and objects that are open. In an object, names and values take turns. */
   private readonly open: { anchor: string; isObject: boolean; items: number }[] = [];
+  /** How many brackets are open in a name. */
+  private depthInName = 0;
   private offset = 0;
 
-  constructor(text: string, builder: DocumentBuilder, readPlain: PlainReader) {
+  constructor(text: string, builder: DocumentBuilder, options: YamlOptions) {
     this.text = text;
     this.builder = builder;
-    this.readPlain = readPlain;
+    this.readPlain = options.readPlain ?? ((plain) => plain);
+    this.lenient = options.lenient ?? false;
   }
 
   read(event: Event): void {
     if (event.type === EVENT_ID.DOCUMENT) return;
+    if (this.depthInName > 0) {
+      if (event.type === EVENT_ID.POP) this.depthInName--;
+      else if ('start' in event) this.depthInName++;
+      return;
+    }
     if (event.type === EVENT_ID.POP) {
       const closed = this.open.pop();
       if (closed) this.remember(closed.anchor, this.builder.close());
@@ -56,11 +86,15 @@ class YamlReader {
     this.offset = Math.max(this.offset, offsetOf(event));
     if (event.type === EVENT_ID.SCALAR) this.scalar(event, anchor, isName);
     else if (event.type === EVENT_ID.ALIAS) this.alias(event, anchor, isName);
-    else if (isName) throw this.notAName();
-    else {
+    else if (isName) {
+      this.nameThatIsNoText();
+      this.depthInName = 1;
+    } else {
       const isObject = event.type === EVENT_ID.MAPPING;
       this.builder.open(isObject ? {} : [], this.offset, anchor !== '');
       this.open.push({ anchor, isObject, items: 0 });
+      // Until it closes, an alias of it stands for an empty one.
+      if (this.lenient) this.remember(anchor, { value: isObject ? {} : [], size: 1, depth: 1 });
     }
   }
 
@@ -85,15 +119,19 @@ class YamlReader {
     }
     if (!isName) this.builder.add(built, this.offset);
     else if (built.depth === 0) this.builder.field(String(built.value), this.offset);
-    else throw this.notAName();
+    else this.nameThatIsNoText();
   }
 
   private remember(anchor: string, built: Built): void {
     if (anchor !== '') this.anchors.set(anchor, built);
   }
 
-  private notAName(): Error {
-    return this.builder.fault(this.offset, "a field's name must be text; put a value with { or [ in quotes");
+  /** The rest of its line stands for it, which is the name of no field. */
+  private nameThatIsNoText(): void {
+    const { builder, offset } = this;
+    if (!this.lenient)
+      throw builder.fault(offset, "a field's name must be text; put a value with { or [ in quotes");
+    builder.field(this.text.slice(offset, offset + 64).split('\n')[0], offset);
   }
 }
 
@@ -108,14 +146,15 @@ function offsetOf(event: Event): number {
 export function parseYaml(
   written: string,
   name: string,
-  { readPlain = (plain) => plain, isField }: { readPlain?: PlainReader; isField?: IsField },
+  options: YamlOptions,
 ): { document: Document; secondAt?: number } {
   const text = pad(written);
-  const builder = new DocumentBuilder(text, name, isField);
-  const reader = new YamlReader(text, builder, readPlain);
+  const builder = new DocumentBuilder(text, name, options.isField);
+  const reader = new YamlReader(text, builder, options);
+  const shown = hideTabs(options.lenient ? hideVersion(hideControls(text)) : text);
   let [atStart, reading, found] = [false, false, false];
   let secondAt: number | undefined;
-  for (const event of eventsOf(text, builder)) {
+  for (const event of eventsOf(shown, builder)) {
     if (atStart) {
       const holdsAnything = offsetOf(event) >= 0;
       if (holdsAnything && found) secondAt ??= lineAt(text, offsetOf(event));

@@ -8,9 +8,20 @@ test('check reads a list of default limits, and names its faults', async () => {
     check({ id: 'a', type: 'CONCURRENT', limit: 2 }),
     check({ id: 'a', type: 'THROTTLE', rate: 2 }),
   ]);
-  expect([good.code, good.stdout]).toEqual([0, expect.stringContaining('is valid: 1 named limits')]);
+  expect([good.code, good.stdout]).toEqual([0, expect.stringContaining('is valid: it has 1 named limit,')]);
   expect([bad.code, bad.stderr]).toEqual([
     1,
     expect.stringContaining('limits.json:1: [0].refresh is missing'),
   ]);
+});
+
+test('check passes a file that 0.1.0 passed, and gives its hints', async () => {
+  const rules = [
+    '{key_pattern: "a*", max_requests_per_window: 5}',
+    '{key_pattern: 10.0.0.0/8, max_requests_per_window: 5}',
+    '{key_pattern: "a*", max_requests_per_window: 3, shadow: true}',
+  ];
+  const { code, stdout, stderr } = await runWeir(['check', tempFile('c.yaml', `keys: [${rules}]`)]);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('is valid: it has 3 rules for keys.')]);
+  expect(stderr).toMatch(/hint: .*\* and all.*hint: .*looks like a network.*hint: .*switches off/s);
 });

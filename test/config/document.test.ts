@@ -4,6 +4,7 @@ import { parse as independent, stringify } from 'yaml';
 import { parseDocument } from '../../src/config/document.js';
 import { DocumentBuilder } from '../../src/config/document-builder.js';
 import { parseConfig } from '../../src/config/parse.js';
+import { parseYaml } from '../../src/config/yaml.js';
 import { eventsOf } from '../../src/config/yaml-events.js';
 
 const lines = (count, line) => Array.from({ length: count }, (_, index) => line(index)).join('\n');
@@ -42,7 +43,6 @@ test.each(
       `a0: &a0 x\n${lines(99, (n) => `a${n + 1}: &a${n + 1} [*a${n}]`)}`,
       'nested more than 64 deep',
     ],
-    ['c.yaml', 'a: &a [*a]', 'c.yaml:1: "*a" is an unknown alias'],
     [
       'c.yaml',
       'keys:\n  - match: *:login',
@@ -52,10 +52,9 @@ test.each(
     ['c.yaml', 'keys:\n  - <<: 5', 'c.yaml:2: << takes an alias of an object'],
     ['c.yaml', 'a: 1\nb: 2\na: 3', 'c.yaml:3: not valid YAML: this field is given twice'],
     ['c.yaml', 'a: 1\n---\nb: 2', 'c.yaml:3: a second YAML document'],
-    ['c.yaml', 'a: {{ .Values.x }}', "c.yaml:1: a field's name must be text"],
     ['c.yaml', '['.repeat(100_000), 'c.yaml:1: not valid YAML'],
     ['c.yaml', `[${'0,'.repeat(2_000_000)}]`, 'hold more than 600000 names and values'],
-    ['c.json', `[${'0,'.repeat(2_000_000)}]`, 'has more than 50000 entries'],
+    ['c.json', `{${'"a":0,'.repeat(60_000)}}`, 'has more than 50000 entries'],
     ['c.json', `[${`[${'0,'.repeat(999)}0],`.repeat(500)}]`, 'holds more than 400000 values'],
     ['c.json', '['.repeat(100_000), 'nested more than 64 deep'],
   ].map(([name, text, message]) => ({ name, text, message })),
@@ -74,6 +73,19 @@ test.each([
   await expect(parseConfig(Buffer.from(text), 'c.json')).rejects.toThrow(
     new RegExp(`more than \\d+ ${what}`),
   );
+});
+
+test('a list that is cut at the bound on entries is still too long', async () => {
+  const text = JSON.stringify({ keys: [{ networks: Array(60_000).fill('::1'), deny: true }] });
+  await expect(parseConfig(Buffer.from(text), 'c.json')).rejects.toThrow('more than 20000 networks');
+});
+
+test.each([
+  ['a: &a [*a]', 'c.yaml:1: "*a" is an unknown alias'],
+  ['a: {{ .Values.x }}', "c.yaml:1: a field's name must be text"],
+  ['a: \x01', 'non-printable'],
+])("%j is refused in Envoy's rules", (text, message) => {
+  expect(() => parseYaml(text, 'c.yaml', {})).toThrow(message);
 });
 
 const NESTED = {

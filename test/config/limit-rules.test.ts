@@ -110,7 +110,7 @@ test.each([
   ['limits: [1/s]\nwindow_millis: 500', 'c.yaml:4: keys[0].window_millis cannot stand beside limits'],
   ['block_for: 3600', 'block_for needs a unit of time'],
   ['block_for: 400d', 'block_for must be at most 366d'],
-  ['key_pattern: a', 'match cannot stand beside key_pattern'],
+  ['key_pattern: a\nlimits: [1/s]', 'match cannot stand beside key_pattern'],
   ['deny: true\nunlimited: true', 'deny cannot stand beside unlimited'],
   ['networks: [10.0.0/8]', 'networks[0] must be an address or a network'],
   ['networks: [10.0.0.0/33]', 'networks[0] must be an address or a network'],

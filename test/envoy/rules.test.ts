@@ -151,7 +151,10 @@ test('weir check knows these files, and shows what a descriptor gets', async () 
       runWeir(['check', file, ...args]),
     ),
   );
-  expect([plain.code, plain.stdout]).toEqual([0, expect.stringContaining('11 in the domain "shop"')]);
+  expect([plain.code, plain.stdout]).toEqual([
+    0,
+    expect.stringContaining('11 Envoy rules in the domain "shop"'),
+  ]);
   expect(matched.stdout).toMatch(
     /shop\.plan_p\*\.user, and gets 5 per minute.*envoy:shop,plan=p\*,user=a%2Cb@1m/s,
   );

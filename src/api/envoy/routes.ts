@@ -1,8 +1,8 @@
 import { fromBinary, fromJsonString, toBinary, toJsonString } from '@bufbuild/protobuf';
 import { z } from 'zod';
 import { Failure, invalidArgument, messageOf } from '../../base/failure.js';
+import { MAX_DEPTH } from '../../config/conform.js';
 import { type DescriptorRule, type EnvoyConfig, joined } from '../../config/envoy/rules.js';
-import { MAX_DEPTH } from '../../config/validate.js';
 import {
   RateLimitRequestSchema,
   RateLimitResponseSchema,

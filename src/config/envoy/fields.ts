@@ -1,8 +1,6 @@
 import { quote } from '../../base/failure.js';
 import { describeRange } from '../../base/text.js';
-import { suggestion } from '../conform.js';
-import type { Path } from '../document.js';
-import type { Problem } from '../validate.js';
+import { MAX_PROBLEMS, type Path, type Problem, suggestion } from '../conform.js';
 import type { Metadata, MetadataValue } from './rules.js';
 
 // Envoy's service reads its files by the types of YAML 1.1, and strictly. So do these, or a file would mean two things.
@@ -85,9 +83,6 @@ const FIELDS = {
 };
 type Place = keyof typeof FIELDS;
 const PLACES = Object.keys(FIELDS) as Place[];
-
-/** More are not reported, so they are not kept. */
-const MAX_PROBLEMS = 100;
 
 export interface Problems {
   readonly errors: Problem[];
