@@ -1,16 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { check, fillKeys, overKeys, wrk } from '../support/load.js';
 import { type Server, scratchPath } from '../support/processes.js';
-import { compared, inShortRounds, interleave, median, type Scenario } from '../support/scenario.js';
+import { compared, inTurns, median, type Scenario } from '../support/scenario.js';
 import { startRedis, startWeir } from '../support/servers.js';
 import { rates, underWrk } from './http1.js';
 import { MILLION } from './scale.js';
 
-const EACH_SECOND = ['--checkpoint-millis', 1000];
 const SAMPLE_MILLIS = 250;
 
-const startOnDisk = (directory: string): Promise<Server> =>
-  startWeir({ flags: [...EACH_SECOND, '--data-dir', directory] });
+const startOnDisk = (directory: string, millis = 1000): Promise<Server> =>
+  startWeir({ flags: ['--checkpoint-millis', millis, '--data-dir', directory] });
 
 async function metric({ url }: Server, name: string): Promise<number> {
   const text = await (await fetch(`${url}/metrics`)).text();
@@ -32,14 +31,18 @@ async function caughtUp(weir: Server): Promise<number> {
 
 /** Every key changes in every interval. SQLite and Redis share the server's core. */
 export const checkpoints: Scenario = async (plan) => {
+  // Each of the three runs for a third of the time, so this is a checkpoint for each second that it runs.
+  const millis = 3000;
+  // The code that writes a checkpoint runs seldom, so V8 is slow to optimise it.
+  const warmed = { ...plan, warmUpSeconds: 8 };
   const writers: Server[] = [];
   const noted = (weir: Server): Server => writers[writers.push(weir) - 1];
-  const { off, disk, redis } = await interleave(inShortRounds(plan), {
+  const { off, disk, redis } = await inTurns(warmed, {
     off: underWrk(() => startWeir()),
-    disk: underWrk(async () => noted(await startOnDisk(scratchPath('checkpoints')))),
+    disk: underWrk(async () => noted(await startOnDisk(scratchPath('checkpoints'), millis))),
     redis: underWrk(async () => {
       const url = `redis://127.0.0.1:${(await startRedis()).port}`;
-      return noted(await startWeir({ flags: [...EACH_SECOND, '--redis-url', url] }));
+      return noted(await startWeir({ flags: ['--checkpoint-millis', millis, '--redis-url', url] }));
     }),
   });
   for (const weir of writers) {

@@ -4,8 +4,16 @@ import { frame } from '../../src/api/grpc-framing.js';
 import { RateLimitRequestSchema } from '../../src/generated/envoy/service/ratelimit/v3/rls_pb.js';
 import { grpcCalls, grpcRequest, h2cOneKey, IN_FLIGHT, p99At } from '../support/h2load.js';
 import { check } from '../support/load.js';
-import { type Server, scratchFile } from '../support/processes.js';
-import { compared, inShortRounds, interleave, median, type Scenario } from '../support/scenario.js';
+import { type Server, scratchFile, stopServers } from '../support/processes.js';
+import {
+  type Contender,
+  compared,
+  inShortRounds,
+  inTurns,
+  interleave,
+  median,
+  type Scenario,
+} from '../support/scenario.js';
 import { ROOMY, startHaproxy, startWeir } from '../support/servers.js';
 
 const DESCRIPTORS = [
@@ -51,20 +59,33 @@ async function callsPerSecond(weir: Server, count: number, seconds: number): Pro
   return perSecond;
 }
 
+const startWithRules = (): Promise<Server> =>
+  startWeir({ flags: ['--envoy-config', scratchFile('edge.yaml', RULES)] });
+
+function withDescriptors(count: number): Contender<number> {
+  return async () => {
+    const weir = await startWithRules();
+    return (seconds) => callsPerSecond(weir, count, seconds);
+  };
+}
+
 export const envoy: Scenario = async (plan) => {
-  const weir = await startWeir({ flags: ['--envoy-config', scratchFile('edge.yaml', RULES)] });
-  let full = 0;
-  const { one, HAProxy, four, p99 } = await interleave(inShortRounds(plan), {
-    one: async () => async (seconds) => {
-      full = await callsPerSecond(weir, 1, seconds);
-      return full;
-    },
+  const { one, HAProxy, four } = await inTurns(plan, {
+    one: withDescriptors(1),
     HAProxy: async () => {
       const haproxy = await startHaproxy();
       return async (seconds) => (await h2cOneKey(haproxy, seconds)).perSecond;
     },
-    four: async () => (seconds) => callsPerSecond(weir, 4, seconds),
-    p99: async () => (seconds) => p99At(weir, false, full / 2, seconds, grpcRequest(weir, callWith(1))),
+    four: withDescriptors(4),
+  });
+  await stopServers();
+  const { p99 } = await interleave(inShortRounds(plan), {
+    p99: async () => {
+      const weir = await startWithRules();
+      await callsPerSecond(weir, 1, plan.seconds);
+      return (seconds: number) =>
+        p99At(weir, false, median(one) / 2, seconds, grpcRequest(weir, callWith(1)));
+    },
   });
   const row = (work: string, rates: number[]) =>
     compared(work, '/s', rates, 'HAProxy over h2c, one key', HAProxy);

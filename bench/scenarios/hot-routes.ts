@@ -1,5 +1,5 @@
 import { check, countedLoad, KEYS, overKeys, wrk } from '../support/load.js';
-import { type Contender, compared, inShortRounds, interleave, type Scenario } from '../support/scenario.js';
+import { type Contender, compared, inTurns, type Scenario } from '../support/scenario.js';
 import { startWeir } from '../support/servers.js';
 
 /** Lua for wrk. `text` is an expression for the request, in which `key` goes through 10,000 keys and `n` counts. */
@@ -18,18 +18,19 @@ const TRACED = each(
 );
 const TAKE = each(String.raw`"POST /v1/take ${REST}Content-Length: " .. #body .. "\r\n\r\n" .. body`);
 
-/** The other hot routes over HTTP/1.1, against `/rate` on the same daemon. */
+/** The other hot routes over HTTP/1.1, against `/rate`. */
 export const hotRoutes: Scenario = async (plan) => {
-  const weir = await startWeir();
   const under =
     (lua: string): Contender<number> =>
-    async () =>
-    async (seconds) => {
-      const load = await countedLoad(weir, 1, () => wrk(weir, lua, seconds));
-      check(load.refused === 0, `${load.refused} of ${load.requests} were refused`);
-      return load.perSecond;
+    async () => {
+      const weir = await startWeir();
+      return async (seconds) => {
+        const load = await countedLoad(weir, 1, () => wrk(weir, lua, seconds));
+        check(load.refused === 0, `${load.refused} of ${load.requests} were refused`);
+        return load.perSecond;
+      };
     };
-  const { gate, rate, traced, take } = await interleave(inShortRounds(plan), {
+  const { gate, rate, traced, take } = await inTurns(plan, {
     gate: under(GATE),
     rate: under(overKeys(KEYS)),
     traced: under(TRACED),

@@ -1,6 +1,6 @@
 import { check, countedLoad, KEYS, type Load, overKeys, wrk } from '../support/load.js';
 import type { Server } from '../support/processes.js';
-import { type Contender, compared, interleave, type Scenario } from '../support/scenario.js';
+import { type Contender, compared, inTurns, type Scenario } from '../support/scenario.js';
 import { ROOMY, startFlexibleOnRedis, startHaproxy, startNginx, startWeir } from '../support/servers.js';
 
 const FLEXIBLE = 'rate-limiter-flexible on Redis';
@@ -26,7 +26,7 @@ export const rates = (loads: readonly Load[]): number[] => loads.map(({ perSecon
 
 function http1(work: string, keys: number, limit: number): Scenario {
   return async (plan) => {
-    const results = await interleave(plan, {
+    const results = await inTurns(plan, {
       Weir: async () => {
         const weir = await startWeir({ limit });
         const measure = await underWrk(async () => weir, keys, limit)();

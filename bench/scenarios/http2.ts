@@ -5,7 +5,7 @@ import { StatesRequestSchema, TakeRequestSchema } from '../../src/generated/weir
 import { grpcCalls, h2cRates, IN_FLIGHT } from '../support/h2load.js';
 import { check, countedLoad } from '../support/load.js';
 import { type Server, scratchFile } from '../support/processes.js';
-import { type Contender, compared, inShortRounds, interleave, type Scenario } from '../support/scenario.js';
+import { type Contender, compared, inTurns, type Scenario } from '../support/scenario.js';
 import { ROOMY, startHaproxy, startWeir } from '../support/servers.js';
 
 export function underH2load(start: () => Promise<Server>, cores?: string): Contender<number> {
@@ -72,7 +72,7 @@ function onWeir(
 }
 
 export const http2: Scenario = async (plan) => {
-  const { rate, HAProxy, take, checks, refreshes } = await interleave(inShortRounds(plan), {
+  const { rate, HAProxy, take, checks, refreshes } = await inTurns(plan, {
     rate: onWeir((weir, seconds) => countedLoad(weir, 1, () => h2cRates(weir, seconds), IN_FLIGHT)),
     HAProxy: underH2load(startHaproxy),
     take: onWeir((weir, seconds) => countedLoad(weir, 1, () => grpcCalls(weir, TAKE, seconds), IN_FLIGHT)),

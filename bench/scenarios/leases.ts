@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { check, wrk } from '../support/load.js';
 import { CORES, ROOT, runOn, scratchFile, scratchPath, stopServers } from '../support/processes.js';
-import { type Contender, interleave, median, peer, type Row, type Scenario } from '../support/scenario.js';
+import { type Contender, inTurns, median, peer, type Row, type Scenario } from '../support/scenario.js';
 import { startWeir } from '../support/servers.js';
 
 /** The least ratio to the rate at 100 clients. */
@@ -41,7 +41,7 @@ export const leases: Scenario = async (plan) => {
   const rows: Row[] = [];
   for (const kind of ['FAIR_SHARE', 'PROPORTIONAL_SHARE']) {
     const counts = [100, ...Object.keys(TARGETS).map(Number)];
-    const rates = await interleave(
+    const rates = await inTurns(
       plan,
       Object.fromEntries(counts.map((count) => [count, overloaded(kind, count)])),
     );

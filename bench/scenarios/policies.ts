@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { buildRelease } from '../../scripts/build-release.js';
 import { Missing, type Server, scratchFile, stopServers } from '../support/processes.js';
-import { compared, interleave, median, peer, type Row, type Scenario } from '../support/scenario.js';
+import { compared, inTurns, median, peer, type Row, type Scenario } from '../support/scenario.js';
 import { ROOMY, startWeir } from '../support/servers.js';
 import { inBatches } from './batch.js';
 import { bytesPerKey } from './footprint.js';
@@ -29,7 +29,7 @@ export const policies: Scenario = async (plan) => {
     ['/rate', underWrk, '/s'],
     ['/v1/batch', inBatches, 'batches/s'],
   ] as const) {
-    const { one, three, old } = await interleave(plan, {
+    const { one, three, old } = await inTurns(plan, {
       one: under(oneLimit),
       three: under(threeLimits),
       old: under(released),

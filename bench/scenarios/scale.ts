@@ -1,6 +1,6 @@
 import { fillKeys, KEYS } from '../support/load.js';
 import { type Server, scratchFile } from '../support/processes.js';
-import { interleave, median, peer, type Scenario } from '../support/scenario.js';
+import { compared, inTurns, type Scenario } from '../support/scenario.js';
 import { ROOMY, startWeir } from '../support/servers.js';
 import { rates, underWrk } from './http1.js';
 
@@ -23,14 +23,14 @@ function withThousandRules(): Promise<Server> {
 }
 
 export const scale: Scenario = async (plan) => {
-  const { plain, million, rules } = await interleave(plan, {
+  const { plain, million, rules } = await inTurns(plan, {
     plain: underWrk(() => startWeir(), KEYS),
     million: underWrk(withMillionKeys, MILLION),
     rules: underWrk(withThousandRules, KEYS),
   });
-  const against = peer('10,000 keys, no rules', rates(plain));
-  return [
-    { work: 'HTTP/1.1, 1,000,000 keys', value: median(rates(million)), unit: '/s', against, atLeast: 0.8 },
-    { work: 'HTTP/1.1, 1,000 rules', value: median(rates(rules)), unit: '/s', against, atLeast: 0.8 },
-  ];
+  const row = (what: string, loads: typeof plain) => ({
+    ...compared(`HTTP/1.1, ${what}`, '/s', rates(loads), '10,000 keys, no rules', rates(plain)),
+    atLeast: 0.8,
+  });
+  return [row('1,000,000 keys', million), row('1,000 rules', rules)];
 };

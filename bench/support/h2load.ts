@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { check, KEYS, type Load } from './load.js';
-import { CORES, program, runOn, type Server, scratchFile, scratchPath } from './processes.js';
+import { CORES, loadOn, program, type Server, scratchFile, scratchPath } from './processes.js';
 
 const [CONNECTIONS, STREAMS] = [16, 32];
 /** Of h2load's runs at full speed. */
@@ -15,13 +15,13 @@ function overKeys({ url }: Server): string[] {
 
 /** All must be answered with a 200. */
 async function h2load(args: (string | number)[], cores = CORES.load): Promise<Speed & { bodyBytes: number }> {
-  const output = await runOn(cores, [program('h2load'), ...args.map(String)]);
+  const { output, share } = await loadOn(cores, [program('h2load'), ...args.map(String)]);
   check(
     / 0 failed, 0 errored/.test(output) && / 0 4xx, 0 5xx/.test(output),
     `h2load saw failures:\n${output}`,
   );
   const figure = (pattern: RegExp): number => Number(pattern.exec(output)?.[1]);
-  const [perSecond, requests] = [figure(/([\d.]+) req\/s/), figure(/(\d+) succeeded/)];
+  const [perSecond, requests] = [figure(/([\d.]+) req\/s/) / share, figure(/(\d+) succeeded/)];
   return { perSecond, requests, refused: 0, bodyBytes: figure(/\((\d+)\) data/) };
 }
 

@@ -1,4 +1,4 @@
-import { CORES, program, runOn, type Server, scratchFile } from './processes.js';
+import { CORES, loadOn, program, type Server, scratchFile } from './processes.js';
 
 export const CONNECTIONS = 64;
 export const KEYS = 10_000;
@@ -50,7 +50,7 @@ export async function wrk(
   connections = CONNECTIONS,
 ): Promise<Load> {
   const script = scratchFile('load.lua', lua + REPORT);
-  const output = await runOn(CORES.load, [
+  const { output, share } = await loadOn(CORES.load, [
     program('wrk'),
     '-t1',
     `-c${connections}`,
@@ -61,7 +61,7 @@ export async function wrk(
   ]);
   const [requests, micros, refused, errors, p99] = output.split('result')[1].trim().split(/\s+/).map(Number);
   check(errors === 0, `${errors} requests got no answer`);
-  return { perSecond: (requests * 1e6) / micros, requests, refused, p99Millis: p99 / 1000 };
+  return { perSecond: (requests * 1e6) / micros / share, requests, refused, p99Millis: p99 / 1000 };
 }
 
 /** Takes one from each of `key-0` to `key-(count-1)`. */

@@ -7,6 +7,7 @@ import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { type Ran, runLoad } from './turns.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -103,15 +104,25 @@ export async function stopServers(): Promise<void> {
   await Promise.all([...children].map((child) => child.kill('SIGKILL') && once(child, 'exit')));
 }
 
-/** Runs a command to its end on the given cores, and returns what it printed. */
-export async function runOn(cores: string, command: string[]): Promise<string> {
-  const running = promisify(execFile)(program('taskset'), ['-c', cores, ...command], {
+/** The programs that are running now. */
+export const running = (): ChildProcess[] => [...children];
+
+function startOn(cores: string, command: string[]): { child: ChildProcess; output: Promise<string> } {
+  const run = promisify(execFile)(program('taskset'), ['-c', cores, ...command], {
     cwd: ROOT,
     timeout: LONGEST_RUN_MILLIS,
   });
-  children.add(running.child.on('exit', () => children.delete(running.child)));
-  return (await running).stdout;
+  const { child } = run;
+  children.add(child.on('exit', () => children.delete(child)));
+  return { child, output: run.then(({ stdout }) => stdout) };
 }
+
+/** Runs a command to its end on the given cores, and returns what it printed. */
+export const runOn = (cores: string, command: string[]): Promise<string> => startOn(cores, command).output;
+
+/** `runOn` for a load generator, which may have to take turns with others. */
+export const loadOn = (cores: string, command: string[]): Promise<Ran> =>
+  runLoad(() => startOn(cores, command));
 
 function statusBytes({ pid }: Server, field: string): number {
   return Number.parseInt(readFileSync(`/proc/${pid}/status`, 'utf8').split(`${field}:`)[1], 10) * 1024;

@@ -1,4 +1,6 @@
-import { Missing } from './processes.js';
+import type { ChildProcess } from 'node:child_process';
+import { Missing, running } from './processes.js';
+import { takeTurns } from './turns.js';
 
 export interface Plan {
   readonly rounds: number;
@@ -33,35 +35,77 @@ export function median(values: readonly number[]): number {
 /** Starts what it needs, and returns the way to measure it once. */
 export type Contender<T> = () => Promise<(seconds: number) => Promise<T>>;
 
-/**
- * Warms each contender up, then measures them in turn, round after round, so that a slow minute of the machine
- * falls on all. The first must run; any other whose program is missing is skipped by name.
- */
+interface Ready<T> {
+  readonly name: string;
+  /** The programs that it has started. */
+  readonly servers: readonly ChildProcess[];
+  measure(seconds: number): Promise<T>;
+}
+
+/** Starts each contender, and tries it. The first must run; any other whose program is missing is skipped by name. */
+async function startAll<T>(
+  contenders: Record<string, Contender<T>>,
+  trySeconds: number,
+): Promise<Ready<T>[]> {
+  const ready: Ready<T>[] = [];
+  for (const [name, start] of Object.entries(contenders)) {
+    try {
+      const others = running();
+      const measure = await start();
+      await measure(trySeconds);
+      ready.push({ name, measure, servers: running().filter((child) => !others.includes(child)) });
+    } catch (error) {
+      if (!(error instanceof Missing) || ready.length === 0) throw error;
+      console.error(`Skipping ${name}: ${error.message}.`);
+    }
+  }
+  return ready;
+}
+
+async function inRounds<T, Name extends string>(
+  plan: Plan,
+  contenders: Record<Name, Contender<T>>,
+  ready: readonly Ready<T>[],
+  round: () => Promise<T[]>,
+): Promise<Record<Name, T[]>> {
+  const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, [] as T[]]));
+  for (let done = 0; done < plan.rounds; done++) {
+    plan.progress(`round ${done + 1} of ${plan.rounds}`);
+    for (const [place, result] of (await round()).entries()) results[ready[place].name].push(result);
+  }
+  return results as Record<Name, T[]>;
+}
+
+/** Warms each contender up, then measures one after another, round after round, so that a slow minute falls on all. */
 export async function interleave<T, Name extends string>(
   plan: Plan,
   contenders: Record<Name, Contender<T>>,
 ): Promise<Record<Name, T[]>> {
-  const names = Object.keys(contenders) as Name[];
-  const results = Object.fromEntries(names.map((name) => [name, [] as T[]])) as Record<Name, T[]>;
-  const measures = new Map<Name, (seconds: number) => Promise<T>>();
-  for (const name of names) {
-    plan.progress(`warming up ${name}`);
-    try {
-      const measure = await contenders[name]();
-      await measure(plan.warmUpSeconds ?? plan.seconds);
-      measures.set(name, measure);
-    } catch (error) {
-      if (!(error instanceof Missing) || name === names[0]) throw error;
-      console.error(`Skipping ${name}: ${error.message}.`);
-    }
-  }
-  for (let round = 1; round <= plan.rounds; round++) {
-    for (const [name, measure] of measures) {
-      plan.progress(`round ${round} of ${plan.rounds}: ${name}`);
-      results[name].push(await measure(plan.seconds));
-    }
-  }
-  return results;
+  plan.progress('warming up');
+  const ready = await startAll(contenders, plan.warmUpSeconds ?? plan.seconds);
+  return inRounds(plan, contenders, ready, async () => {
+    const results: T[] = [];
+    for (const { measure } of ready) results.push(await measure(plan.seconds));
+    return results;
+  });
+}
+
+/**
+ * `interleave` in turns of a tenth of a second, so that even a slow second falls on all. It is for throughput alone,
+ * as a contender is frozen outside its turns. Each needs servers of its own.
+ */
+export async function inTurns<T, Name extends string>(
+  plan: Plan,
+  contenders: Record<Name, Contender<T>>,
+): Promise<Record<Name, T[]>> {
+  plan.progress('warming up');
+  const ready = await startAll(contenders, 1);
+  const round = (seconds: number): Promise<T[]> =>
+    takeTurns(
+      ready.map(({ servers, measure }) => ({ servers, measure: () => measure(seconds * ready.length) })),
+    );
+  await round(plan.warmUpSeconds ?? plan.seconds);
+  return inRounds(plan, contenders, ready, () => round(plan.seconds));
 }
 
 /** The median of a contender's figures, as the `against` of a row. */
@@ -82,7 +126,7 @@ export function compared(
   return { work, unit, value: median(values), against: peer(name, others), spread };
 }
 
-/** About the same time in more rounds, for ratios that lie close to their targets. */
+/** About the same time in more rounds, for figures that vary much, such as tails. */
 export function inShortRounds(plan: Plan): Plan {
   const seconds = Math.ceil(plan.seconds * 0.4);
   return { ...plan, rounds: 2 * plan.rounds - 1, seconds, warmUpSeconds: seconds + 1 };
