@@ -15,13 +15,14 @@ function overKeys({ url }: Server): string[] {
 
 /** All must be answered with a 200. */
 async function h2load(args: (string | number)[], cores = CORES.load): Promise<Speed & { bodyBytes: number }> {
-  const { output, share } = await loadOn(cores, [program('h2load'), ...args.map(String)]);
+  const { output, seconds } = await loadOn(cores, [program('h2load'), ...args.map(String)]);
   check(
     / 0 failed, 0 errored/.test(output) && / 0 4xx, 0 5xx/.test(output),
     `h2load saw failures:\n${output}`,
   );
   const figure = (pattern: RegExp): number => Number(pattern.exec(output)?.[1]);
-  const [perSecond, requests] = [figure(/([\d.]+) req\/s/) / share, figure(/(\d+) succeeded/)];
+  const requests = figure(/(\d+) succeeded/);
+  const perSecond = seconds === undefined ? figure(/([\d.]+) req\/s/) : requests / seconds;
   return { perSecond, requests, refused: 0, bodyBytes: figure(/\((\d+)\) data/) };
 }
 

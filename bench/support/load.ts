@@ -50,18 +50,23 @@ export async function wrk(
   connections = CONNECTIONS,
 ): Promise<Load> {
   const script = scratchFile('load.lua', lua + REPORT);
-  const { output, share } = await loadOn(CORES.load, [
+  const ran = await loadOn(CORES.load, [
     program('wrk'),
     '-t1',
     `-c${connections}`,
     `-d${seconds}s`,
+    '--timeout=10s',
     '-s',
     script,
     url,
   ]);
-  const [requests, micros, refused, errors, p99] = output.split('result')[1].trim().split(/\s+/).map(Number);
+  const [requests, micros, refused, errors, p99] = ran.output
+    .split('result')[1]
+    .trim()
+    .split(/\s+/)
+    .map(Number);
   check(errors === 0, `${errors} requests got no answer`);
-  return { perSecond: (requests * 1e6) / micros / share, requests, refused, p99Millis: p99 / 1000 };
+  return { perSecond: requests / (ran.seconds ?? micros / 1e6), requests, refused, p99Millis: p99 / 1000 };
 }
 
 /** Takes one from each of `key-0` to `key-(count-1)`. */

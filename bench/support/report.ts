@@ -1,10 +1,11 @@
-import type { Row } from './scenario.js';
+import { median, type Row } from './scenario.js';
 
 export const figure = (value: number): string =>
   value.toLocaleString('en-US', { maximumSignificantDigits: 3 });
 
-export function ratioOf({ value, against }: Row): number | undefined {
-  return against?.value === undefined ? undefined : value / against.value;
+export function ratioOf({ value, against, ratios }: Row): number | undefined {
+  if (against?.value === undefined) return undefined;
+  return ratios === undefined ? value / against.value : median(ratios);
 }
 
 /** Undefined when the row has no target, or its peer was skipped. */
@@ -17,7 +18,7 @@ export function meetsTarget(row: Row): boolean | undefined {
 /** The rows as a Markdown table, which reads well in a terminal too. */
 export function table(rows: readonly Row[]): string {
   const lines = rows.map((row) => {
-    const { work, value, unit, against, spread, atLeast, atMost } = row;
+    const { work, value, unit, against, ratios = [], atLeast, atMost } = row;
     const ratio = ratioOf(row);
     const bound = atLeast === undefined ? `≤ ${atMost}` : `≥ ${atLeast}`;
     const met = meetsTarget(row);
@@ -26,7 +27,7 @@ export function table(rows: readonly Row[]): string {
       `${figure(value)} ${unit}`,
       against ? `${against.name}: ${against.value === undefined ? 'skipped' : figure(against.value)}` : '',
       ratio === undefined ? '' : `${ratio.toFixed(2)}×`,
-      spread?.map((each) => each.toFixed(2)).join(' to ') ?? '',
+      ratios.length > 1 ? `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}` : '',
       met === undefined ? '' : `${bound}${against ? '×' : ` ${unit}`}${met ? '' : ', MISSED'}`,
     ];
   });

@@ -18,8 +18,8 @@ export interface Row {
   readonly unit: string;
   /** What it is compared with. Without a value, that peer was skipped. */
   readonly against?: { readonly name: string; readonly value: number | undefined };
-  /** The lowest and the highest ratio within one round. */
-  readonly spread?: readonly [number, number];
+  /** The ratio within each round, where the two were measured side by side. */
+  readonly ratios?: readonly number[];
   /** The bound on the ratio or, with nothing to compare with, on the value. */
   readonly atLeast?: number;
   readonly atMost?: number;
@@ -122,8 +122,7 @@ export function compared(
   others: readonly number[],
 ): Row {
   const ratios = others.map((other, round) => values[round] / other);
-  const spread = ratios.length > 1 ? ([Math.min(...ratios), Math.max(...ratios)] as const) : undefined;
-  return { work, unit, value: median(values), against: peer(name, others), spread };
+  return { work, unit, value: median(values), against: peer(name, others), ratios };
 }
 
 /** About the same time in more rounds, for figures that vary much, such as tails. */

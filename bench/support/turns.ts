@@ -5,10 +5,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 /** Short enough that the machine's speed hardly changes in it, and long enough that refilling the caches is nothing. */
 const TURN_MILLIS = 100;
 
-/** What a load generator printed, and the part of its running time in which it was not frozen. */
+/** What a load generator printed and, if it took turns, for how long it was not frozen. */
 export interface Ran {
   readonly output: string;
-  readonly share: number;
+  readonly seconds?: number;
 }
 
 type StartLoad = () => { readonly child: ChildProcess; readonly output: Promise<string> };
@@ -18,7 +18,7 @@ const current = new AsyncLocalStorage<(start: StartLoad) => Promise<Ran>>();
 
 /** Runs a load generator: at once or, inside `takeTurns`, in its contender's turns. */
 export async function runLoad(start: StartLoad): Promise<Ran> {
-  return current.getStore()?.(start) ?? { output: await start().output, share: 1 };
+  return current.getStore()?.(start) ?? { output: await start().output };
 }
 
 function signal(processes: readonly ChildProcess[], name: 'SIGSTOP' | 'SIGCONT'): void {
@@ -27,7 +27,6 @@ function signal(processes: readonly ChildProcess[], name: 'SIGSTOP' | 'SIGCONT')
 
 /** Starts the load in its first turn. Each step of the generator is one turn, and it ends with the load. */
 async function* turnsOf(processes: ChildProcess[], start: StartLoad): AsyncGenerator<undefined, Ran> {
-  const began = performance.now();
   const { child, output } = start();
   const ended = output.then(
     () => true,
@@ -35,12 +34,13 @@ async function* turnsOf(processes: ChildProcess[], start: StartLoad): AsyncGener
   );
   processes.push(child);
   let ranMillis = 0;
-  for (let from = began; ; from = performance.now()) {
+  for (;;) {
+    const from = performance.now();
     signal(processes, 'SIGCONT');
     const isOver = await Promise.race([ended, sleep(TURN_MILLIS, false)]);
     signal(processes, 'SIGSTOP');
     ranMillis += performance.now() - from;
-    if (isOver) return { share: ranMillis / (performance.now() - began), output: await output };
+    if (isOver) return { seconds: ranMillis / 1000, output: await output };
     yield;
   }
 }
