@@ -19,25 +19,39 @@ const STEM_LENGTH = 27;
 const MAX_ADOPTED = 256;
 const HALF = 2 ** 24;
 
-const digit = (value: number, shift: number): number => DIGITS[(value >>> shift) & 63];
+/** The two digits of each 12-bit number. */
+const PAIRS = Uint16Array.from({ length: 4096 }, (_, bits) => (DIGITS[bits >> 6] << 8) | DIGITS[bits & 63]);
 
-export const requestId = (verdict: Verdict): string => holderOf(verdict) + verdict.suffix;
+/** Writes the lowest 24 bits as four digits. */
+function writeDigits(view: DataView, place: number, value: number): void {
+  view.setInt32(place, (PAIRS[(value >>> 12) & 4095] << 16) | PAIRS[value & 4095]);
+}
+
+/** Writes the id without its suffix, and returns where it ends. */
+export function writeHolder(view: DataView, place: number, verdict: Verdict): number {
+  const { holdMillis, serial, at, cost, check } = verdict;
+  view.setUint8(place, holdMillis > 0 ? 0x68 : 0x72);
+  writeDigits(view, place + 1, serial / HALF);
+  writeDigits(view, place + 5, serial);
+  writeDigits(view, place + 9, at / HALF);
+  writeDigits(view, place + 13, at);
+  view.setUint8(place + 17, DIGITS[(cost >>> 24) & 63]);
+  writeDigits(view, place + 18, cost);
+  view.setUint8(place + 22, DIGITS[(check >>> 24) & 63]);
+  writeDigits(view, place + 23, check);
+  return place + STEM_LENGTH;
+}
+
+const stem = Buffer.alloc(STEM_LENGTH);
+const stemView = new DataView(stem.buffer);
 
 /** The id without its suffix, which is the name under which a grant holds its slot. */
-export function holderOf({ holdMillis, serial, at, cost, check }: Verdict): string {
-  const serialHigh = serial / HALF;
-  const atHigh = at / HALF;
-  // biome-ignore format: one line a field; a single call makes a flat string, where joining pieces would not
-  return String.fromCharCode(
-    holdMillis > 0 ? 0x68 : 0x72,
-    digit(serialHigh, 18), digit(serialHigh, 12), digit(serialHigh, 6), digit(serialHigh, 0),
-    digit(serial, 18), digit(serial, 12), digit(serial, 6), digit(serial, 0),
-    digit(atHigh, 18), digit(atHigh, 12), digit(atHigh, 6), digit(atHigh, 0),
-    digit(at, 18), digit(at, 12), digit(at, 6), digit(at, 0),
-    digit(cost, 24), digit(cost, 18), digit(cost, 12), digit(cost, 6), digit(cost, 0),
-    digit(check, 24), digit(check, 18), digit(check, 12), digit(check, 6), digit(check, 0),
-  );
+export function holderOf(verdict: Verdict): string {
+  writeHolder(stemView, 0, verdict);
+  return stem.toString('latin1');
 }
+
+export const requestId = (verdict: Verdict): string => holderOf(verdict) + verdict.suffix;
 
 export function suffixOf(shadowsOver: number, cost: number, units: Units | undefined): string {
   let suffix = shadowsOver === 0 && cost > 0 ? '' : `--${shadowsOver}`;

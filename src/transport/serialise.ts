@@ -22,9 +22,12 @@ function fits(head: Head, headers: readonly string[], length: number): boolean {
 
 function newHead(status: number, headers: readonly string[], length: number): Head {
   const date = httpDate();
-  let text = `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? 'unknown'}\r\nDate: ${date}\r\nContent-Length: ${length}`;
-  for (let i = 0; i < headers.length - 1; i++) text += i % 2 === 0 ? `\r\n${headers[i]}: ` : headers[i];
-  const head = { headers, length, date, text };
+  const pieces = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? 'unknown'}\r\nDate: ${date}\r\nContent-Length: ${length}`,
+  ];
+  for (let i = 0; i < headers.length - 1; i++) pieces.push(i % 2 === 0 ? `\r\n${headers[i]}: ` : headers[i]);
+  // `join` makes one flat string. One made with `+` would be walked piece by piece at every write.
+  const head = { headers, length, date, text: pieces.join('') };
   latest.set(status, head);
   return head;
 }

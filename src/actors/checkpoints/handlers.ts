@@ -8,14 +8,14 @@ import { type Page, parsePage } from './page.js';
 import { Reader, type State, takenBy } from './reader.js';
 
 /** A page of changes takes the worker a few milliseconds. */
-const PAGE_NAMES = 1000;
+const PAGE_NAMES = 2000;
 
 /** A worker's side of checkpoints: it makes and merges pages, and the main thread moves them to and from the store. */
 export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
   private readonly engine: KeyEngine;
   private readonly state: State;
   private readonly readers = new Map<string, Reader>();
-  private changed: Iterator<string, undefined> = [].values();
+  private changed: IterableIterator<string, undefined> = [].values();
   private whole: Iterator<string[], undefined> = [].values();
 
   readonly handlers: HandlerTable<keyof CheckpointCalls> = {
@@ -59,6 +59,8 @@ export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
     const names: string[] = [];
     let overflowed = false;
     if (first) {
+      // The keys that an unfinished round has left are still dirty, so nothing else would list them again.
+      for (const name of this.changed) this.state.changes.add(name);
       const taken = this.state.changes.take();
       this.changed = taken.names.values();
       overflowed = taken.overflowed;
@@ -69,7 +71,7 @@ export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
       if (value === undefined) break;
       names.push(value);
     }
-    const page = this.pack(names, false, time);
+    const page = this.pack(names, false, time, markClean);
     const text = textOf({ ...page, gone: missingFrom(page, names) });
     return { text, last: names.length < PAGE_NAMES, overflowed };
   }
@@ -81,12 +83,16 @@ export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
     yield* checks.namePages();
   }
 
-  private pack(names: readonly string[], brief: boolean, time: Instant): Page {
+  private pack(names: readonly string[], brief: boolean, time: Instant, afterwards?: typeof markClean): Page {
     const { checks, changes, pasts } = this.state;
     const isWanted = (actor: KeyActor): boolean => brief || changes.lasts(actor.policy) || !actor.plain;
-    const packed = packKeys(this.engine, names, time, { isWanted });
+    const packed = packKeys(this.engine, names, time, { isWanted, afterwards });
     return { time, packed, pasts: pasts.pack(names), checks: checks.pack(names) };
   }
+}
+
+function markClean(actor: KeyActor): void {
+  actor.dirty = false;
 }
 
 function missingFrom({ packed, checks = [] }: Page, names: readonly string[]): string[] | undefined {

@@ -1,6 +1,7 @@
 import { detach } from '../../base/text.js';
 import type { RulePolicy } from '../../config/rule-book.js';
 import { Outcome, type Verdict } from '../../limits/verdict.js';
+import type { KeyActor } from './key-actor.js';
 
 /** A count is worth storing if it lasts longer than this many checkpoint intervals. */
 const LASTING_INTERVALS = 3;
@@ -25,22 +26,29 @@ export class Changes {
     return policy.idleMillis > this.minIdleMillis;
   }
 
-  add(name: string): void {
+  /** Says whether the name is now on the list. */
+  add(name: string): boolean {
     const { names } = this;
-    if (names === undefined || names.has(name)) return;
-    if (names.size < MAX_CHANGES) names.add(detach(name));
-    else this.overflowed = true;
+    if (names === undefined) return false;
+    if (names.has(name)) return true;
+    if (names.size >= MAX_CHANGES) {
+      this.overflowed = true;
+      return false;
+    }
+    names.add(detach(name));
+    return true;
   }
 
-  /** For every answer to a take, whether it came at once or from the queue. */
-  answered(key: string, policy: RulePolicy, { outcome, holdMillis }: Verdict): void {
-    if (this.names === undefined || policy.deny || policy.unlimited || outcome === Outcome.tooManyKeys)
-      return;
+  /** For every answer to a take, whether it came at once or from the queue. A busy key is looked up once a round. */
+  answered(actor: KeyActor, { outcome, holdMillis }: Verdict): void {
+    if (this.names === undefined || actor.dirty) return;
+    const { policy } = actor;
+    if (policy.deny || policy.unlimited || outcome === Outcome.tooManyKeys) return;
     const mayBlock = outcome === Outcome.refused && policy.blockMillis > 0;
-    if (this.lasts(policy) || holdMillis > 0 || mayBlock) this.add(key);
+    if (this.lasts(policy) || holdMillis > 0 || mayBlock) actor.dirty = this.add(actor.key);
   }
 
-  /** Hands over the names, and starts a new list. */
+  /** Hands over the names, and starts a new list. Whoever writes their keys clears `dirty`. */
   take(): { names: ReadonlySet<string>; overflowed: boolean } {
     const { names = new Set<string>(), overflowed } = this;
     this.names &&= new Set();

@@ -79,7 +79,7 @@ export class KeyEngine {
       return undefined;
     }
     const verdict = new Verdict(Outcome.tooManyKeys);
-    this.host.answered(take.key, policy, verdict, undefined);
+    this.host.answered(actor, verdict, undefined);
     reply(verdict);
     return undefined;
   }

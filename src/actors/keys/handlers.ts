@@ -127,10 +127,11 @@ export class KeyHandlers implements Handlers<keyof KeyCalls> {
       schedule,
       budgets,
       defaults: settings,
-      answered: (key, policy, verdict, waitedMillis) => {
-        this.changes.answered(key, policy, verdict);
+      answered: (actor, verdict, waitedMillis) => {
+        this.changes.answered(actor, verdict);
         // A waiter that follows its key is counted where it is answered.
-        if (verdict.outcome !== Outcome.moved) this.tally.record(key, policy.label, verdict, waitedMillis);
+        if (verdict.outcome !== Outcome.moved)
+          this.tally.record(actor.key, actor.policy.label, verdict, waitedMillis);
       },
     });
   }

@@ -31,7 +31,7 @@ export interface KeyHost {
   /** The keys that have an override. */
   readonly overridden: Set<string>;
   /** Told of every answer but a peek's. `waitedMillis` is set for a take that stood in the queue. */
-  answered(key: string, policy: RulePolicy, verdict: Verdict, waitedMillis: number | undefined): void;
+  answered(actor: KeyActor, verdict: Verdict, waitedMillis: number | undefined): void;
 }
 
 /**
@@ -60,6 +60,8 @@ export class KeyActor implements Conditions, QueueOwner {
   row = -1;
   /** Whether it was made for the message at hand, and so has nothing to forget. */
   isNew = false;
+  /** Whether the next checkpoint is known to write it. */
+  dirty = false;
   readonly host: KeyHost;
 
   constructor(host: KeyHost, key: string, policy: RulePolicy, time: Instant) {
@@ -266,7 +268,7 @@ export class KeyActor implements Conditions, QueueOwner {
     if (verdict.holdMillis > 0) this.bookSlots();
     if (outcome === Outcome.shadowed || (isDecided(outcome) && !isAllowed(outcome))) this.denied++;
     this.lastSeen = time.now;
-    this.host.answered(this.key, this.policy, verdict, waited);
+    this.host.answered(this, verdict, waited);
     reply(verdict);
   }
 

@@ -13,6 +13,7 @@ const FIRST_SERIAL = 3;
 const CELLS = 5;
 /** The last cell holds two 32-bit numbers, at these places among such. */
 const USED = 8;
+/** Its bits are inverted while the key is dirty. */
 const DENIED = 9;
 const MAX_HALF = 2 ** 31 - 1;
 /** Rows lie in pages of this many. One array that grew would leave its old copies behind, several times its size. */
@@ -86,7 +87,9 @@ export class Shard {
     limits[0].used = halves[2 * at + USED];
     limits[0].carry = cells[at + CARRY];
     if (occupant.rates > 1) this.pool.load(this.furtherOf(row), limits, occupant.rates);
-    actor.denied = halves[2 * at + DENIED];
+    const denied = halves[2 * at + DENIED];
+    actor.dirty = denied < 0;
+    actor.denied = denied < 0 ? ~denied : denied;
     actor.lastSeen = cells[at + LAST_SEEN];
     actor.firstSerial = cells[at + FIRST_SERIAL];
     return actor;
@@ -124,7 +127,8 @@ export class Shard {
     cells[at + CARRY] = limits[0].carry;
     if (further !== 0 || actor.policy.rates > 1)
       this.setFurther(row, this.pool.store(further, limits, actor.policy.rates));
-    halves[2 * at + DENIED] = Math.min(actor.denied, MAX_HALF);
+    const denied = Math.min(actor.denied, MAX_HALF);
+    halves[2 * at + DENIED] = actor.dirty ? ~denied : denied;
     cells[at + LAST_SEEN] = actor.lastSeen;
     cells[at + FIRST_SERIAL] = actor.firstSerial;
   }

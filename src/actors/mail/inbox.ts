@@ -37,7 +37,24 @@ export class Inbox {
     this.send = send;
   }
 
-  receive({ keys, takes, calls, options }: Requests): void {
+  receive(requests: Requests): void {
+    // What is answered at once leaves at the end of this call, and needs no later turn.
+    const { flushDue } = this;
+    this.flushDue = true;
+    try {
+      this.deliver(requests);
+    } finally {
+      this.flushDue = flushDue;
+      this.flush();
+    }
+  }
+
+  /** The sender is gone: its waiters leave their queues. */
+  close(): void {
+    for (const ticket of [...this.waiting.values()].reverse()) ticket.cancel();
+  }
+
+  private deliver({ keys, takes, calls, options }: Requests): void {
     let keyStart = 0;
     let nextCall = 0;
     for (let at = 0; at < takes.length; at += TAKE_CELLS) {
@@ -52,12 +69,6 @@ export class Inbox {
       keyStart = keyEnd;
     }
     while (nextCall < calls.length) this.call(calls[nextCall++]);
-    this.flush();
-  }
-
-  /** The sender is gone: its waiters leave their queues. */
-  close(): void {
-    for (const ticket of [...this.waiting.values()].reverse()) ticket.cancel();
   }
 
   private take(id: number, take: Take): void {

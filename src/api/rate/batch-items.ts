@@ -18,7 +18,8 @@ const schema = z.array(
 export type Items = z.output<typeof schema>;
 
 /** One item as programs write it, with no escape in its key, and the comma or the closing bracket after it. */
-const ITEM = / ?\{"key": ?"([ !#-[\]-\uffff]*)"(?:, ?"cost": ?([1-9]\d{0,8}))?\}(?:,|\]$)/y;
+const ITEM = / ?\{"key": ?"[ !#-[\]-\uffff]*"(?:, ?"cost": ?[1-9]\d{0,8})?\}(?:,|\]$)/y;
+const QUOTE = '"'.charCodeAt(0);
 
 /**
  * Reads a batch in its usual form, and leaves any other to `JSON.parse` and the schema. Those take longer than the
@@ -27,10 +28,19 @@ const ITEM = / ?\{"key": ?"([ !#-[\]-\uffff]*)"(?:, ?"cost": ?([1-9]\d{0,8}))?\}
 export function scanItems(text: string): Items | undefined {
   if (text[0] !== '[' || !text.endsWith(']')) return undefined;
   const items: Items = [];
-  for (ITEM.lastIndex = 1; ITEM.lastIndex < text.length; ) {
-    const match = ITEM.exec(text);
-    if (match === null || items.length > MAX_BATCH_ITEMS) return undefined;
-    items.push({ key: match[1], cost: match[2] === undefined ? undefined : Number(match[2]) });
+  // Captures would cost more than all the rest, so the pattern only checks, and the parts are found by their marks.
+  for (let start = 1, end = 1; start < text.length; start = end) {
+    ITEM.lastIndex = start;
+    if (!ITEM.test(text) || items.length > MAX_BATCH_ITEMS) return undefined;
+    end = ITEM.lastIndex;
+    let keyStart = start + '{"key":"'.length;
+    while (text.charCodeAt(keyStart - 1) !== QUOTE) keyStart++;
+    if (text.charCodeAt(end - 3) === QUOTE)
+      items.push({ key: text.slice(keyStart, end - 3), cost: undefined });
+    else {
+      const cost = Number(text.slice(text.lastIndexOf(':', end - 1) + 1, end - 2));
+      items.push({ key: text.slice(keyStart, text.indexOf('"', keyStart)), cost });
+    }
   }
   return items;
 }

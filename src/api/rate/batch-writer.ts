@@ -1,39 +1,64 @@
-import { holderOf } from '../../limits/request-id.js';
+import { writeHolder } from '../../limits/request-id.js';
 import type { Verdict } from '../../limits/verdict.js';
 
-const BEFORE_REMAINING = Buffer.from('{"allowed":true,"remaining":');
-const BEFORE_ID = Buffer.from(',"retry_after_millis":0,"id":"');
+/** Text as 32-bit words, which are quicker to write than its bytes. The last is padded. */
+function wordsOf(text: string): { readonly words: Int32Array; readonly length: number } {
+  const bytes = Buffer.from(`${text}   `);
+  const words = Int32Array.from({ length: bytes.length >> 2 }, (_, word) => bytes.readInt32LE(4 * word));
+  return { words, length: text.length };
+}
+
+const BEFORE_REMAINING = wordsOf('{"allowed":true,"remaining":');
+const BEFORE_ID = wordsOf(',"retry_after_millis":0,"id":"');
 /** Room for a grant with the longest number, and for the marks around it. */
 const GRANT_BYTES = 128;
 const [QUOTE, COMMA, ZERO, OPEN, CLOSE, END_OBJECT] = Buffer.from('",0[]}');
 
 /** Enough for a few hundred grants. It serves batch after batch, as each is written in one go. */
 const usual = Buffer.allocUnsafeSlow(64 * 1024);
+const usualView = new DataView(usual.buffer);
+
+// Each of these returns where it has ended.
+
+function writeText(view: DataView, at: number, { words, length }: typeof BEFORE_ID): number {
+  for (let i = 0; i < words.length; i++) view.setInt32(at + 4 * i, words[i], true);
+  return at + length;
+}
+
+function writeWhole(view: DataView, at: number, value: number): number {
+  let end = at + 1;
+  for (let power = 10; power <= value; power *= 10) end++;
+  let place = end;
+  let rest = value;
+  for (; rest > 0x7fffffff; rest = Math.floor(rest / 10)) view.setUint8(--place, ZERO + (rest % 10));
+  // The division of 32-bit numbers is several times as fast.
+  for (let small = rest | 0; place > at; small = (small / 10) | 0)
+    view.setUint8(--place, ZERO + (small % 10));
+  return end;
+}
 
 /** Writes a batch's answers as a JSON list. Joining strings, and flattening them, was most of what an item cost. */
 export class BatchWriter {
   private bytes = usual;
+  private view = usualView;
   private at = 0;
+  private onlyGrants = true;
 
   /** A grant that has no suffix, and of which only what remains is told. */
   grant(verdict: Verdict): void {
     this.begin(GRANT_BYTES);
-    const { bytes } = this;
-    bytes.set(BEFORE_REMAINING, this.at);
-    let at = this.at + BEFORE_REMAINING.length + 1;
-    for (let power = 10; power <= verdict.remaining; power *= 10) at++;
-    for (let rest = verdict.remaining, place = at; place === at || rest > 0; rest = Math.floor(rest / 10))
-      bytes[--place] = ZERO + (rest % 10);
-    bytes.set(BEFORE_ID, at);
-    at += BEFORE_ID.length;
-    const id = holderOf(verdict);
-    for (let i = 0; i < id.length; i++) bytes[at++] = id.charCodeAt(i);
-    bytes[at++] = QUOTE;
-    bytes[at++] = END_OBJECT;
-    this.at = at;
+    const { view } = this;
+    let at = writeText(view, this.at, BEFORE_REMAINING);
+    at = writeWhole(view, at, verdict.remaining);
+    at = writeText(view, at, BEFORE_ID);
+    at = writeHolder(view, at, verdict);
+    view.setUint8(at, QUOTE);
+    view.setUint8(at + 1, END_OBJECT);
+    this.at = at + 2;
   }
 
   other(json: string): void {
+    this.onlyGrants = false;
     this.begin(3 * json.length + 2);
     this.at += this.bytes.write(json, this.at);
   }
@@ -41,7 +66,7 @@ export class BatchWriter {
   end(): string {
     if (this.at === 0) return '[]';
     this.bytes[this.at++] = CLOSE;
-    return this.bytes.toString('utf8', 0, this.at);
+    return this.bytes.toString(this.onlyGrants ? 'latin1' : 'utf8', 0, this.at);
   }
 
   private begin(room: number): void {
@@ -49,6 +74,7 @@ export class BatchWriter {
       const larger = Buffer.allocUnsafeSlow(2 * (this.at + room));
       this.bytes.copy(larger, 0, 0, this.at);
       this.bytes = larger;
+      this.view = new DataView(larger.buffer);
     }
     this.bytes[this.at] = this.at === 0 ? OPEN : COMMA;
     this.at++;
