@@ -37,6 +37,9 @@ export interface ApiDocument {
 /** The most items that any list of objects may have. */
 const LONGEST_LIST = 10_000;
 
+/** Just under the most items that all the lists of a body may have. */
+const ITEMS_IN_BOUND = 199_000;
+
 /** Fillings are kept, as most routes need the same ones. */
 const fillings = new Map<string, string>();
 
@@ -87,6 +90,7 @@ function jsonBodies(root: Schema, { components }: ApiDocument, size: number): Ha
       add('empty objects', () => `[${'{},'.repeat(room / 3)}{}]`);
     }
     if (items) {
+      add('zeros up to the bound', () => `[${'0,'.repeat(Math.min(room / 2, ITEMS_IN_BOUND))}0]`);
       add('valid items', () => `[${many(room, (name) => valid(items, name))}]`);
       const most = Math.min(schema.maxItems ?? LONGEST_LIST, LONGEST_LIST);
       add(`${most} valid items`, () => `[${many(room, (name) => valid(items, name), most)}]`);
@@ -175,6 +179,8 @@ function grpcBodies(size: number): HardBody[] {
     Object.assign(messages, {
       [`empty items in field ${number}`]: () => start + field(number, '').repeat(room / 2),
       [`names in field ${number}`]: () => start + repeated((name) => field(number, name)),
+      [`names up to the bound in field ${number}`]: () =>
+        start + repeated((name) => field(number, name.padEnd(18, 'n')), ITEMS_IN_BOUND),
       [`entries in field ${number}`]: () => start + repeated(named),
       [`${LONGEST_LIST} entries in field ${number}`]: () =>
         start + repeated((name) => field(number, `${field(1, name)}\x10\x01\x18\x01`), LONGEST_LIST),

@@ -2,10 +2,13 @@ import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Failure } from '../base/failure.js';
+import type { Steps } from '../base/steps.js';
 
 export const MAX_BODY_BYTES = 4 * 1024 * 1024;
 /** The most objects and lists in a JSON body. Empty, each takes some twenty times its two bytes. */
 export const MAX_BODY_OBJECTS = 50_000;
+/** The most items in all the lists of a body or a message. The fullest batch has 170,000. */
+export const MAX_LIST_ITEMS = 200_000;
 const BODY_MILLIS = 30_000;
 /** All the large bodies that one I/O thread is reading or answering may hold this much between them. */
 const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
@@ -75,7 +78,7 @@ export function holdBody<T>({ length }: { readonly length: number }, work: () =>
 let lastHuge: Promise<unknown> = Promise.resolve();
 
 /** Runs the steps of parsing a body of this size, and lets the thread serve others every few milliseconds. */
-export function inSlices<T>(bytes: number, steps: Generator<void, T>): Promise<T> {
+export function inSlices<T>(bytes: number, steps: Steps<T>): Promise<T> {
   const run = async (): Promise<T> => {
     for (let until = performance.now() + SLICE_MILLIS, paused = false; ; ) {
       const step = steps.next();

@@ -1,14 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { z } from 'zod';
 import { Failure, quote } from '../base/failure.js';
-import {
-  describePath,
-  type Findings,
-  type Steps,
-  type Validated,
-  validate,
-  validateInSteps,
-} from '../config/validate.js';
+import { atOnce, type Steps } from '../base/steps.js';
+import type { Findings } from '../config/check-whole.js';
+import { describePath, type Validated, validate, validateInSteps } from '../config/validate.js';
 import { inSlices } from './body.js';
 import { readJson } from './json.js';
 import { escapeHighBytes } from './target.js';
@@ -58,11 +53,7 @@ export function checkedBody<S extends z.ZodType>(
 
 /** `checkedBody` at once, for a body of up to `SMALL_BODY_BYTES`. It refuses unknown fields. */
 export function checkedSmallBody<S extends z.ZodType>(schema: S, bytes: Buffer): z.output<S> {
-  const steps = bodyInSteps(schema, bytes, 'refuse', undefined);
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
+  return atOnce(bodyInSteps(schema, bytes, 'refuse', undefined));
 }
 
 function textOf(bytes: Buffer): string {
@@ -82,7 +73,7 @@ function* bodyInSteps<S extends z.ZodType>(
   const usual = amend ? undefined : shortcuts.get(schema)?.(text);
   if (usual !== undefined) return usual as z.output<S>;
   yield;
-  const value = readJson(text);
+  const value = yield* readJson(text);
   yield;
   return yield* checkedInSteps(schema, amend ? amend(value) : value, 'The body', unknown);
 }

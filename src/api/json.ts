@@ -1,7 +1,8 @@
 import { Failure, invalidArgument, messageOf } from '../base/failure.js';
+import type { Steps } from '../base/steps.js';
 import { MAX_DEPTH } from '../config/conform.js';
 import { type Entry, Large } from '../config/large-values.js';
-import { MAX_BODY_OBJECTS, SMALL_BODY_BYTES } from './body.js';
+import { MAX_BODY_OBJECTS, MAX_LIST_ITEMS, SMALL_BODY_BYTES } from './body.js';
 
 // `JSON.parse` cannot be paused, and takes up to half a second and forty times the size for a body of 4 MiB. So it is
 // given a large list or object a run of entries at a time. This file only finds where entries end.
@@ -9,10 +10,13 @@ import { MAX_BODY_OBJECTS, SMALL_BODY_BYTES } from './body.js';
 const TOO_DEEP = invalidArgument(
   `The body is nested more than ${MAX_DEPTH} deep; send it as the route describes.`,
 );
-const TOO_MANY = new Failure(
-  'too_large',
-  `The body has more than ${MAX_BODY_OBJECTS} objects and lists; send it in parts.`,
-);
+const tooMany = (what: string): Failure =>
+  new Failure('too_large', `The body has more than ${what}; send it in parts.`);
+const TOO_MANY_OBJECTS = tooMany(`${MAX_BODY_OBJECTS} objects and lists`);
+const TOO_MANY_ITEMS = tooMany(`${MAX_LIST_ITEMS} items in its lists`);
+
+/** How much of the text is searched for brackets in one step. */
+const STEP_LENGTH = 32 * 1024;
 
 /** What a longer run is parsed into outlives collections, and so makes the heap grow. */
 const RUN_LENGTH = 2048;
@@ -46,17 +50,29 @@ function endOfString(text: string, start: number): number {
   return text.length;
 }
 
-/** Checks the bounds in one pass, and returns where each large list or object closes, by where it opens. */
-function measure(text: string): Map<number, number> {
-  const large = new Map<number, number>();
-  const open: number[] = [];
-  let objects = 0;
-  for (let at = 0; at < text.length; at++) {
+/** What a pass over a body has found so far. */
+interface Outline {
+  /** Where each large list or object closes, by where it opens. */
+  readonly large: Map<number, number>;
+  readonly open: number[];
+  objects: number;
+  items: number;
+}
+
+/** Adds a stretch of the text to the outline, and returns where the next one begins. */
+function measureFrom(text: string, from: number, outline: Outline): number {
+  const { large, open } = outline;
+  const end = Math.min(from + STEP_LENGTH, text.length);
+  let at = from;
+  for (; at < end; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) at = endOfString(text, at);
-    else if (code === OPEN_LIST || code === OPEN_OBJECT) {
+    else if (code === COMMA) {
+      if (text.charCodeAt(open[open.length - 1]) === OPEN_LIST && ++outline.items >= MAX_LIST_ITEMS)
+        throw TOO_MANY_ITEMS;
+    } else if (code === OPEN_LIST || code === OPEN_OBJECT) {
       if (open.push(at) > MAX_DEPTH) throw TOO_DEEP;
-      if (++objects > MAX_BODY_OBJECTS) throw TOO_MANY;
+      if (++outline.objects > MAX_BODY_OBJECTS) throw TOO_MANY_OBJECTS;
     } else if (code === CLOSE_LIST || code === CLOSE_OBJECT) {
       const start = open.pop();
       // Each closing bracket's code is two above its opening one's.
@@ -65,8 +81,15 @@ function measure(text: string): Map<number, number> {
       if (at - start > SMALL_BODY_BYTES) large.set(start, at);
     }
   }
-  if (open.length > 0) throw notJson('Unexpected end of JSON input');
-  return large;
+  return at;
+}
+
+/** Checks the bounds in one pass, and finds the large lists and objects. */
+function* measure(text: string): Steps<Outline['large']> {
+  const outline: Outline = { large: new Map(), open: [], objects: 0, items: 0 };
+  for (let at = measureFrom(text, 0, outline); at < text.length; at = measureFrom(text, at, outline)) yield;
+  if (outline.open.length > 0) throw notJson('Unexpected end of JSON input');
+  return outline.large;
 }
 
 /** Where the run of entries that begins at `from` ends. An entry with a large value, at `inner`, is a run of its own. */
@@ -122,10 +145,10 @@ function largeAt(text: string, start: number, large: ReadonlyMap<number, number>
   });
 }
 
-/** The value of a trimmed body, within the bounds on nesting and on objects. A large list or object is a `Large`. */
-export function readJson(text: string): unknown {
+/** The value of a trimmed body, within the bounds on nesting, objects and items. A large list or object is a `Large`. */
+export function* readJson(text: string): Steps<unknown> {
   if (text === '') return {};
-  const large = measure(text);
+  const large = yield* measure(text);
   const end = large.get(0);
   if (end === undefined) return parse(text, 0);
   if (end < text.length - 1) throw notJson(`Unexpected text after position ${end}`);

@@ -9,8 +9,8 @@ import {
 } from '@bufbuild/protobuf';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import { Failure, messageOf } from '../base/failure.js';
-import type { Steps } from '../config/validate.js';
-import { inSlices, SMALL_BODY_BYTES } from './body.js';
+import type { Steps } from '../base/steps.js';
+import { inSlices, MAX_LIST_ITEMS, SMALL_BODY_BYTES } from './body.js';
 
 /** The most fields, at all depths, inside any one field of a request. */
 const MAX_INNER_FIELDS = 10_000;
@@ -27,10 +27,11 @@ interface Room {
   fields: number;
   messages: number;
   entries: number;
+  texts: number;
 }
 
 /** Passes over one field, and counts it and all inside it. `typeOf` gives the type of a field. */
-function skipField(reader: BinaryReader, typeOf: (field: number) => Inner, room: Room): void {
+function skipField(reader: BinaryReader, typeOf: (field: number) => Inner, room: Room, inMap = false): void {
   if (--room.fields < 0) throw TOO_MANY;
   const [number, wireType] = reader.tag();
   // No schema here has groups, and skipping one takes as long as it is.
@@ -39,10 +40,12 @@ function skipField(reader: BinaryReader, typeOf: (field: number) => Inner, room:
   // The decoder reads a field as the schema has it, whatever its tag says, and would find parts that were not counted.
   if (inner !== undefined && (inner === 'number') === (wireType === WireType.LengthDelimited))
     throw new Error(`field ${number} is of the wrong type`);
+  // Nearly all the texts of a large message are items of a list.
+  if (inner === 'text' && !inMap && --room.texts < 0) throw TOO_MANY;
   if (typeof inner !== 'object') return void reader.skip(wireType, number);
   if (--room[inner.counts] < 0) throw TOO_MANY;
   const end = reader.uint32() + reader.pos;
-  while (reader.pos < end) skipField(reader, inner.typeOf, room);
+  while (reader.pos < end) skipField(reader, inner.typeOf, room, inner.counts === 'entries');
 }
 
 interface Nested {
@@ -72,7 +75,7 @@ function innerOf(schema: DescMessage): Nested {
 function* cut(schema: DescMessage, bytes: Uint8Array, entries: number): Steps<Uint8Array[]> {
   const { typeOf } = innerOf(schema);
   const reader = new BinaryReader(bytes);
-  const room: Room = { fields: 0, messages: MAX_INNER_MESSAGES, entries };
+  const room: Room = { fields: 0, messages: MAX_INNER_MESSAGES, entries, texts: MAX_LIST_ITEMS };
   const pieces: Uint8Array[] = [];
   for (let start = 0; reader.pos < bytes.length; ) {
     room.fields = MAX_INNER_FIELDS;

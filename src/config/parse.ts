@@ -1,5 +1,6 @@
 import { Failure } from '../base/failure.js';
 import type { LimitDefinition } from '../limits/definition.js';
+import { GIVEN_TWICE, type Problem } from './conform.js';
 import { decodeText } from './decode.js';
 import { parseDocument } from './document.js';
 import type { Document } from './document-builder.js';
@@ -9,7 +10,7 @@ import { doubtsAboutTemplates } from './resource-templates.js';
 import { doubtsAbout } from './rule-doubts.js';
 import { excessOf, shareLimits } from './rule-size.js';
 import { type Config, configSchema, isConfigField } from './schema.js';
-import { describePath, GIVEN_TWICE, type Problem, type Validated, validate } from './validate.js';
+import { describePath, type Validated, validate } from './validate.js';
 
 const MAX_REPORTED = 20;
 

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { quote } from '../base/failure.js';
 import { KINDS, MAX_AMOUNT, PARAMETERS, type ParameterName, parameterOf } from '../leases/algorithm.js';
+import type { Problem } from './conform.js';
 import { compileGlob, hasWildcards } from './glob.js';
-import { type Problem, whole } from './validate.js';
+import { whole } from './validate.js';
 
 const MAX_TEMPLATES = 10_000;
 const MAX_SECONDS = 366 * 24 * 3600;

@@ -1,10 +1,10 @@
 import { quote } from '../base/failure.js';
+import type { Problem } from './conform.js';
 import { type KeyRule, SINGLE_RATE_FIELDS } from './key-rules.js';
 import { literalStart } from './literal-start.js';
 import { type Network, parseNetwork } from './network.js';
 import { RuleMatcher } from './rule-matcher.js';
 import { doubtAboutCount, doubtAboutWindow } from './tolerated.js';
-import type { Problem } from './validate.js';
 
 type Doubt = readonly [field: keyof KeyRule, message: string | false | undefined, isHint?: boolean];
 

@@ -1,5 +1,5 @@
+import type { Problem } from './conform.js';
 import type { KeyRule } from './key-rules.js';
-import type { Problem } from './validate.js';
 
 /** Every thread takes in the rules and indexes them in one step. These bounds keep that step short. */
 const MAX_DIFFERENT_LIMITS = 30_000;

@@ -5,8 +5,11 @@ import { z } from 'zod';
 import { checkedBody } from '../../src/api/input.js';
 import { readJson } from '../../src/api/json.js';
 import { decodeMessage } from '../../src/api/message.js';
+import { atOnce } from '../../src/base/steps.js';
+import { byName } from '../../src/config/by-name.js';
+import { MAX_PROBLEMS } from '../../src/config/conform.js';
 import { Large } from '../../src/config/large-values.js';
-import { byName, MAX_PROBLEMS, validate, whole } from '../../src/config/validate.js';
+import { validate, whole } from '../../src/config/validate.js';
 import { GetServerCapacityRequestSchema } from '../../src/generated/doorman/doorman_pb.js';
 
 const RUNS = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: 300 * Number(process.env.FUZZ_SCALE ?? 1) };
@@ -58,7 +61,7 @@ test('a body that is read in parts is what JSON.parse makes of it, damaged or no
         const { index } = marks[change[0] % marks.length];
         text = (text.slice(0, index) + change[1] + text.slice(index + 1)).trim();
       }
-      expect(outcome(() => inParts(readJson(text))) === outcome(() => JSON.parse(text))).toBe(true);
+      expect(outcome(() => inParts(atOnce(readJson(text)))) === outcome(() => JSON.parse(text))).toBe(true);
     }),
     RUNS,
   );

@@ -66,7 +66,8 @@ test('every gRPC method answers huge, deep and many-fault messages', async () =>
 });
 
 test.for([
-  ['/v1/batch', () => `[${'0,'.repeat(2_000_000)}0]`, 400, '[0] must be an object, not 0.'],
+  ['/v1/batch', () => `[${'0,'.repeat(2_000_000)}0]`, 413, 'more than 200000 items'],
+  ['/v1/batch', () => `[${'0,'.repeat(199_000)}0]`, 400, '[0] must be an object, not 0.'],
   ['/v1/batch', () => `[${'{"key":"a"},'.repeat(300_000)}{}]`, 413, 'more than 50000 objects and lists'],
   [
     '/request/finish',
@@ -80,10 +81,18 @@ test.for([
     400,
     'Resources.n0 must be',
   ],
+  ['/state/peek', () => names(300, Array(1000).fill(0)), 413, 'more than 200000 items'],
+  ['/state/peek', () => ({ a: [...Array(40_000).fill('data'), {}] }), 400, 'a names too many limits'],
+  [
+    '/v1/capacity/release',
+    () => ({ client_id: 'a', resource_id: Array(199_000).fill(0) }),
+    400,
+    'more than 1000 resources',
+  ],
   ['/v1/spend', () => nested(20_000), 400, 'nested more than 64 deep'],
   ['/v1/spend', () => nested(65), 400, 'nested more than 64 deep'],
   ['/v1/spend', () => nested(64), 400, 'cost must be a whole number'],
-  ['/v1/spend', () => `{"cost":[${'7,'.repeat(1_000_000)}7]}`, 400, 'not [7,7,7,'],
+  ['/v1/spend', () => `{"cost":[${'7,'.repeat(199_000)}7]}`, 400, 'not [7,7,7,'],
 ])('in a heap of 96 MB, %s names the first fault (%#)', async ([path, body, status, message]) => {
   const answer = await weir.post(path, body());
   expect([answer.status, answer.json.error.message]).toEqual([status, expect.stringContaining(message)]);
@@ -92,6 +101,14 @@ test.for([
 test('a message with too many parts is refused before it is decoded', async () => {
   const limits = grpcFrame(Buffer.alloc(4_000_000, field(1, '')));
   expect((await rawGrpc(weir, '/weir.v1.Limiter/SetLimits', limits)).status).toBe(GRPC.RESOURCE_EXHAUSTED);
+});
+
+test('a message with too many items is refused, and ids to remove may have spaces around them', async () => {
+  const remove = (bytes) => rawGrpc(weir, '/weir.v1.Limiter/RemoveLimits', grpcFrame(bytes));
+  expect((await remove(Buffer.alloc(500_000, field(1, '')))).status).toBe(GRPC.RESOURCE_EXHAUSTED);
+  await weir.post('/limit', [{ id: 'brief', type: 'CONCURRENT', limit: 1 }]);
+  expect((await remove(Buffer.concat([field(1, ' brief '), field(1, 'brief')]))).status).toBe(GRPC.OK);
+  expect((await weir.get('/limit?ids=brief')).status).toBe(404);
 });
 
 test('a message where a number belongs is refused before it is decoded', async () => {

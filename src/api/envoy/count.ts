@@ -6,6 +6,9 @@ import { type Check, type Counter, isOverLimit, isQuota } from './check.js';
 /** What a request costs when it is over a limit: every descriptor's cost, only that of those that are over, or nothing. */
 export type RefusalCost = 'all' | 'exceeded' | 'nothing';
 
+/** Other callers wait behind the takes that a worker has been sent. */
+const TAKES_AT_ONCE = 128;
+
 type TakeOf = (counter: Counter) => Take;
 
 const charge: TakeOf = ({ key, cost, isRefund, limit }) =>
@@ -18,6 +21,12 @@ const takeIfRoom: TakeOf = (counter) =>
 
 /** Sends a take for each check that has a counter, and records the verdicts. */
 function ask(keys: KeyAccess, checks: readonly Check[], takeOf: TakeOf, done: () => void): void {
+  if (checks.length > TAKES_AT_ONCE) {
+    ask(keys, checks.slice(0, TAKES_AT_ONCE), takeOf, () =>
+      ask(keys, checks.slice(TAKES_AT_ONCE), takeOf, done),
+    );
+    return;
+  }
   let unanswered = 1;
   for (const check of checks) {
     if (check.counter === undefined) continue;

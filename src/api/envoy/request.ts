@@ -23,6 +23,9 @@ const MAX_DESCRIPTORS = 1024;
 /** At all depths, in one request. */
 const MAX_FIELDS = 50_000;
 
+/** Node reads a longer text faster than a loop can tell that it is ASCII. */
+const MAX_SCANNED_BYTES = 256;
+
 const MALFORMED = invalidArgument('The message is not a RateLimitRequest; see proto/envoy.');
 export const TOO_MANY = new Failure(
   'too_large',
@@ -121,6 +124,7 @@ class RequestReader extends Reader {
   private text(): string {
     const start = this.pass(this.uint());
     const { at: end, bytes } = this;
+    if (end - start > MAX_SCANNED_BYTES) return decodeText(bytes.subarray(start, end));
     for (let at = start; at < end; at++) if (bytes[at] > 127) return decodeText(bytes.subarray(start, end));
     return this.latin1.slice(start, end);
   }

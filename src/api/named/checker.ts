@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type CheckedKey, FINISH_RETRY_MILLIS } from '../../actors/checks/calls.js';
 import type { NamedState } from '../../actors/keys/calls.js';
 import { Failure, quote } from '../../base/failure.js';
-import type { Columns } from '../../config/validate.js';
+import type { Columns } from '../../config/by-name.js';
 import { takeAll } from '../../limits/take-all.js';
 import type { Router } from '../../routing/router.js';
 import { type States, statesToJson } from './states.js';

@@ -1,8 +1,8 @@
 import { fromJsonString, toBinary, toJson } from '@bufbuild/protobuf';
 import type { z } from 'zod';
+import type { Steps } from '../../base/steps.js';
 import { type Entry, Large } from '../../config/large-values.js';
 import { definitionsSchema, type LimitJson } from '../../config/limit-definitions.js';
-import type { Steps } from '../../config/validate.js';
 import {
   FinishedRequestSchema,
   Limiter,

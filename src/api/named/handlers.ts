@@ -1,9 +1,11 @@
 import { z } from 'zod';
 import type { CheckedKey } from '../../actors/checks/calls.js';
 import { Failure, quote } from '../../base/failure.js';
+import type { Steps } from '../../base/steps.js';
 import { checkedKey } from '../../base/text.js';
+import { byName, columnsByName } from '../../config/by-name.js';
 import { definitionToJson, type LimitJson, MAX_DEFINITIONS } from '../../config/limit-definitions.js';
-import { byName, columnsByName, type Steps, whole } from '../../config/validate.js';
+import { whole } from '../../config/validate.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import { inSlices } from '../body.js';
 import type { Checker } from './checker.js';

@@ -1,7 +1,8 @@
 import { Failure } from '../../base/failure.js';
 import type { Log } from '../../base/log.js';
+import type { Steps } from '../../base/steps.js';
 import { definitionsSchema, definitionToJson } from '../../config/limit-definitions.js';
-import { type Steps, validate } from '../../config/validate.js';
+import { validate } from '../../config/validate.js';
 import type { LimitDefinition } from '../../limits/definition.js';
 import { damagedRecord, storeDown } from '../../store/failures.js';
 import type { Store } from '../../store/index.js';

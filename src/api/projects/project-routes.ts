@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import type { ProjectDefinition } from '../../actors/projects/calls.js';
 import { Failure } from '../../base/failure.js';
-import { byName, whole } from '../../config/validate.js';
+import { byName } from '../../config/by-name.js';
+import { whole } from '../../config/validate.js';
 import { CYCLE_LENGTHS, isTimeZone } from '../../limits/calendar.js';
 import { MAX_UNITS } from '../../limits/limit.js';
 import { cycleFromJson, ruleToJson } from '../../quotas/cycle.js';

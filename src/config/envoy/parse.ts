@@ -1,9 +1,9 @@
 import { Failure, quote } from '../../base/failure.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
+import { GIVEN_TWICE } from '../conform.js';
 import { decodeText } from '../decode.js';
 import type { NamedFile } from '../folder-source.js';
 import { type Parsed, report } from '../parse.js';
-import { GIVEN_TWICE } from '../validate.js';
 import { parseYaml } from '../yaml.js';
 import { Fields, isMap, type Problems, readUnquoted } from './fields.js';
 import {
