@@ -30,18 +30,32 @@ async function succeed(program, args, cwd) {
 
 export const npm = (cwd, ...args) => succeed('npm', [...args, '--prefer-offline'], cwd);
 
+function editJson(file, edit) {
+  const json = JSON.parse(readFileSync(file, 'utf8'));
+  edit(json);
+  writeFileSync(file, JSON.stringify(json));
+}
+
+/** The linter, the test tools and the code generator are most of an install, and the build uses none of them. */
+export function keepOnlyBuildTools(dir) {
+  editJson(join(dir, 'package.json'), (manifest) => {
+    manifest.devDependencies = Object.fromEntries(
+      Object.entries(manifest.devDependencies).filter(([name]) => /^(typescript$|@types\/)/.test(name)),
+    );
+  });
+}
+
 /** What a fresh clone holds. Building there leaves this checkout's `dist/` alone while other tests run it. */
 export async function copyOfTrackedFiles() {
   const dir = tempDir();
   for (const file of (await succeed('git', ['ls-files', '-z'], ROOT)).split('\0')) {
     if (file !== '' && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(dir, file));
   }
-  // The linter, the test tools and the code generator are most of an install, and the build uses none of them.
-  const manifest = JSON.parse(readFileSync(join(dir, 'package.json'), 'utf8'));
-  manifest.devDependencies = Object.fromEntries(
-    Object.entries(manifest.devDependencies).filter(([name]) => /^(typescript$|@types\/)/.test(name)),
+  keepOnlyBuildTools(dir);
+  // Most of a build is the type check, which this checkout has passed, and which the Dockerfile's test makes again.
+  editJson(join(dir, 'tsconfig.json'), ({ compilerOptions }) =>
+    Object.assign(compilerOptions, { noCheck: true }),
   );
-  writeFileSync(join(dir, 'package.json'), JSON.stringify(manifest));
   return dir;
 }
 

@@ -58,6 +58,12 @@ const JEST_TEST = `
 const asCommonJs = (code) =>
   `(async () => {${code.replace(/import (\{.*\}) from (.*);/g, 'const $1 = require($2);').replace(/import ('.*');/, 'require($1);')}})();`;
 
+/** TypeScript 7 has dropped the resolution that `commonjs` means in most projects today. The code generator brings a 5. */
+const COMPILERS = {
+  5: join(ROOT, 'node_modules/@bufbuild/protoplugin/node_modules/typescript/bin/tsc'),
+  7: join(ROOT, 'node_modules/.bin/tsc'),
+};
+
 const PRINTED = { code: 0, stdout: '1 4 true function function\n', stderr: '' };
 
 // One pack and one install serve all the tests.
@@ -71,8 +77,7 @@ describe.skipIf(!existsSync(join(ROOT, '.git')))('from the packed tarball', () =
   beforeAll(async () => {
     const source = await copyOfTrackedFiles();
     const tarball = (await npm(source, 'pack')).trim().split('\n').at(-1);
-    // TypeScript 7 has dropped the resolution that `commonjs` means in most projects today.
-    project = await projectWith(join(source, tarball), 'typescript@5.9.3');
+    project = await projectWith(join(source, tarball));
     weir = await expectToLimit(join(project, 'node_modules/.bin/weir'));
     for (const name of ['express', 'express-rate-limit', 'fastify'])
       symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
@@ -149,7 +154,8 @@ describe.skipIf(!existsSync(join(ROOT, '.git')))('from the packed tarball', () =
         skipLibCheck: version === 5 && module !== 'commonjs',
       };
       writeFileSync(join(dir, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-      const tsc = join(version === 5 ? project : ROOT, 'node_modules/.bin/tsc');
+      const tsc = COMPILERS[version];
+      expect((await run(tsc, ['--version'])).stdout).toContain(`Version ${version}.`);
       expect(await run(tsc, ['--pretty', 'false'], { cwd: dir, ...SLOW })).toMatchObject({
         code: 0,
         stdout: '',

@@ -7,6 +7,7 @@ import { readFlags } from '../../src/cli/options.js';
 import { FLAGS } from '../../src/daemon/settings.js';
 import { findSelf } from '../../src/routing/placement/find-self.js';
 import { settled } from '../cluster/traffic.js';
+import { keepOnlyBuildTools } from '../packaging/support.js';
 import { checkpointed } from '../support/checkpoints.js';
 import { tempDir } from '../support/cleanup.js';
 import { countOf, times } from '../support/http.js';
@@ -182,13 +183,19 @@ test("the Dockerfile's steps, replayed in a folder for each stage, give a daemon
           recursive: true,
           verbatimSymlinks: true,
         });
+        if (!from && source === 'package.json') keepOnlyBuildTools(inStage('.'));
       }
     },
     RUN: async (words) => {
       const outer = Object.entries(process.env).filter(
         ([name]) => !/^(npm_(package|lifecycle|config_local_prefix)|NODE_ENV)/.test(name),
       );
-      const env = { ...Object.fromEntries(outer), npm_config_prefer_offline: 'true' };
+      const env = {
+        ...Object.fromEntries(outer),
+        npm_config_prefer_offline: 'true',
+        npm_config_audit: 'false',
+        npm_config_update_notifier: 'false',
+      };
       expect(
         await run('sh', ['-c', words.join(' ')], { cwd: inStage('.'), env, timeout: 150_000 }),
       ).toMatchObject({ code: 0 });
@@ -207,7 +214,8 @@ test("the Dockerfile's steps, replayed in a folder for each stage, give a daemon
   }
 
   expect(stage.user).toMatch(/^[1-9]/);
-  expect(readdirSync(inStage('/app/node_modules'))).not.toContain('vitest');
+  for (const tool of ['typescript', 'vitest'])
+    expect(readdirSync(inStage('/app/node_modules'))).not.toContain(tool);
   const weir = await startWeir(`-m 1 -w 60000 -p ${await freePort()}`, {
     command: [stage.entry[0], inStage(stage.entry[1])],
     cwd: inStage('.'),
