@@ -13,8 +13,8 @@ export function answerHolder() {
     const [armed, held] = ${JSON.stringify([armed, held])};
     const { postMessage } = MessagePort.prototype;
     if (require('node:worker_threads').workerData?.budgetMemory) MessagePort.prototype.postMessage = function (...args) {
-      const { verdicts, results } = args[0] ?? {};
-      if ((verdicts?.length || results?.some((value) => value?.at)) && fs.existsSync(armed)) {
+      const [verdicts, , ...results] = Array.isArray(args[0]) ? args[0] : [];
+      if ((verdicts?.byteLength || results.some((value) => value?.at)) && fs.existsSync(armed)) {
         fs.renameSync(armed, held);
         while (fs.existsSync(held)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
       }
