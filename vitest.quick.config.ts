@@ -1,13 +1,7 @@
-import { defineConfig } from 'vitest/config';
-import base from './vitest.config.js';
+import { configFor, TEST_FILES } from './vitest.config.js';
 
 // The arithmetic, the engine and the config, and the main routes through one daemon. It needs no other program.
-const include = [
-  'test/limits/*.test.ts',
-  'test/config/{parse,rule-matcher}.test.ts',
-  'test/leases/sharing.test.ts',
-  'test/quotas/arithmetic.test.ts',
-  'test/daemon/take.test.ts',
-];
+const QUICK =
+  /^test\/(limits\/|(config\/(parse|rule-matcher)|leases\/sharing|quotas\/arithmetic|daemon\/take)\.)/;
 
-export default defineConfig({ test: { ...base.test, include } });
+export default configFor(TEST_FILES.filter((file) => QUICK.test(file)));

@@ -32,7 +32,7 @@ test('under stand-in, all send a frozen or killed owner’s keys to one instance
 
   expect(await traffic.end()).toBeLessThanOrEqual(3 * LIMIT);
   expect(traffic.failures).toEqual([]);
-}, 60_000);
+});
 
 test('two may stop at once; when all do, their data directories keep the counts', async () => {
   const { start } = await listOf(3);
@@ -55,34 +55,30 @@ test('two may stop at once; when all do, their data directories keep the counts'
   await settled(all);
   for (const weir of all) await traffic.add(weir);
   await traffic.expectExact();
-}, 60_000);
+});
 
 test.for([
   ['giver', 'SIGKILL'],
   ['receiver', 'SIGSTOP'],
-])(
-  'a %s that gets %s in mid hand-over leaves every request answered',
-  { timeout: 90_000 },
-  async ([side, signal]) => {
-    const { start } = await listOf(3, '--on-owner-down stand-in');
-    const all = await times(3, (i) => start(i));
-    await settled(all);
-    for (let batch = 0; batch < 60; batch++) {
-      const items = Array.from({ length: 1000 }, (_, i) => ({ key: `bulk-${batch}-${i}` }));
-      await all[0].post('/v1/batch', items);
-    }
-    const traffic = new Traffic([all[0]]);
-    await traffic.goOn();
+])('a %s that gets %s in mid hand-over leaves every request answered', async ([side, signal]) => {
+  const { start } = await listOf(3, '--on-owner-down stand-in');
+  const all = await times(3, (i) => start(i));
+  await settled(all);
+  for (let batch = 0; batch < 60; batch++) {
+    const items = Array.from({ length: 1000 }, (_, i) => ({ key: `bulk-${batch}-${i}` }));
+    await all[0].post('/v1/batch', items);
+  }
+  const traffic = new Traffic([all[0]]);
+  await traffic.goOn();
 
-    const stopping = all[2].stop('SIGTERM');
-    await expect.poll(() => all[2].logged('Draining'), { interval: 1 }).toHaveLength(1);
-    all[side === 'giver' ? 2 : 1].child.kill(signal);
-    await stopping;
-    await traffic.goOn();
-    all[1].child.kill('SIGCONT');
-    all[2] = await start(2);
-    await settled(all);
-    expect(await traffic.end()).toBeLessThanOrEqual(2 * LIMIT);
-    expect(traffic.failures).toEqual([]);
-  },
-);
+  const stopping = all[2].stop('SIGTERM');
+  await expect.poll(() => all[2].logged('Draining'), { interval: 1 }).toHaveLength(1);
+  all[side === 'giver' ? 2 : 1].child.kill(signal);
+  await stopping;
+  await traffic.goOn();
+  all[1].child.kill('SIGCONT');
+  all[2] = await start(2);
+  await settled(all);
+  expect(await traffic.end()).toBeLessThanOrEqual(2 * LIMIT);
+  expect(traffic.failures).toEqual([]);
+});

@@ -5,7 +5,7 @@ import { times } from '../support/http.js';
 import { needRelease } from '../support/released.js';
 import { need } from '../support/services.js';
 import { queueUp } from '../support/waiting.js';
-import { linked, MAIN } from '../support/weir.js';
+import { BUNDLED_MAIN, linked } from '../support/weir.js';
 import { config, FLAGS, handOverOf, LIMIT, leaveUnfinished, listOf, settled, Traffic } from './traffic.js';
 
 test('by list: a roll, growing to four and shrinking to three lose nothing and fail no request', async () => {
@@ -39,7 +39,7 @@ test('by list: a roll, growing to four and shrinking to three lose nothing and f
   expect(await handOverOf(all[0])).toMatchObject({ members: urls.slice(0, 3), away: [] });
   await traffic.expectExact();
   await finish(all[1]);
-}, 120_000);
+});
 
 test('by etcd: the same', async (context) => {
   const etcd = await startEtcd(context);
@@ -58,7 +58,7 @@ test('by etcd: the same', async (context) => {
   await settled(all);
   await traffic.expectExact();
   await finish(all[2]);
-}, 120_000);
+});
 
 test('waiters on other instances keep their order as their key leaves and returns, whatever the clocks say', async () => {
   const { urls, start } = await listOf(3);
@@ -97,7 +97,7 @@ test('waiters on other instances keep their order as their key leaves and return
 
 test('every I/O thread follows the keys', async (context) => {
   const { start } = await listOf(2, '--io-threads 3 --workers 2');
-  const options = { command: [need(context, 'node24'), MAIN] };
+  const options = { command: [need(context, 'node24'), BUNDLED_MAIN] };
   const all = await times(2, (i) => start(i, options));
   await settled(all);
   const traffic = new Traffic(all);
@@ -106,7 +106,7 @@ test('every I/O thread follows the keys', async (context) => {
     all[i] = await traffic.add(start(i, options));
   }
   await traffic.expectExact();
-}, 60_000);
+});
 
 test('a roll from release 0.1.0 goes the old way, and the next roll hands over', async (context) => {
   const { command } = needRelease(context);
@@ -129,4 +129,4 @@ test('a roll from release 0.1.0 goes the old way, and the next roll hands over',
   for (const key of keys) await all[0].take(`${key}?cost=${LIMIT}`);
   expect(await all[1].stop('SIGTERM')).toBe(0);
   for (const key of keys) expect((await all[0].take(key)).status).toBe(429);
-}, 120_000);
+});

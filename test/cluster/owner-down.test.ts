@@ -98,7 +98,7 @@ test("a frozen, then a killed owner gets each policy's answer in time; nothing i
       expect(await owner.waiting(full[i])).toBe(0);
     }
   }
-}, 60_000);
+});
 
 test("a forwarder that dies takes its waiters out of the owner's queue, and an owner that stops without a hand-over tells them to retry", async () => {
   const [owner, first, second] = await startCluster(

@@ -73,4 +73,4 @@ test('an instance of 0.1.0 and a new one share all that the old one knows, and n
   expect([decision.remaining, (await client.take(key)).allowed]).toEqual([0, false]);
   expect([await client.release(key, decision.id), (await client.peek(key)).remaining]).toEqual([true, 3]);
   await client.close?.();
-}, 60_000);
+});

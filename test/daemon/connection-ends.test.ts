@@ -5,7 +5,7 @@ import { frame } from '../http2/wire.js';
 import { startCapped } from '../overload/support.js';
 import { rawSocket, times } from '../support/http.js';
 import { queueUp } from '../support/waiting.js';
-import { MAIN, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, startWeir } from '../support/weir.js';
 
 const timeouts = { request: 1000, idle: 60_000, stalled: 1000, tick: 50 };
 const errorWith = (word) => ({ error: { code: expect.any(String), message: expect.stringContaining(word) } });
@@ -70,7 +70,7 @@ test('past --max-connections, each route is refused in its own form', async () =
 test.runIf(process.platform === 'linux')(
   'connections leave file descriptors for everything else',
   async () => {
-    const command = ['sh', '-c', 'ulimit -n 256 && exec "$@"', 'sh', process.execPath, MAIN];
+    const command = ['sh', '-c', 'ulimit -n 256 && exec "$@"', 'sh', process.execPath, BUNDLED_MAIN];
     const weir = await startWeir('', { command });
     expect((await weir.get('/readyz')).status).toBe(200);
     const idle = await times(300, () => rawSocket(weir));

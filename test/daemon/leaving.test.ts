@@ -4,7 +4,7 @@ import { makeCertificate } from '../support/certificates.js';
 import { answerHolder } from '../support/hold-answer.js';
 import { rawSocket } from '../support/http.js';
 import { need } from '../support/services.js';
-import { HOUR, MAIN, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, HOUR, startWeir } from '../support/weir.js';
 
 const config = {
   keys: [{ key_pattern: '^slot', key_pattern_is_regex: true, max_concurrent: 1, hold_millis: HOUR }],
@@ -92,7 +92,7 @@ test.for(['http', 'https'])(
 
 test('an extra I/O thread tells the main one that the caller of a relayed check closed', async (context) => {
   const node = Number.parseInt(process.versions.node, 10) >= 24 ? process.execPath : need(context, 'node24');
-  const weir = await startWeir('--io-threads 3', { config, env: holder.env, command: [node, MAIN] });
+  const weir = await startWeir('--io-threads 3', { config, env: holder.env, command: [node, BUNDLED_MAIN] });
   for (let round = 0; round < 6; round++) {
     const { key } = await endEarly(weir, REQUESTS['a check'], 'destroy');
     await expect.poll(() => isFree(weir, key)).toBe(true);

@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { serveApp } from '../clients/support.js';
 import { defer } from '../support/cleanup.js';
-import { freePort, MAIN, runWeir, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, freePort, runWeir, startWeir } from '../support/weir.js';
 
 const config = {
   keys: [
@@ -136,7 +136,14 @@ test('an address that is not Weir gets one sentence, and the next in a list is t
 
 test('status --watch goes on while the daemon is down, and ends when its reader does', async () => {
   const watched = await startWeir();
-  const child = spawn(process.execPath, [MAIN, 'status', '--watch', '--json', '--server', watched.url]);
+  const child = spawn(process.execPath, [
+    BUNDLED_MAIN,
+    'status',
+    '--watch',
+    '--json',
+    '--server',
+    watched.url,
+  ]);
   defer(() => child.kill());
   const lines = [];
   createInterface({ input: child.stdout }).on('line', (line) => lines.push(JSON.parse(line)));

@@ -40,7 +40,7 @@ async function startGo(context, weir, port) {
 test.for([
   ['FastAPI', startFastApi],
   ['Go', startGo],
-])('the %s middleware limits, and fails open', { timeout: 120_000 }, async ([, start], context) => {
+])('the %s middleware limits, and fails open', async ([, start], context) => {
   const weir = await startWeir(`-m 2 -w ${HOUR}`);
   const app = await start(context, weir, await freePort());
   expect(await app.get('/')).toMatchObject({

@@ -27,7 +27,7 @@ test('a block in any other language is an excerpt of a shipped file', () => {
   for (const language of CHECKED) expect(samplesIn(language), language).not.toEqual([]);
 });
 
-test('each ts block type-checks by itself against the entry points', { timeout: 60_000 }, async () => {
+test('each ts block type-checks by itself against the entry points', async () => {
   const dir = tempDir();
   const modules = join(dir, 'node_modules');
   mkdirSync(modules);

@@ -13,7 +13,7 @@ descriptors:
   - { key: all, ${yearly(ROOMY)} }
 `;
 
-test('three instances grant exactly the limit through a rolling restart', { timeout: 90_000 }, async () => {
+test('three instances grant exactly the limit through a rolling restart', async () => {
   const { start } = await listOf(3, `--envoy-config ${tempFile('shop.yaml', RULES)}`);
   const instances = await times(3, start);
   await settled(instances);

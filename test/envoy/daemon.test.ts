@@ -9,7 +9,7 @@ import { defer, tempDir, tempFile } from '../support/cleanup.js';
 import { grpcClient } from '../support/grpc.js';
 import { Client, countOf, times } from '../support/http.js';
 import { need } from '../support/services.js';
-import { MAIN, runWeir, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, runWeir, startWeir } from '../support/weir.js';
 import { brief, descriptor, ENVOY_PROTOS, envoyClient, SERVICE, yearly } from './support.js';
 
 const rules = (count) => `domain: shop\ndescriptors:\n  - { key: user, ${yearly(count, 'name: users')} }\n`;
@@ -137,7 +137,7 @@ test("a client made from Envoy's own schema is answered in the clear, and over T
 test('several I/O threads grant exactly the limit, follow a reload, and add up their metrics', async (context) => {
   const file = tempFile('shop.yaml', rules(30));
   const weir = await startWeir(['--envoy-config', file, '--grpc-port', 0, '--io-threads', 3], {
-    command: [need(context, 'node24'), MAIN],
+    command: [need(context, 'node24'), BUNDLED_MAIN],
   });
   const clients = await times(16, () =>
     envoyClient(portOf(weir, 'grpc_port'), { 'grpc.use_local_subchannel_pool': 1 }),

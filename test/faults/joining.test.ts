@@ -27,4 +27,4 @@ test('from the moment its port opens, a newcomer leaves the keys of others to th
     await knocks;
   }
   expect([...statuses]).not.toContain(200);
-}, 60_000);
+});

@@ -12,7 +12,7 @@ import { connect, data, frame, Heard, headers, requestFields } from '../http2/wi
 import { defer } from '../support/cleanup.js';
 import { pieces, runs } from './mutate.js';
 
-const LONG = 30_000 * Number(process.env.FUZZ_SCALE ?? 1);
+const LONG = 120_000 * Number(process.env.FUZZ_SCALE ?? 1);
 const cuts = fc.array(fc.nat(), { maxLength: 30 });
 
 const anyFrame = fc

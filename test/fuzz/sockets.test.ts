@@ -10,7 +10,7 @@ import { freePort, HOUR, startWeir } from '../support/weir.js';
 import { mutated, pieces, runs } from './mutate.js';
 
 const cuts = fc.array(fc.nat(), { maxLength: 4 });
-const LONG = 30_000 * Number(process.env.FUZZ_SCALE ?? 1);
+const LONG = 120_000 * Number(process.env.FUZZ_SCALE ?? 1);
 
 /** Sends the pieces, stops sending, and returns all that comes back before the daemon closes or patience ends; nothing after a reset. */
 async function send(weir, chunks, patienceMillis) {

@@ -4,7 +4,7 @@ import net from 'node:net';
 import { expect, test } from 'vitest';
 import { makeCertificate } from '../support/certificates.js';
 import { defer } from '../support/cleanup.js';
-import { MAIN, runWeir, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, runWeir, startWeir } from '../support/weir.js';
 import { template, withResources } from './support.js';
 
 const OPTIONS = withResources(template('r', 5));
@@ -54,7 +54,7 @@ test('weir lease releases even if its signal comes twice, as it does under npx',
   defer(() => proxy.close());
   const child = spawn(
     process.execPath,
-    [MAIN, 'lease', 'r', '--server', `127.0.0.1:${proxy.address().port}`],
+    [BUNDLED_MAIN, 'lease', 'r', '--server', `127.0.0.1:${proxy.address().port}`],
     { env: {} },
   );
   defer(() => child.kill('SIGKILL'));

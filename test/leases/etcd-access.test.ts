@@ -79,7 +79,7 @@ test('a password login with a role limited to the members works, and a refusal i
   expect(early.lines.join()).not.toMatch(/Could not leave|wörd/);
   await expect.poll(() => members(late)).toEqual([late.url]);
   await granted(late).toBe(5);
-}, 60_000);
+});
 
 test("by IP address over TLS, a certificate's name may be the user, and a bad certificate is named", async (context) => {
   const [certificate, other] = await Promise.all([makeCertificate(context), makeCertificate(context)]);
@@ -97,7 +97,7 @@ test("by IP address over TLS, a certificate's name may be the user, and a bad ce
   ]);
   await granted(weir).toBe(5);
   expect(weir.stderr).toBe('');
-}, 60_000);
+});
 
 // Node 26 throws where an address is given as the server's name; earlier versions send it.
 test.for([

@@ -29,4 +29,4 @@ test('through etcd outages, short and long, leases stay within capacity and serv
     await sharedBy(4);
   }
   expect(crowd.peak).toBeCloseTo(120, 9);
-}, 90_000);
+});

@@ -18,4 +18,4 @@ test('the example overloads its target, stays within capacity, and draws four li
   expect(granted).toBeLessThanOrEqual(250);
   expect(rate).toBeGreaterThan(0);
   expect(readFileSync(out, 'utf8').match(/<polyline points="[\d., ]+"/g)).toHaveLength(4);
-}, 45_000);
+});

@@ -20,4 +20,4 @@ test('when the owner is frozen, thawed and killed, leases stay within capacity a
   await expect.poll(() => crowd.shares[3], SLOWLY).toBe(40);
   await sharedBy(3);
   expect(crowd.peak).toBeCloseTo(120, 9);
-}, 90_000);
+});

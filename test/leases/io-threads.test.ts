@@ -3,12 +3,12 @@ import { allAgree, startEtcd, startMember } from '../support/etcd.js';
 import { grpcClient } from '../support/grpc.js';
 import { times } from '../support/http.js';
 import { need } from '../support/services.js';
-import { keyOwnedBy, MAIN } from '../support/weir.js';
+import { BUNDLED_MAIN, keyOwnedBy } from '../support/weir.js';
 import { template, withResources } from './support.js';
 
 test('with several I/O threads, every connection leases from the one owner, before and after it leaves', async (context) => {
   const etcd = await startEtcd(context);
-  const options = { command: [need(context, 'node24'), MAIN], ...withResources(template('*', 100)) };
+  const options = { command: [need(context, 'node24'), BUNDLED_MAIN], ...withResources(template('*', 100)) };
   const pair = await times(2, () => startMember(etcd, '--io-threads 2 --shutdown-grace-millis 0', options));
   const [weir, owner] = pair;
   await expect.poll(() => allAgree(pair)).toBe(true);

@@ -29,7 +29,7 @@ test('a root with two children stays within capacity, also when a child restarts
   await late.release();
   await expect.poll(() => crowd.shares, SETTLED).toEqual([60, 60, 0]);
   expect(crowd.peak).toBeCloseTo(120, 9);
-}, 60_000);
+});
 
 test("a child takes the parent's terms and refusals, and its leases end with its own", async () => {
   const shared = template('r', 50, { lease_length: 4, refresh_interval: 2 }, { safe_capacity: 3 });

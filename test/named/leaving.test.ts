@@ -3,7 +3,7 @@ import { grpcFrame } from '../support/grpc.js';
 import { answerHolder } from '../support/hold-answer.js';
 import { field } from '../support/protobuf.js';
 import { need } from '../support/services.js';
-import { MAIN, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, startWeir } from '../support/weir.js';
 
 const limits = [
   { id: 'open', type: 'CONCURRENT', limit: 1, expires: 3600 },
@@ -35,7 +35,7 @@ test.for([
   const weir = await startWeir(`--io-threads ${threads} --max-holds 1`, {
     env,
     config: { limits },
-    command: [node, MAIN],
+    command: [node, BUNDLED_MAIN],
   });
   for (let round = 0; round < 2 * threads; round++) {
     await abandon(weir, ...DOORS[door]);

@@ -142,4 +142,4 @@ test('a generated client types its refusals, and gets them from the daemon', asy
   expect(await typeCheck(dir, { noEmit: false, types: [] })).toBe('');
   const { stdout, stderr } = await run(process.execPath, ['main.mjs'], { cwd: dir });
   expect(JSON.parse(stdout || 'null'), stderr).toEqual([401, 'invalid_access_key', false]);
-}, 90_000);
+});

@@ -63,15 +63,11 @@ const restart = (env) => async (weir) => {
   return startWeir('', { cwd: weir.cwd, env });
 };
 
-test('kill -9 twenty times under load loses nothing acknowledged, and retries are exact', {
-  timeout: 120_000,
-}, async () => {
+test('kill -9 twenty times under load loses nothing acknowledged, and retries are exact', async () => {
   await expectExactAcross(await startWeir(), 20, restart());
 });
 
-test('so it is on Redis, when the daemon and Redis are killed in turn', {
-  timeout: 60_000,
-}, async (context) => {
+test('so it is on Redis, when the daemon and Redis are killed in turn', async (context) => {
   const redis = await startRedis(context);
   const env = { REDIS_URL: redis.url };
   let turn = 0;

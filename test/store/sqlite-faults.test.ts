@@ -5,7 +5,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { tempDir } from '../support/cleanup.js';
 import { makeProject, outcome, YEARLY } from '../support/projects.js';
 import { need } from '../support/services.js';
-import { MAIN, run, runWeir, startWeir } from '../support/weir.js';
+import { BUNDLED_MAIN, run, runWeir, startWeir } from '../support/weir.js';
 
 const DOWN = '503 store_unavailable';
 let sound;
@@ -50,7 +50,7 @@ test('so it is on a disk that is read-only, and then full', async (context) => {
   if ((await run(unshare, [...mounted, 'true'])).code !== 0)
     context.skip('private mounts are not allowed here');
   const weir = await startWeir(['--data-dir', disk], {
-    command: [unshare, ...mounted, process.execPath, MAIN],
+    command: [unshare, ...mounted, process.execPath, BUNDLED_MAIN],
   });
   const remount = (options) =>
     run(nsenter, [

@@ -4,12 +4,13 @@
 import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join, relative } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
+import { findProgram } from './services.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const DIST = join(ROOT, 'dist');
@@ -20,6 +21,8 @@ const ENTRIES = {
   'cli/main.js': undefined,
   'actors/worker.js': 'routing/supervisor.js',
   'config/parse-worker.js': 'config/parse-aside.js',
+  'daemon/io-threads/thread.js': 'daemon/io-threads/io-thread.js',
+  'store/sqlite/thread.js': 'store/sqlite/store.js',
 };
 
 /** Leaves no `import` or `import.meta` in the bundle, because only a plain script can be given compiled code. */
@@ -46,20 +49,27 @@ const asScript = (folder) => ({
   },
 });
 
-/** Starts and stops a daemon, whose threads save the code that they compile on the way. */
-async function saveCompiledCode(folder) {
-  const config = join(folder, 'config.json');
-  writeFileSync(config, JSON.stringify({ keys: [{ match: 'a*', limits: ['1/h'] }] }));
-  const daemon = spawn(process.execPath, [join(folder, 'cli/main.js')], {
-    cwd: folder,
-    env: { SAVE_COMPILED_CODE: '1', HOST: '127.0.0.1', PORT: '0', WORKERS: '1', CONFIG_FILE: config },
-    stdio: ['ignore', 'pipe', 'inherit'],
+/** Starts a daemon, calls it and stops it. Its threads save the code that they compile on the way. */
+async function saveCompiledCode(folder, node, ...flags) {
+  const cwd = mkdtempSync(join(folder, 'run-'));
+  writeFileSync(join(cwd, 'config.json'), JSON.stringify({ keys: [{ match: 'a*', limits: ['1/h'] }] }));
+  const daemon = spawn(node, [join(folder, 'cli/main.js'), ...flags], {
+    cwd,
+    env: { SAVE_COMPILED_CODE: '1', HOST: '127.0.0.1', PORT: '0', WORKERS: '1', CONFIG_FILE: 'config.json' },
+    stdio: ['ignore', 'pipe', 'ignore'],
+    timeout: 60_000,
   });
-  createInterface({ input: daemon.stdout }).on('line', (line) => {
-    if (line.includes('Listening')) daemon.kill('SIGINT');
+  createInterface({ input: daemon.stdout }).on('line', async (line) => {
+    if (!line.includes('Listening')) return;
+    const url = `http://127.0.0.1:${JSON.parse(line).port}`;
+    await Promise.allSettled([
+      ...['/rate/a', '/v1/cluster', '/v1/explain?key=a', '/metrics'].map((path) => fetch(url + path)),
+      fetch(`${url}/v1/take`, { method: 'POST', body: '{"keys": ["a"]}' }),
+    ]);
+    daemon.kill('SIGINT');
   });
-  const [code] = await once(daemon, 'close');
-  if (code !== 0) throw new Error(`The bundled daemon ended with ${code}`);
+  // A daemon that fails here saves nothing, and the tests will say what is wrong with it.
+  await once(daemon, 'close');
 }
 
 /** Names all that goes into a bundle, so that a stale one is never run. */
@@ -87,6 +97,9 @@ export default async function setup() {
         bundle: true,
         platform: 'node',
         format: 'esm',
+        minifyWhitespace: true,
+        lineLimit: 120,
+        legalComments: 'none',
         mainFields: ['module', 'main'],
         banner: { js: "(async (require, importModule) => { 'use strict';" },
         footer: { js: '})' },
@@ -95,7 +108,9 @@ export default async function setup() {
       writeFileSync(file, `require(${JSON.stringify(RUNNER)})(__filename);`);
     }
     writeFileSync(join(folder, 'package.json'), '{"type": "commonjs"}');
-    await saveCompiledCode(folder);
+    const node24 = findProgram('node24');
+    await saveCompiledCode(folder, process.execPath);
+    if (node24) await saveCompiledCode(folder, node24, '--io-threads', '2');
     writeFileSync(done, '');
   }
   process.env.BUNDLED_MAIN = join(folder, 'cli/main.js');

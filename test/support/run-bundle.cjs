@@ -4,7 +4,7 @@ const { isMainThread } = require('node:worker_threads');
 
 /** Runs the bundle of an entry (see bundle.ts). V8 ignores compiled code that is of another version or other flags. */
 module.exports = (entry) => {
-  const [filename, compiled] = [`${entry}.bundle`, `${entry}.compiled`];
+  const [filename, compiled] = [`${entry}.bundle`, `${entry}.${process.version}`];
   const cachedData = existsSync(compiled) ? readFileSync(compiled) : undefined;
   const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData });
   const save = () => writeFileSync(compiled, script.createCachedData());
