@@ -152,6 +152,18 @@ const fullRule = (n: number): string => `- key_pattern: tenant-${n}
   hold_millis: 1000
   shadow: false
   unlimited: false`;
+const policy = (n: number): string =>
+  JSON.stringify({
+    match: `tenant-${n}:*`,
+    networks: [10, 11].map((first) => `${first}.${n >> 8}.${n & 255}.0/24`),
+    limits: ['s', 'm', 'h'].map((unit) => `${n + 1}/${unit}`),
+  });
+const template = (n: number): string =>
+  JSON.stringify({
+    identifier_glob: `tenant-${n}/*`,
+    capacity: 5,
+    algorithm: { kind: 'FAIR_SHARE', lease_length: 60, refresh_interval: 5 },
+  });
 const descriptor = (n: number): string => `- key: a
   value: ${String(n).padEnd(120, 'v')}
   rate_limit:
@@ -165,6 +177,8 @@ const FILES: Record<string, Record<string, () => string>> = {
     'deep lists': () => `{"keys":${'['.repeat(ROOM / 2)}${']'.repeat(ROOM / 2)}}`,
     'unknown fields': () => `{${lines(350_000, (n) => `"_${n.toString(36)}":0,`)}"keys":[]}`,
     '10000 rules': () => `{"keys":[${lines(9999, (n) => `${rule(n)},`)}${rule(9999)}]}`,
+    '10000 rules of limits and networks': () => `{"keys":[${lines(10_000, (n) => `${policy(n)},`)}]}`,
+    '10000 templates': () => `{"resources":[${lines(10_000, (n) => `${template(n)},`)}]}`,
   },
   yaml: {
     zeros: () => `keys:\n${'- 0\n'.repeat(ROOM / 4)}`,
@@ -173,6 +187,7 @@ const FILES: Record<string, Record<string, () => string>> = {
     'an alias bomb': () =>
       `a0: &a0 [0]\n${lines(40, (n) => `a${n + 1}: &a${n + 1} [*a${n}, *a${n}, *a${n}]`)}`,
     '10000 rules': () => `keys:\n${lines(10_000, (n) => `- ${rule(n)}`)}`,
+    'brackets just under the bound on values': () => `keys: [${`[${'0,'.repeat(38)}0],`.repeat(9990)}]`,
     '10000 rules of 11 fields': () => `keys:\n${lines(10_000, fullRule)}`,
   },
   envoy: {

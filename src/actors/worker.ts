@@ -3,14 +3,13 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { systemClock } from '../base/clock.js';
 import { logTo } from '../base/log.js';
+import { unpack } from '../config/packed.js';
 import { RemoteStore } from '../store/remote.js';
 import { type FlatRequests, flattenAnswers, requestsFrom } from './mail/flat.js';
 import { Inbox } from './mail/inbox.js';
 import { Manager } from './manager.js';
 import { openBudgets } from './settings.js';
 import type { Notice, Order, WorkerData } from './worker-protocol.js';
-
-const MANY_RULES = 1000;
 
 const { index, settings, config, budgetMemory, storePort } = workerData as WorkerData;
 const supervisor = parentPort as MessagePort;
@@ -23,7 +22,7 @@ const manager = new Manager({
   log: logTo((level, message, fields) => notify({ type: 'log', level, message, fields })),
   store: new RemoteStore(storePort),
 });
-manager.configure(config);
+manager.configure(await unpack(config));
 
 function serve(port: MessagePort): void {
   let open = true;
@@ -41,17 +40,8 @@ function serve(port: MessagePort): void {
   });
 }
 
-let deferred: NodeJS.Timeout | undefined;
-
-/** To take in many rules and to index them each take a while, so requests get a turn between the two. */
-function configure(next: WorkerData['config']): void {
-  clearTimeout(deferred);
-  if (next.keys.length > MANY_RULES) deferred = setTimeout(() => manager.configure(next));
-  else manager.configure(next);
-}
-
 supervisor.on('message', (order: Order) => {
-  if (order.type === 'configure') configure(order.config);
+  if (order.type === 'configure') void unpack(order.config).then((next) => manager.configure(next));
   else serve(order.port);
 });
 notify({ type: 'ready' });

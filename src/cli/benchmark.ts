@@ -1,3 +1,4 @@
+import { pack } from '../config/packed.js';
 import { EMPTY_CONFIG } from '../config/schema.js';
 import type { ValuesOf } from '../daemon/flags/flag.js';
 import { FLAGS, type Settings } from '../daemon/settings.js';
@@ -18,7 +19,7 @@ const count = (value: number): string => Math.round(value).toLocaleString('en-US
 export async function benchmark(options: ValuesOf<typeof BENCHMARK_FLAGS>): Promise<void> {
   tuneGarbageCollector();
   const settings: Settings = { ...readFlags(FLAGS, {}, {}), ...options, maxKeys: options.keys };
-  const supervisor = new Supervisor(settings, EMPTY_CONFIG, createLogger(settings, process.stderr));
+  const supervisor = new Supervisor(settings, pack(EMPTY_CONFIG), createLogger(settings, process.stderr));
   const workers = new Workers(settings.workers, settings.maxWaiters);
   supervisor.attach((index, port) => workers.connect(index, port));
   await supervisor.start();

@@ -1,5 +1,6 @@
 import { Failure } from '../base/failure.js';
 import { MAX_DEPTH, type Path } from './conform.js';
+import { setField } from './large-values.js';
 
 /** A parsed file that remembers where things stood. */
 export interface Document {
@@ -54,11 +55,6 @@ export function lineAt(text: string, offset: number): number {
   let line = 1;
   for (let at = text.indexOf('\n'); at >= 0 && at < offset; at = text.indexOf('\n', at + 1)) line++;
   return line;
-}
-
-function setField(object: object, name: string, value: unknown): void {
-  if (name !== '__proto__') (object as Record<string, unknown>)[name] = value;
-  else Object.defineProperty(object, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
 /**

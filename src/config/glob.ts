@@ -1,4 +1,5 @@
 import { RE2JS } from 're2js';
+import { fitsPieces } from './wildcard.js';
 
 const CLASS_CHARACTER = String.raw`(?:\\.|[^\\\]-])`;
 const RANGE = new RegExp(`(${CLASS_CHARACTER})(?:-(${CLASS_CHARACTER}))?`, 'gsu');
@@ -26,10 +27,21 @@ function expressionOf(term: string): string | undefined {
 
 export const hasWildcards = (glob: string): boolean => /[*?[\\]/.test(glob);
 
-/** A matcher for the syntax of Go's `filepath.Match`, in linear time. Undefined if the glob is malformed. */
-export function compileGlob(glob: string): ((name: string) => boolean) | undefined {
-  const parts = (glob.match(TERM) ?? []).map(expressionOf);
-  if (parts.includes(undefined)) return undefined;
-  const expression = RE2JS.compile(parts.join(''));
-  return (name) => expression.matches(name);
+const partsOf = (glob: string): (string | undefined)[] => (glob.match(TERM) ?? []).map(expressionOf);
+
+export const isWellFormedGlob = (glob: string): boolean => !partsOf(glob).includes(undefined);
+
+/**
+ * Matches as Go's `filepath.Match` does, in linear time. To compile thousands of globs would hold the thread, so each
+ * waits for a name that has its plain text.
+ */
+export function globMatcher(glob: string): (name: string) => boolean {
+  let pieces: string[] | undefined;
+  let expression: RE2JS | undefined;
+  return (name) => {
+    pieces ??= glob.replace(/[[\\].*|$/s, '*').split(/[*?]/);
+    if (!fitsPieces(pieces, name)) return false;
+    expression ??= RE2JS.compile(partsOf(glob).join(''));
+    return expression.matches(name);
+  };
 }

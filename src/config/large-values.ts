@@ -23,6 +23,12 @@ export class Large {
   }
 }
 
+/** An assignment would take a field named `__proto__` for the prototype. */
+export function setField(object: object, name: string | number, value: unknown): void {
+  if (name !== '__proto__') (object as Record<string, unknown>)[name] = value;
+  else Object.defineProperty(object, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
 const joined = (isList: boolean, entries: Entry[]): unknown =>
   isList ? entries.map(([, item]) => item) : Object.fromEntries(entries);
 

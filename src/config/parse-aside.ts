@@ -3,6 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { Failure, type FailureData } from '../base/failure.js';
 import type { EnvoyConfig } from './envoy/rules.js';
 import { filesIn } from './folder-source.js';
+import { type Packed, unpack } from './packed.js';
 import { type Parsed, type Parser, parseConfig, parseDefaultLimits } from './parse.js';
 
 const ENTRY = new URL('./parse-worker.js', import.meta.url);
@@ -35,19 +36,20 @@ export interface ParseOrder {
   readonly name: string;
 }
 
-export type ParseReply<T> = Parsed<T> | { readonly failure: FailureData };
+export type ParseReply = Parsed<Packed<object>> | { readonly failure: FailureData };
 
 /** The same parser, but a large file gets a thread of its own, so that requests and heartbeats do not wait for it. */
 export function aside<N extends keyof Parsers>(parser: N): Parsers[N] {
   const parse: Parser<unknown> = async (bytes, name) => {
     if (isQuick(bytes)) return PARSERS[parser](bytes, name);
-    const workerData: ParseOrder = { parser, bytes, name };
-    const thread = new Worker(ENTRY, { workerData, resourceLimits });
-    const [reply]: ParseReply<unknown>[] = await once(thread, 'message');
-    // Its memory is free, and requests have had a turn, before the copies for other threads are made.
+    const copy = new Uint8Array(bytes);
+    const workerData: ParseOrder = { parser, bytes: copy, name };
+    const thread = new Worker(ENTRY, { workerData, transferList: [copy.buffer], resourceLimits });
+    const [reply]: ParseReply[] = await once(thread, 'message');
+    // Its memory is free before any thread makes its own copy of the value.
     await thread.terminate();
     if ('failure' in reply) throw Failure.fromData(reply.failure);
-    return reply;
+    return { ...reply, value: await unpack(reply.value) };
   };
   return parse as Parsers[N];
 }

@@ -1,9 +1,15 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { Failure } from '../base/failure.js';
+import { pack } from './packed.js';
 import { PARSERS, type ParseOrder, type ParseReply } from './parse-aside.js';
 
-const { parser, bytes, name } = workerData as ParseOrder;
-const reply: ParseReply<unknown> = await PARSERS[parser](Buffer.from(bytes), name).catch((error) => ({
-  failure: Failure.from(error).toData(),
-}));
-parentPort?.postMessage(reply);
+async function replyTo({ parser, bytes, name }: ParseOrder): Promise<ParseReply> {
+  try {
+    const parsed = await PARSERS[parser](Buffer.from(bytes.buffer), name);
+    return { ...parsed, value: pack<object>(parsed.value) };
+  } catch (error) {
+    return { failure: Failure.from(error).toData() };
+  }
+}
+
+parentPort?.postMessage(await replyTo(workerData));

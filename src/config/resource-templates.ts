@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { quote } from '../base/failure.js';
 import { KINDS, MAX_AMOUNT, PARAMETERS, type ParameterName, parameterOf } from '../leases/algorithm.js';
 import type { Problem } from './conform.js';
-import { compileGlob, hasWildcards } from './glob.js';
+import { isWellFormedGlob } from './glob.js';
 import { whole } from './validate.js';
 
 const MAX_TEMPLATES = 10_000;
@@ -65,7 +65,7 @@ const templateSchema = z.object({
     .min(1, 'is empty; give a name or a glob')
     .max(1024, 'must be at most 1024 characters')
     .refine(
-      (glob) => !hasWildcards(glob) || compileGlob(glob) !== undefined,
+      isWellFormedGlob,
       'is a malformed glob; write a class like [a-z], and a literal [ or \\ with a \\ before it',
     )
     .describe('A resource id, or a glob in which * and ? stop at /. A lone * catches all the rest.'),

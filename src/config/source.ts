@@ -4,6 +4,7 @@ import { Failure, messageOf } from '../base/failure.js';
 import { repeat } from '../base/repeat.js';
 
 export const MAX_CONFIG_BYTES = 4 * 1024 * 1024;
+const MIN_CHUNK_BYTES = 64 * 1024;
 const POLL_MILLIS = 1000;
 
 /** Somewhere that settings are kept. */
@@ -51,7 +52,10 @@ export function unreadable(path: string, error: unknown): Failure {
 export async function readBounded(path: string): Promise<Buffer> {
   let bytes: Buffer;
   try {
-    bytes = Buffer.concat(await createReadStream(path, { end: MAX_CONFIG_BYTES }).toArray());
+    // A file that is read in one chunk need not be copied.
+    const highWaterMark = Math.max(MIN_CHUNK_BYTES, Math.min((await stat(path)).size, MAX_CONFIG_BYTES));
+    const chunks = await createReadStream(path, { end: MAX_CONFIG_BYTES, highWaterMark }).toArray();
+    bytes = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
   } catch (error) {
     throw unreadable(path, error);
   }

@@ -1,5 +1,5 @@
 import { Failure, quote } from '../base/failure.js';
-import { compileGlob, hasWildcards } from './glob.js';
+import { globMatcher, hasWildcards } from './glob.js';
 import type { ResourceTemplate } from './resource-templates.js';
 
 export const noTemplate = (resource: string): Failure =>
@@ -11,19 +11,19 @@ export const noTemplate = (resource: string): Failure =>
 /** Finds a resource's template: the one with its exact name, else the first glob that matches, else a lone `*`. */
 export class TemplateBook {
   private readonly exact: Map<string, ResourceTemplate>;
-  private readonly globs: { template: ResourceTemplate; matches: ReturnType<typeof compileGlob> }[];
+  private readonly globs: { template: ResourceTemplate; matches(name: string): boolean }[];
 
   constructor(templates: readonly ResourceTemplate[]) {
     this.exact = new Map(templates.toReversed().map((template) => [template.identifier_glob, template]));
     this.globs = templates
       .filter(({ identifier_glob: glob }) => glob !== '*' && hasWildcards(glob))
-      .map((template) => ({ template, matches: compileGlob(template.identifier_glob) }));
+      .map((template) => ({ template, matches: globMatcher(template.identifier_glob) }));
   }
 
   find(resource: string): ResourceTemplate | undefined {
     return (
       this.exact.get(resource) ??
-      this.globs.find(({ matches }) => matches?.(resource))?.template ??
+      this.globs.find(({ matches }) => matches(resource))?.template ??
       this.exact.get('*')
     );
   }

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createApp } from '../api/app.js';
 import { type GrpcServices, joinServices } from '../api/grpc.js';
 import type { Route } from '../api/route.js';
+import { pack } from '../config/packed.js';
 import type { Logger } from '../observe/logger.js';
 import { Supervisor } from '../routing/supervisor.js';
 import { portToShare } from '../transport/listen.js';
@@ -72,8 +73,8 @@ export async function startDaemon(
   authorities.onChange(renew);
 
   const config = await loadConfig(settings, log);
-  const supervisor = new Supervisor(settings, config.current, log);
-  config.onChange((next) => supervisor.configure(next));
+  const supervisor = new Supervisor(settings, pack(config.current), log);
+  config.onChange((next) => supervisor.configure(pack(next)));
   supervisor.attach((index, port) => router.workers.connect(index, port));
   await supervisor.start();
 

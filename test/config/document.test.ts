@@ -52,8 +52,9 @@ test.each(
     ['c.yaml', 'keys:\n  - <<: 5', 'c.yaml:2: << takes an alias of an object'],
     ['c.yaml', 'a: 1\nb: 2\na: 3', 'c.yaml:3: not valid YAML: this field is given twice'],
     ['c.yaml', 'a: 1\n---\nb: 2', 'c.yaml:3: a second YAML document'],
-    ['c.yaml', '['.repeat(100_000), 'c.yaml:1: not valid YAML'],
-    ['c.yaml', `[${'0,'.repeat(2_000_000)}]`, 'hold more than 600000 names and values'],
+    ['c.yaml', '['.repeat(20_000), 'c.yaml:1: not valid YAML'],
+    ['c.yaml', '? a\n'.repeat(100_000), 'hold more than 50000 names and values'],
+    ['c.yaml', `a: 1\n b: 2\n${'c: 3\n'.repeat(100_000)}`, 'c.yaml:2: not valid YAML'],
     ['c.json', `{${'"a":0,'.repeat(60_000)}}`, 'has more than 50000 entries'],
     ['c.json', `[${`[${'0,'.repeat(999)}0],`.repeat(500)}]`, 'holds more than 400000 values'],
     ['c.json', '['.repeat(100_000), 'nested more than 64 deep'],
@@ -99,8 +100,13 @@ test.each([
   stringify(NESTED, { collectionStyle: 'flow' }),
   '# c\n---\na:\n- &x\n  b: 1\n\n  # c\n  c:\n- <<: *x\n  d: |+\n    t\n\n-\n- !!str e\nf:\ng: &y\n- 1\n- 2\n---\nh: 1\ni: 2\n',
   '&a b: 1\nc:\n  &d e: 1\n  f:\n    - 1\n    - 2\n  g: "x\n   h: 1"\n? i\n: - 1\n  - 2\nj: [\n  k: 1,\n  l: 2\n ]\nm: 1\nn: 1',
+  JSON.stringify(NESTED),
+  JSON.stringify(NESTED, null, 1),
+  `a: b [c, d\ne:\n- &x [1, 'it''s, [', "\\", ]", {f, g: [h, ], i: j}, # k, ]\n  l: [m, n], *x, it's, o]\n- |\n  [p, q,\nr: {s: 1,t: 2}\nu: 3\n`,
+  'a: [1, 2, 3,, 4, 5, 6, 7, 8]\nb: [1, 2, 3, 4, 5, 6, 7, 8]\n',
   'a: 1\nb:\n  - 1\n  - 2\n c: 3\nd: 4\n',
   'a: 1\nb: "x\nc: 3\nd: 4\n',
+  '[1, 2, ? {a: 1, b: 2, c: 3}, 4, 5, 6, 7, 8]',
 ])('%j gives the same events or fault, wherever it is cut', (text) => {
   const read = (length) => {
     try {
@@ -129,3 +135,10 @@ test.each([
   expect(value.keys).toEqual([{ match: 'a', deny: true }]);
   expect(warnings[1]).toMatch(/^c\.\w+:[12]: _[01] is not a known field/);
 });
+
+test.each(['a: 1\nb: 2\nc: 3\nno colon on this last line\n', '[1, 2, 3, 4, 5, 6, 7, 8]: a name\n'])(
+  '%j is a fault when it is cut, and is not misread',
+  (text) => {
+    expect(() => [...eventsOf(text, new DocumentBuilder(text, 'c'), 3)]).toThrow('not valid YAML');
+  },
+);

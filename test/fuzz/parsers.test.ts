@@ -6,7 +6,7 @@ import { Inbox } from '../../src/actors/mail/inbox.js';
 import { unframe } from '../../src/api/grpc-framing.js';
 import { itemsSchema, scanItems } from '../../src/api/rate/batch-items.js';
 import { Failure } from '../../src/base/failure.js';
-import { compileGlob } from '../../src/config/glob.js';
+import { globMatcher, isWellFormedGlob } from '../../src/config/glob.js';
 import { parseConfig } from '../../src/config/parse.js';
 import { parseRequestId, requestId } from '../../src/limits/request-id.js';
 import { plainTake } from '../../src/limits/verdict.js';
@@ -148,7 +148,7 @@ test('any glob is refused or matches, and one without a class matches as a naive
   const text = (letters, maxLength) =>
     fc.array(fc.constantFrom(...letters), { maxLength }).map((list) => list.join(''));
   const property = fc.property(text('aab/***??[]^-\\.(é🔑', 8), text('aaab/.(é🔑-\n', 5), (glob, name) => {
-    const matched = compileGlob(glob)?.(name);
+    const matched = isWellFormedGlob(glob) ? globMatcher(glob)(name) : undefined;
     const parts = { '*': '[^/]*', '?': '[^/]' };
     const source = [...glob]
       .map((letter) => parts[letter] ?? `\\u{${letter.codePointAt(0).toString(16)}}`)
@@ -157,7 +157,7 @@ test('any glob is refused or matches, and one without a class matches as a naive
     else expect(matched).toBe(new RegExp(`^${source}$`, 'u').test(name));
   });
   fc.assert(property, runs(5000));
-  expect(compileGlob(`${'*a'.repeat(100)}b`)('a'.repeat(1024))).toBe(false);
+  expect(globMatcher(`${'*a'.repeat(100)}b`)('a'.repeat(1024))).toBe(false);
 });
 
 test('a damaged config is read, or refused with its name', async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { compileGlob } from '../../src/config/glob.js';
+import { globMatcher, isWellFormedGlob } from '../../src/config/glob.js';
 import { parseConfig } from '../../src/config/parse.js';
 import { TemplateBook } from '../../src/config/template-book.js';
 
@@ -69,11 +69,11 @@ test.each([
   ['a\\*[\\]\\-].', ['a*].', 'a*-.'], ['ab].', 'a*]x']],
   [`${'*a'.repeat(40)}b`, [`${'a'.repeat(99)}b`], ['a'.repeat(1000)]],
 ])('the glob %s', (glob, matching, others) => {
-  expect([...matching, ...others].filter(compileGlob(glob))).toEqual(matching);
+  expect([...matching, ...others].filter(globMatcher(glob))).toEqual(matching);
 });
 
 test.each(['[', 'a[]', '[^]', '[a-]', '[-a]', '[z-a]', 'a\\'])('%s is malformed', (glob) => {
-  expect(compileGlob(glob)).toBeUndefined();
+  expect(isWellFormedGlob(glob)).toBe(false);
 });
 
 test('an exact name wins, then the first glob, and a lone * catches the rest wherever it stands', () => {

@@ -8,6 +8,7 @@ import type { PortCaller } from '../../base/port-calls.js';
 import type { EnvoyConfig } from '../../config/envoy/rules.js';
 import { folderSource } from '../../config/folder-source.js';
 import { Live } from '../../config/live.js';
+import { pack } from '../../config/packed.js';
 import { aside } from '../../config/parse-aside.js';
 import type { Core, Feature } from '../feature.js';
 import type { IoThreadControl } from '../io-threads/protocol.js';
@@ -48,7 +49,7 @@ export async function envoyFeature(
   const threads: PortCaller<IoThreadControl>[] = [];
   rules.onChange((config) => {
     service.use(config);
-    for (const thread of threads) void thread.call('useEnvoyRules', options, config);
+    for (const thread of threads) void thread.call('useEnvoyRules', options, pack(config));
   });
   const isHealthy = (): boolean =>
     isReady() && (rules.current.size > 0 || !setup.healthyWithAtLeastOneConfigLoaded);
@@ -59,7 +60,7 @@ export async function envoyFeature(
     health: { ratelimit: isHealthy },
     attach(thread) {
       threads.push(thread);
-      return thread.call('useEnvoyRules', options, rules.current);
+      return thread.call('useEnvoyRules', options, pack(rules.current));
     },
     async metrics() {
       const { applied, failed, error } = rules.status;

@@ -4,6 +4,7 @@ import type { EnvoyOptions } from '../../api/envoy/service.js';
 import type { LogFields, LogLevel } from '../../base/log.js';
 import type { PlacementDescription } from '../../base/owners.js';
 import type { EnvoyConfig } from '../../config/envoy/rules.js';
+import type { Packed } from '../../config/packed.js';
 import type { Outcome } from '../../limits/verdict.js';
 import type { Routes } from '../../routing/peers/cluster.js';
 import type { Certificates } from '../front.js';
@@ -32,7 +33,7 @@ export interface IoThreadControl {
   listen(port: number): Promise<number>;
   listenAlso(port: ExtraPort): Promise<number>;
   /** Called before `listen`, it makes the thread answer Envoy by itself. Later calls change the rules. */
-  useEnvoyRules(options: EnvoyOptions, config: EnvoyConfig): Promise<void>;
+  useEnvoyRules(options: EnvoyOptions, config: Packed<EnvoyConfig>): Promise<void>;
   envoyFigures(): Figures | undefined;
   place(placement: PlacementDescription): void;
   follow(routes: Routes): void;

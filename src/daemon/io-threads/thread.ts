@@ -8,6 +8,7 @@ import { type GrpcServices, joinServices } from '../../api/grpc.js';
 import { TakeService } from '../../api/keys/service.js';
 import { logTo } from '../../base/log.js';
 import { PortCaller, serveCalls } from '../../base/port-calls.js';
+import { unpack } from '../../config/packed.js';
 import { placementOf } from '../../routing/placement/placement.js';
 import { statelessRoutes } from '../features/rate.js';
 import { Front } from '../front.js';
@@ -46,7 +47,8 @@ serveCalls<IoThreadControl>(parentPort as MessagePort, {
       port,
     ),
   listenAlso: (port) => front.listenAlso(port),
-  async useEnvoyRules(options, config) {
+  async useEnvoyRules(options, packed) {
+    const config = await unpack(packed);
     const { EnvoyService } = await import('../../api/envoy/service.js');
     const service = envoy ?? new EnvoyService(new TakeService(front.router), options, config);
     service.use(config);
