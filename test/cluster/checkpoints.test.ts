@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkpointed, usedBy } from '../support/checkpoints.js';
+import { checkpointed, metricOf, usedBy } from '../support/checkpoints.js';
 import { tempDir } from '../support/cleanup.js';
 import { times } from '../support/http.js';
 import { startRedis } from '../support/redis.js';
@@ -98,6 +98,9 @@ test('an owner that was only frozen keeps what it had not stored, and counts the
   await keys.use(rest[0], 2);
   expect((await rest[0].delete(`/v1/keys/${paused}/pause`)).json.found).toBe(true);
   await noted(redis, 2);
+  // With its pause ended, the key has nothing left and is swept away.
+  const live = async () => (await metricOf(rest[0], 'weir_keys')) + (await metricOf(rest[1], 'weir_keys'));
+  await expect.poll(live).toBe(keys.length);
   // What the stand-ins have in common with the owner moves with the keys.
   await rest[0].stop('SIGTERM');
   owner.child.kill('SIGCONT');

@@ -79,7 +79,7 @@ export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
   private *allNames({ wall }: Instant): Generator<string[], undefined> {
     const { keys, checks, pasts } = this.state;
     for (const _ of pasts.prune(wall)) yield [];
-    yield* keys.namePages();
+    yield* keys.livePages();
     yield* checks.namePages();
   }
 

@@ -39,7 +39,13 @@ export class MovableKeys implements Movable<MovedKeys> {
     this.settings = settings;
   }
 
+  /** A key that has been swept away moves too if it has a shared past, or a pause that was ended here would go on. */
   *namePages(): Generator<string[]> {
+    yield* this.livePages();
+    yield* this.keys.pasts.keyPages();
+  }
+
+  *livePages(): Generator<string[]> {
     for (let page: number | null = 0; page !== null; ) {
       const { keys, next } = this.keys.keysOfPage(page);
       yield keys;

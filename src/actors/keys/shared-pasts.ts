@@ -2,6 +2,7 @@ import type { PackedKey, PackedKeys } from './packed.js';
 
 /** A member that has been away for this long is not expected back with its counts. */
 const KEEP_MILLIS = 24 * 3_600_000;
+const PAGE_KEYS = 1000;
 
 /** Keys as they stood in a member's checkpoint when another resumed them. It is stored, and crosses the peer link. */
 export interface SharedPast {
@@ -36,6 +37,12 @@ export class SharedPasts {
 
   of(key: string): readonly KeyPast[] {
     return this.byKey.get(key) ?? [];
+  }
+
+  *keyPages(): Generator<string[]> {
+    const page: string[] = [];
+    for (const key of this.byKey.keys()) if (page.push(key) === PAGE_KEYS) yield page.splice(0);
+    yield page;
   }
 
   /** Of two from one member, the later stays. */
