@@ -28,7 +28,7 @@ export function configFor(files: readonly string[]) {
       globalSetup: 'test/support/bundle.ts',
       sequence: { sequencer: LongestFirst },
       // A test spends about half its time waiting, so this many keep two cores busy.
-      maxWorkers: 4,
+      maxWorkers: 5,
     },
   });
 }

@@ -4,4 +4,6 @@ import { configFor, TEST_FILES } from './vitest.config.js';
 const QUICK =
   /^test\/(limits\/|(config\/(parse|rule-matcher)|leases\/sharing|quotas\/arithmetic|daemon\/take)\.)/;
 
-export default configFor(TEST_FILES.filter((file) => QUICK.test(file)));
+const SLOW = /\/(every-kind|policies)\./;
+
+export default configFor(TEST_FILES.filter((file) => QUICK.test(file) && !SLOW.test(file)));

@@ -84,7 +84,8 @@ function fingerprint() {
 
 /** Vitest's global set-up. With BUNDLE=0 there is no bundle, and every test runs `dist/` itself. */
 export default async function setup() {
-  if (process.env.BUNDLE === '0' || !existsSync(DIST)) return;
+  // A run inside a test, as for a network namespace, has the bundle of the outer run.
+  if (process.env.BUNDLE === '0' || process.env.BUNDLED_MAIN || !existsSync(DIST)) return;
   const folder = join(BUNDLES, fingerprint());
   const done = join(folder, 'done');
   if (!existsSync(done)) {
