@@ -5,7 +5,7 @@ import { systemClock } from '../base/clock.js';
 import { logTo } from '../base/log.js';
 import { unpack } from '../config/packed.js';
 import { RemoteStore } from '../store/remote.js';
-import { type FlatRequests, flattenAnswers, requestsFrom } from './mail/flat.js';
+import { type FlatRequests, postAnswers, requestsFrom } from './mail/flat.js';
 import { Inbox } from './mail/inbox.js';
 import { Manager } from './manager.js';
 import { openBudgets } from './settings.js';
@@ -27,7 +27,7 @@ manager.configure(await unpack(config));
 function serve(port: MessagePort): void {
   let open = true;
   const inbox = new Inbox(manager, (answers) => {
-    port.postMessage(flattenAnswers(answers));
+    if (open) postAnswers(port, answers);
     return open;
   });
   port.on('message', (requests: FlatRequests) => {

@@ -2,7 +2,7 @@ import { pack } from '../config/packed.js';
 import { EMPTY_CONFIG } from '../config/schema.js';
 import type { ValuesOf } from '../daemon/flags/flag.js';
 import { FLAGS, type Settings } from '../daemon/settings.js';
-import { tuneGarbageCollector } from '../daemon/tune.js';
+import { tuneV8 } from '../daemon/tune.js';
 import { isAllowed, isDecided, plainTake, type Verdict } from '../limits/verdict.js';
 import { createLogger } from '../observe/logger.js';
 import { Supervisor } from '../routing/supervisor.js';
@@ -17,7 +17,7 @@ const count = (value: number): string => Math.round(value).toLocaleString('en-US
 
 /** Measures the engine alone: takes through the worker mailboxes, with no network. */
 export async function benchmark(options: ValuesOf<typeof BENCHMARK_FLAGS>): Promise<void> {
-  tuneGarbageCollector();
+  tuneV8();
   const settings: Settings = { ...readFlags(FLAGS, {}, {}), ...options, maxKeys: options.keys };
   const supervisor = new Supervisor(settings, pack(EMPTY_CONFIG), createLogger(settings, process.stderr));
   const workers = new Workers(settings.workers, settings.maxWaiters);

@@ -1,7 +1,7 @@
 import { MEMORY, shareOfBounds } from '../base/memory.js';
 import { startDaemon } from '../daemon/daemon.js';
 import type { Settings } from '../daemon/settings.js';
-import { tuneGarbageCollector } from '../daemon/tune.js';
+import { tuneV8 } from '../daemon/tune.js';
 import { createLogger } from '../observe/logger.js';
 
 /** Runs the daemon until a signal stops it. No signal breaks off a stop, as npm passes on one that has come already. */
@@ -23,7 +23,7 @@ export async function serve(settings: Settings): Promise<void> {
       opening = true;
     },
   });
-  starting.then(tuneGarbageCollector, () => {});
+  starting.then(tuneV8, () => {});
   // Ctrl-C comes from a person, with no load balancer to wait for.
   const hurry = new AbortController();
   const signalled = new Promise<NodeJS.Signals>((resolve) => {

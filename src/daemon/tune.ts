@@ -1,10 +1,15 @@
 import { setFlagsFromString } from 'node:v8';
 
 /**
- * Next to nothing survives a young collection here, so waking helper threads for one costs more than the work,
- * and takes a core from a thread that serves. V8 reads this flag at each collection, so it may be set late.
- * Call this once the threads have started: after any flag changes, V8 compiles Node's own modules anew in each.
+ * V8 reads these flags each time it needs them, so they may be set late. Call this once the threads have started:
+ * after any flag changes, V8 compiles Node's own modules anew in each.
  */
-export function tuneGarbageCollector(): void {
+export function tuneV8(): void {
+  // Next to nothing survives a young collection here, so waking helper threads for one costs more than the work,
+  // and takes a core from a thread that serves.
   setFlagsFromString('--no-parallel-scavenge');
+  // If a collection finds many requests in flight, V8 may from then on make them all in the old heap, a fifth slower.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+  // A decision passes through some thirty small functions, which is more than V8 would inline.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=4000');
 }

@@ -42,13 +42,18 @@ export function writeHolder(view: DataView, place: number, verdict: Verdict): nu
   return place + STEM_LENGTH;
 }
 
-const stem = Buffer.alloc(STEM_LENGTH);
+const stem = new Uint8Array(STEM_LENGTH);
 const stemView = new DataView(stem.buffer);
 
 /** The id without its suffix, which is the name under which a grant holds its slot. */
 export function holderOf(verdict: Verdict): string {
   writeHolder(stemView, 0, verdict);
-  return stem.toString('latin1');
+  // biome-ignore format: a call of `toString`, which leaves JavaScript, takes twice as long
+  return String.fromCharCode(
+    stem[0], stem[1], stem[2], stem[3], stem[4], stem[5], stem[6], stem[7], stem[8],
+    stem[9], stem[10], stem[11], stem[12], stem[13], stem[14], stem[15], stem[16], stem[17],
+    stem[18], stem[19], stem[20], stem[21], stem[22], stem[23], stem[24], stem[25], stem[26],
+  );
 }
 
 export const requestId = (verdict: Verdict): string => holderOf(verdict) + verdict.suffix;

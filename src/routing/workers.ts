@@ -1,7 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
 import { EVERY_WORKER, type Recipient } from '../actors/mail/batch.js';
-import { answersFrom, type FlatAnswers, flattenRequests } from '../actors/mail/flat.js';
+import { answersFrom, type FlatAnswers, postRequests } from '../actors/mail/flat.js';
 import { Failure } from '../base/failure.js';
 import { workerOf } from '../base/owners.js';
 import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
@@ -37,7 +37,7 @@ export class Workers implements Recipient {
     this.ports[index] = port;
     port.on('message', (answers: FlatAnswers) => mailbox.receive(answersFrom(answers)));
     port.on('close', () => mailbox.fail(WORKER_DOWN));
-    mailbox.open((requests) => port.postMessage(flattenRequests(requests)));
+    mailbox.open((requests) => postRequests(port, requests));
   }
 
   take(take: Take, reply: Reply): Ticket | undefined {

@@ -16,6 +16,7 @@ const MAX_UNREAD = 64 * 1024;
 const BYTES_A_REQUEST = 64;
 /** A request that arrives in more pieces than this is left to llhttp, which does not start over with each. */
 const MAX_PIECES = 8;
+const MAX_KEPT = 1024;
 
 export interface FastLaneHost {
   readonly hot: HotRoutes;
@@ -51,9 +52,9 @@ class FastExchange implements HotExchange {
     this.method = request.method;
     this.rawKey = request.rawKey;
     this.rawQuery = request.rawQuery;
-    this.authorization = request.authorization;
-    this.correlationId = request.correlationId;
-    this.rateKey = request.rateKey;
+    this.authorization = request.fields.authorization;
+    this.correlationId = request.fields.correlationId;
+    this.rateKey = request.fields.rateKey;
     this.body = body;
   }
 
@@ -86,6 +87,7 @@ export class FastLane {
   /** Read from the socket in this turn, and not yet looked at. */
   private arrived: Buffer | undefined = undefined;
   private unread = '';
+  private lastFields: Recognised['fields'] | undefined = undefined;
   private pieces = 0;
   private state: 'serving' | 'leaving' | 'ended' | 'left' = 'serving';
   private flushDue = false;
@@ -153,9 +155,11 @@ export class FastLane {
   private serve(text: string): number {
     let at = 0;
     while (at < text.length) {
-      const request = recognise(text, at, this.host.hot);
+      const request = recognise(text, at, this.host.hot, this.lastFields);
       if (request === undefined || request.end > text.length) break;
       at = request.end;
+      // They keep the whole text alive, so those of a long one are not kept.
+      this.lastFields = text.length <= MAX_KEPT ? request.fields : undefined;
       const body =
         at === request.bodyStart ? NO_BYTES : Buffer.from(text.slice(request.bodyStart, at), 'latin1');
       const exchange = this.enqueue(new FastExchange(this, request, body));

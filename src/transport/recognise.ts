@@ -46,65 +46,92 @@ function nameAt(text: string, start: number, end: number): number {
   return index;
 }
 
+/** What the lane needs of a block of header fields. */
+interface Fields {
+  /** The block itself, with the empty line at its end. */
+  readonly text: string;
+  authorization: string | undefined;
+  correlationId: string | undefined;
+  rateKey: string | undefined;
+  bodyLength: number;
+}
+
 /** The head of a request that the fast lane can serve. */
 export interface Recognised {
   readonly route: HotRoute;
   readonly method: string;
   readonly rawKey: string;
   readonly rawQuery: string;
-  authorization: string | undefined;
-  correlationId: string | undefined;
-  rateKey: string | undefined;
+  readonly fields: Readonly<Fields>;
   /** Where the body begins in the text, and where it ends or will. */
   readonly bodyStart: number;
-  end: number;
+  readonly end: number;
 }
 
-/** Notes the fields in the request. Returns false if there is one that the lane does not handle, or one comes twice. */
-function readFields(text: string, from: number, request: Recognised): boolean {
+/** The block at this place. Undefined if it has a field that the lane does not handle, or one comes twice. */
+function readFields(source: string, from: number): Fields | undefined {
+  FIELDS.lastIndex = from;
+  if (!FIELDS.test(source)) return undefined;
+  const blockEnd = FIELDS.lastIndex;
+  const fields: Fields = {
+    text: source.slice(from, blockEnd),
+    authorization: undefined,
+    correlationId: undefined,
+    rateKey: undefined,
+    bodyLength: 0,
+  };
   let seen = 0;
-  for (let start = from, end = 0; start < request.bodyStart - 2; start = end + 2) {
-    const colon = text.indexOf(':', start);
-    const name = nameAt(text, start, colon);
-    end = text.indexOf('\r', colon);
+  for (let start = from, end = 0; start < blockEnd - 2; start = end + 2) {
+    const colon = source.indexOf(':', start);
+    const name = nameAt(source, start, colon);
+    end = source.indexOf('\r', colon);
     if (name === -1) continue;
-    if (seen & (1 << name)) return false;
+    if (seen & (1 << name)) return undefined;
     seen |= 1 << name;
-    if (name === AUTHORIZATION) request.authorization = trimmed(text, colon + 1, end);
-    else if (name === CORRELATION_ID) request.correlationId = trimmed(text, colon + 1, end);
-    else if (name === RATE_KEY) request.rateKey = trimmed(text, colon + 1, end);
+    if (name === AUTHORIZATION) fields.authorization = trimmed(source, colon + 1, end);
+    else if (name === CORRELATION_ID) fields.correlationId = trimmed(source, colon + 1, end);
+    else if (name === RATE_KEY) fields.rateKey = trimmed(source, colon + 1, end);
     else if (name === CONTENT_LENGTH) {
-      const value = text.slice(colon + 1, end);
-      const most = request.route.readsBody ? SMALL_BODY_BYTES : 0;
-      if (!/^ *(?:0|[1-9]\d*)$/.test(value) || Number(value) > most) return false;
-      request.end += Number(value);
+      const value = source.slice(colon + 1, end);
+      if (!/^ *(?:0|[1-9]\d*)$/.test(value)) return undefined;
+      fields.bodyLength = Number(value);
     } else if (name === CONNECTION) {
-      if (!/^ *keep-alive$/i.test(text.slice(colon + 1, end))) return false;
-    } else if (name !== HOST) return false;
+      if (!/^ *keep-alive$/i.test(source.slice(colon + 1, end))) return undefined;
+    } else if (name !== HOST) return undefined;
   }
-  return (seen & (1 << HOST)) !== 0;
+  return seen & (1 << HOST) ? fields : undefined;
 }
 
-/** The request whose whole head stands at this place in the text, if it is for the fast lane. */
-export function recognise(text: string, at: number, routes: HotRoutes): Recognised | undefined {
+/**
+ * The request whose whole head stands at this place in the text, if it is for the fast lane. Many clients send the
+ * same fields every time, so those of the connection's `last` request are tried first.
+ */
+export function recognise(
+  text: string,
+  at: number,
+  routes: HotRoutes,
+  last?: Recognised['fields'],
+): Recognised | undefined {
   REQUEST_LINE.lastIndex = at;
   const line = REQUEST_LINE.exec(text);
   const match = line === null ? undefined : routes.find(line[1], line[2], line[3] ?? '');
   if (line === null || match === undefined) return undefined;
-  FIELDS.lastIndex = REQUEST_LINE.lastIndex;
-  if (!FIELDS.test(text) || FIELDS.lastIndex - at > MAX_HEAD_LENGTH) return undefined;
-  const request: Recognised = {
+  const from = REQUEST_LINE.lastIndex;
+  const isSame = last !== undefined && text.slice(from, from + last.text.length) === last.text;
+  const fields = isSame ? last : readFields(text, from);
+  if (fields === undefined || fields.bodyLength > (match.route.readsBody ? SMALL_BODY_BYTES : 0))
+    return undefined;
+  const bodyStart = from + fields.text.length;
+  if (bodyStart - at > MAX_HEAD_LENGTH) return undefined;
+  return {
     route: match.route,
     method: line[1],
     rawKey: line[2].slice(match.start.length),
     rawQuery: line[3] ?? '',
-    authorization: undefined,
-    correlationId: undefined,
-    rateKey: undefined,
-    bodyStart: FIELDS.lastIndex,
-    end: FIELDS.lastIndex,
+    fields,
+    bodyStart,
+    end: bodyStart + fields.bodyLength,
   };
-  return readFields(text, REQUEST_LINE.lastIndex, request) ? request : undefined;
 }
 
 /** Whether more bytes could make this a whole request for the fast lane. */

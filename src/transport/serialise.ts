@@ -1,3 +1,5 @@
+// The global of this name is a getter, which every answer would call.
+import { Buffer } from 'node:buffer';
 import { STATUS_CODES } from 'node:http';
 import type { HttpAnswer } from '../api/rate/handler.js';
 import { httpDate } from './date.js';

@@ -7,7 +7,7 @@ test("a batch's answers are the JSON of their values, however many and long they
   const writer = new BatchWriter();
   const expected = [];
   for (let serial = 0; serial < 3000; serial++) {
-    const remaining = [0, 9, 10, 99, 100, 1e9 - 1, 1e9, 2 ** 32 - 1][serial % 8];
+    const remaining = 10 ** (serial % 16) + (serial % 3) - 1;
     const verdict = Object.assign(new Verdict(Outcome.granted), { remaining, serial });
     const other = { key: 'ü€😀'.repeat(serial % 50) };
     writer.grant(verdict);

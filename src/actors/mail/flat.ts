@@ -1,9 +1,10 @@
+import type { MessagePort } from 'node:worker_threads';
 import type { TakeOptions } from '../../limits/verdict.js';
 import type { Answers, CallMessage, Requests, ResultMessage } from './batch.js';
 import type { Details } from './details.js';
 
 // A port writes out the names of every object's fields, and is slow with typed arrays. So a batch crosses it as one
-// flat list of values, with its numbers in a bare buffer. A batch's typed array always has its buffer to itself.
+// flat list of values, with its numbers in a bare buffer. That buffer is moved, so the sender must be done with it.
 
 export type FlatRequests = [
   keys: string,
@@ -13,10 +14,10 @@ export type FlatRequests = [
 ];
 export type FlatAnswers = [verdicts: ArrayBufferLike, details: Details | undefined, ...results: unknown[]];
 
-export function flattenRequests({ keys, takes, options, calls }: Requests): FlatRequests {
+export function postRequests(port: MessagePort, { keys, takes, options, calls }: Requests): void {
   const flat: FlatRequests = [keys, takes.buffer, options];
   for (const { id, after, operation, name, args } of calls) flat.push(id, after, operation, name, args);
-  return flat;
+  port.postMessage(flat, [takes.buffer as ArrayBuffer]);
 }
 
 export function requestsFrom(flat: FlatRequests): Requests {
@@ -32,10 +33,10 @@ export function requestsFrom(flat: FlatRequests): Requests {
   return { keys: flat[0], takes: new Float64Array(flat[1]), options: flat[2], calls };
 }
 
-export function flattenAnswers({ verdicts, details, results }: Answers): FlatAnswers {
+export function postAnswers(port: MessagePort, { verdicts, details, results }: Answers): void {
   const flat: FlatAnswers = [verdicts.buffer, details];
   for (const { id, value, failure } of results) flat.push(id, value, failure);
-  return flat;
+  port.postMessage(flat, [verdicts.buffer as ArrayBuffer]);
 }
 
 export function answersFrom(flat: FlatAnswers): Answers {

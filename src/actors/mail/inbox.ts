@@ -27,7 +27,8 @@ export class Inbox {
   private readonly waiting = new Map<number, Ticket>();
   private readonly verdicts = new Float64Array(BATCH_TAKES * VERDICT_CELLS);
   /** The key of each verdict, for giving it back. */
-  private keys: string[] = [];
+  private readonly keys = new Array<string>(BATCH_TAKES).fill('');
+  private count = 0;
   private results: ResultMessage[] = [];
   private details: DetailsWriter | undefined = undefined;
   private flushDue = false;
@@ -96,12 +97,13 @@ export class Inbox {
   }
 
   private answer(id: number, key: string, verdict: Verdict): void {
-    packVerdict(this.verdicts, this.keys.length * VERDICT_CELLS, id, verdict);
+    packVerdict(this.verdicts, this.count * VERDICT_CELLS, id, verdict);
     if (verdict.limits !== undefined || verdict.suffix !== '') {
       this.details ??= new DetailsWriter();
-      this.details.add(this.keys.length, verdict);
+      this.details.add(this.count, verdict);
     }
-    if (this.keys.push(key) === BATCH_TAKES) this.flush();
+    this.keys[this.count] = key;
+    if (++this.count === BATCH_TAKES) this.flush();
     else this.flushSoon();
   }
 
@@ -115,14 +117,15 @@ export class Inbox {
   }
 
   private flush(): void {
-    const { keys, results } = this;
-    if (keys.length === 0 && results.length === 0) return;
-    this.keys = [];
+    const { count, results } = this;
+    if (count === 0 && results.length === 0) return;
+    this.count = 0;
     this.results = [];
     const details = this.details?.details;
     this.details = undefined;
-    const verdicts = this.verdicts.slice(0, keys.length * VERDICT_CELLS);
+    const verdicts = this.verdicts.slice(0, count * VERDICT_CELLS);
     if (this.send({ verdicts, results, details })) return;
+    const keys = this.keys.slice(0, count);
     // Not from here, where an actor may be in the middle of answering.
     queueMicrotask(() => {
       const reader = details && new DetailsReader(details);

@@ -1,10 +1,10 @@
 import { writeHolder } from '../../limits/request-id.js';
 import type { Verdict } from '../../limits/verdict.js';
 
-/** Text as 32-bit words, which are quicker to write than its bytes. The last is padded. */
-function wordsOf(text: string): { readonly words: Int32Array; readonly length: number } {
-  const bytes = Buffer.from(`${text}   `);
-  const words = Int32Array.from({ length: bytes.length >> 2 }, (_, word) => bytes.readInt32LE(4 * word));
+/** Text in pieces of eight bytes, which are quicker to write than single ones. The last is padded. */
+function wordsOf(text: string): { readonly words: Float64Array; readonly length: number } {
+  const bytes = Buffer.from(text + ' '.repeat(7));
+  const words = Float64Array.from({ length: bytes.length >> 3 }, (_, word) => bytes.readDoubleLE(8 * word));
   return { words, length: text.length };
 }
 
@@ -12,7 +12,11 @@ const BEFORE_REMAINING = wordsOf('{"allowed":true,"remaining":');
 const BEFORE_ID = wordsOf(',"retry_after_millis":0,"id":"');
 /** Room for a grant with the longest number, and for the marks around it. */
 const GRANT_BYTES = 128;
-const [QUOTE, COMMA, ZERO, OPEN, CLOSE, END_OBJECT] = Buffer.from('",0[]}');
+const [QUOTE, COMMA, OPEN, CLOSE, END_OBJECT] = Buffer.from('",[]}');
+/** The characters of 0000 to 9999, a byte each. */
+const FOUR_DIGITS = Int32Array.from({ length: 10_000 }, (_, value) =>
+  [1000, 100, 10, 1].reduce((word, power) => (word << 8) | (0x30 + (Math.floor(value / power) % 10)), 0),
+);
 
 /** Enough for a few hundred grants. It serves batch after batch, as each is written in one go. */
 const usual = Buffer.allocUnsafeSlow(64 * 1024);
@@ -21,20 +25,21 @@ const usualView = new DataView(usual.buffer);
 // Each of these returns where it has ended.
 
 function writeText(view: DataView, at: number, { words, length }: typeof BEFORE_ID): number {
-  for (let i = 0; i < words.length; i++) view.setInt32(at + 4 * i, words[i], true);
+  for (let i = 0; i < words.length; i++) view.setFloat64(at + 8 * i, words[i], true);
   return at + length;
 }
 
 function writeWhole(view: DataView, at: number, value: number): number {
-  let end = at + 1;
-  for (let power = 10; power <= value; power *= 10) end++;
-  let place = end;
-  let rest = value;
-  for (; rest > 0x7fffffff; rest = Math.floor(rest / 10)) view.setUint8(--place, ZERO + (rest % 10));
-  // The division of 32-bit numbers is several times as fast.
-  for (let small = rest | 0; place > at; small = (small / 10) | 0)
-    view.setUint8(--place, ZERO + (small % 10));
-  return end;
+  const high = Math.floor(value / 10_000);
+  const low = value - high * 10_000;
+  if (high > 0) {
+    const end = writeWhole(view, at, high);
+    view.setInt32(end, FOUR_DIGITS[low]);
+    return end + 4;
+  }
+  const length = low < 10 ? 1 : low < 100 ? 2 : low < 1000 ? 3 : 4;
+  view.setInt32(at, FOUR_DIGITS[low] << (32 - 8 * length));
+  return at + length;
 }
 
 /** Writes a batch's answers as a JSON list. Joining strings, and flattening them, was most of what an item cost. */
