@@ -126,10 +126,11 @@ function envoyBodies(size: number): HardBody[] {
   const entry = (name: string): string => `{"key":"a","value":"${name}"}`;
   const descriptors: Record<string, () => string> = {
     '1024 descriptors': () => many(room, (name) => `{"entries":[${entry(name.padEnd(200, 'v'))}]}`, 1024),
+    'unknown fields up to the bound': () => `{${many(room, (name) => `"_${name}":0`, 11_900)}}`,
     'many entries': () => `{"entries":[${many(room, entry, 4900)}]}`,
   };
   return Object.entries(descriptors).map(([name, list]) => ({
-    name: `${name}, valid`,
+    name: `${name} in a valid list`,
     make: () => Buffer.from(`{"domain":"a","descriptors":[${list()}]}`),
   }));
 }

@@ -118,6 +118,9 @@ function runAt(
   return { to: end, inner };
 }
 
+/** A name with no escape, its whole number, and the comma after them. */
+const COUNT = /[ \t\r\n]*"([ !#-[\]-\uffff]{0,256})": ?(0|[1-9]\d{0,14}),/y;
+
 function largeAt(text: string, start: number, large: ReadonlyMap<number, number>): Large {
   const end = large.get(start) as number;
   const isList = text[start] === '[';
@@ -125,6 +128,14 @@ function largeAt(text: string, start: number, large: ReadonlyMap<number, number>
   function* entries(): Iterable<Entry> {
     let index = 0;
     for (let from = start + 1; from <= end; ) {
+      // Only an object of counts can have very many entries. `JSON.parse` would put each name in a table of the heap's.
+      COUNT.lastIndex = from;
+      const count = isList ? null : COUNT.exec(text);
+      if (count !== null) {
+        from = COUNT.lastIndex;
+        yield [count[1], Number(count[2])];
+        continue;
+      }
       const { to, inner } = runAt(text, from, end, large);
       // A large value is left out of its run, and `null` holds its place.
       const run =

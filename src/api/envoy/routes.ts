@@ -1,12 +1,14 @@
 import { fromBinary, fromJsonString, toBinary, toJsonString } from '@bufbuild/protobuf';
 import { z } from 'zod';
 import { Failure, invalidArgument, messageOf } from '../../base/failure.js';
+import type { Steps } from '../../base/steps.js';
 import { MAX_DEPTH } from '../../config/conform.js';
 import { type DescriptorRule, type EnvoyConfig, joined } from '../../config/envoy/rules.js';
 import {
   RateLimitRequestSchema,
   RateLimitResponseSchema,
 } from '../../generated/envoy/service/ratelimit/v3/rls_pb.js';
+import { inSlices } from '../body.js';
 import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { TOO_MANY } from './request.js';
@@ -16,26 +18,30 @@ const TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Optio
 /** The library reads JSON in one step, so the body is kept small. */
 const MAX_JSON_BYTES = 256 * 1024;
 const MAX_JSON_OBJECTS = 5000;
+const MAX_JSON_COMMAS = 12_000;
 /** Each level of a rule's metadata is two levels of messages. */
 const READ_OPTIONS = { recursionLimit: 2 * MAX_DEPTH };
 
-function requestOf(body: Buffer): Buffer {
+function* requestOf(body: Buffer): Steps<Buffer> {
   if (body.length > MAX_JSON_BYTES)
     throw new Failure('too_large', 'The body is larger than 256 KiB; send fewer descriptors, or use gRPC.');
   const text = body.toString().replace(/^\ufeff/, '');
   if (text.split(/[{[]/, MAX_JSON_OBJECTS + 1).length > MAX_JSON_OBJECTS) throw TOO_MANY;
+  if (text.split(',', MAX_JSON_COMMAS + 1).length > MAX_JSON_COMMAS) throw TOO_MANY;
   try {
-    return Buffer.from(toBinary(RateLimitRequestSchema, fromJsonString(RateLimitRequestSchema, text)));
+    yield;
+    const request = fromJsonString(RateLimitRequestSchema, text);
+    yield;
+    return Buffer.from(toBinary(RateLimitRequestSchema, request));
   } catch (error) {
     throw invalidArgument(`The body is not a RateLimitRequest in JSON: ${messageOf(error).slice(0, 300)}.`);
   }
 }
 
-function jsonAnswer(message: Uint8Array, retrySeconds: number | undefined): Response {
-  const json = toJsonString(
-    RateLimitResponseSchema,
-    fromBinary(RateLimitResponseSchema, message, READ_OPTIONS),
-  );
+function* jsonAnswer(message: Uint8Array, retrySeconds: number | undefined): Steps<Response> {
+  const response = fromBinary(RateLimitResponseSchema, message, READ_OPTIONS);
+  yield;
+  const json = toJsonString(RateLimitResponseSchema, response);
   const retry = retrySeconds === undefined ? [] : ['Retry-After', `${retrySeconds}`];
   return respondWith(
     retrySeconds === undefined ? 200 : 429,
@@ -76,13 +82,15 @@ export function envoyRoutes(
       rawBody: true,
       contentType: 'application/json',
       answers: { 429: { description: 'Over the limit; the body is as for 200.', schema: z.looseObject({}) } },
-      handle: ({ body }) =>
-        new Promise<Response>((resolve, fail) => {
-          service.serve(requestOf(body as unknown as Buffer), {
-            respond: (...answer) => resolve(jsonAnswer(...answer)),
+      async handle({ body }) {
+        const request = await inSlices(0, requestOf(body as unknown as Buffer));
+        return new Promise<Response>((resolve, fail) => {
+          service.serve(request, {
+            respond: (...answer) => resolve(inSlices(0, jsonAnswer(...answer))),
             fail,
           });
-        }),
+        });
+      },
     }),
     route({
       method: 'GET',
