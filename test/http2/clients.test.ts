@@ -165,7 +165,15 @@ describe('node:http2', () => {
     const callers = times(32, async () => {
       while (!session.closed && !session.destroyed) {
         const stream = session.request({ ':path': '/rate/k' }).resume();
-        statuses.push((await once(stream, 'response'))[0][':status']);
+        // The client itself refuses a request that it has yet to write when the GOAWAY comes, and says so first.
+        let wasSent = true;
+        stream.on('frameError', () => {
+          wasSent = false;
+        });
+        await once(stream, 'response').then(
+          ([head]) => statuses.push(head[':status']),
+          (error) => wasSent && statuses.push(error.message),
+        );
       }
     });
     await expect.poll(() => statuses.length).toBeGreaterThan(200);

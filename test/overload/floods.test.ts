@@ -92,6 +92,7 @@ test.each([
     { ...bound, log5xx: false },
     { config: { resources: [{ identifier_glob: '*', capacity: 1000, algorithm }] } },
   );
+  const holders = [];
   const lease = async (client, i) => {
     const [client_id, resource_id] = namesOf(i);
     const { json } = await client.post(
@@ -99,9 +100,11 @@ test.each([
       { client_id, resource: [{ resource_id, priority: 0, wants: 1 }] },
       { lane: 'h2' },
     );
+    if (json.response?.length) holders.push(i);
     return json.response?.length ? 'leased' : /--max-\w+/.exec(json.error.message)[0];
   };
   const flag = bound.maxLeases ? '--max-leases' : '--max-resources';
   expect(await whileServed(weir, () => requests(weir, 3000, lease))).toEqual({ leased: 300, [flag]: 2700 });
-  expect(await lease(weir, 0)).toBe('leased');
+  // Requests that are sent together may be read in any order, so the first need not be among those served.
+  expect(await lease(weir, holders[0])).toBe('leased');
 });
