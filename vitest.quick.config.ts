@@ -4,6 +4,6 @@ import { configFor, TEST_FILES } from './vitest.config.js';
 const QUICK =
   /^test\/(limits\/|(config\/(parse|rule-matcher)|leases\/sharing|quotas\/arithmetic|daemon\/take)\.)/;
 
-const SLOW = /\/(every-kind|policies)\./;
+const SLOW = /\/(every-kind|key-actor|policies)\./;
 
 export default configFor(TEST_FILES.filter((file) => QUICK.test(file) && !SLOW.test(file)));
