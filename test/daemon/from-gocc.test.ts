@@ -82,5 +82,9 @@ test.runIf(existsSync('/proc/self'))(
     const byVariable = await startWeir('', { env });
     expect((await check(byVariable, env)).code).toBe(0);
     expect((await check(byVariable, { PORT: String(await freePort()) })).code).toBe(1);
+
+    const beside = { ...env, PORT: String(await freePort()) };
+    const grpcOnly = await startWeir(`--tls-grpc-only --grpc-port ${await freePort()}`, { env: beside });
+    expect(await check(grpcOnly, beside)).toMatchObject({ code: 0, stdout: '/readyz answered 200.\n' });
   },
 );

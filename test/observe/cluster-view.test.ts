@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { settled } from '../cluster/traffic.js';
 import { HOUR, keyOwnedBy, startCluster, startWeir } from '../support/weir.js';
 
 const headers = { Authorization: 'Bearer t' };
@@ -54,6 +55,25 @@ test('a part of a key is found on every instance, and an answer that may lack so
   );
   await cluster[1].stop();
   expect(await search('contains=t:299')).toEqual({ keys: own.keys, complete: false });
+});
+
+test('lists lack nothing once a member has handed over and stopped, and say so if one has crashed', async () => {
+  const cluster = await startCluster(3, `-w ${HOUR} --shutdown-grace-millis 0`);
+  const [asked, stopped, crashed] = cluster;
+  await settled(cluster);
+  const key = await keyOwnedBy(stopped, asked);
+  await asked.put(`/v1/keys/${key}/override`, { deny: true, for: '1h' });
+  const lists = async () => [(await asked.get('/v1/overrides')).json, (await asked.get('/v1/keys')).json];
+
+  await stopped.stop('SIGTERM');
+  await settled([asked, crashed]);
+  expect(await lists()).toEqual([
+    { overrides: [expect.objectContaining({ key })], next: null },
+    { keys: [key], complete: true },
+  ]);
+
+  await crashed.stop();
+  expect(await lists()).toMatchObject([{ unreachable: 1 }, { complete: false }]);
 });
 
 test('a key that has only an override is found, and a look-up shows a quota that was defined by the API', async () => {
