@@ -30,7 +30,10 @@ export async function findKeys(
   ask: AskPeer,
 ): Promise<FoundKeys> {
   const { contains, limit, scope } = search;
-  const peers = scope === 'cluster' ? (cluster?.members() ?? []).filter(({ self }) => !self) : [];
+  const members = scope === 'cluster' ? (cluster?.members() ?? []) : [];
+  // A member that has stopped cleanly has handed its keys to the others.
+  const left = cluster?.routes?.status.left ?? [];
+  const peers = members.filter(({ url, self, reachable }) => !self && (reachable || !left.includes(url)));
   const path = `/v1/keys?${new URLSearchParams({ contains, limit: String(limit), scope: 'instance' })}`;
   const searches = [
     ...workers.mailboxes.map((worker) => searchWorker(worker, search)),

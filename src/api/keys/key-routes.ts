@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import type { OverrideView } from '../../actors/keys/look-up.js';
-import { callEveryWorker } from '../../actors/mail/batch.js';
+import { callEveryWorker, type Recipient } from '../../actors/mail/batch.js';
 import { Failure } from '../../base/failure.js';
 import { whole } from '../../config/validate.js';
+import type { Outbox } from '../../routing/outbox.js';
 import type { Router } from '../../routing/router.js';
 import type { Access } from '../access.js';
 import { type Route, route } from '../route.js';
@@ -21,23 +22,21 @@ const overridesSchema = z.object({
 });
 
 async function listOverrides(
-  router: Router,
+  { workers, cluster }: Router,
   after: string,
   limit: number,
 ): Promise<z.input<typeof overridesSchema>> {
-  const instances = [router.workers, ...(router.cluster?.mailboxes() ?? [])];
   let unreachable = 0;
-  const lists = await Promise.all(
-    instances.map((instance) =>
-      callEveryWorker(instance, 'listOverrides', { after, limit: limit + 1 }).catch(
-        (error): OverrideView[][] => {
-          // Release 0.1.0 does not know the call, and has no overrides.
-          if (Failure.from(error).kind !== 'unsupported') unreachable++;
-          return [];
-        },
-      ),
-    ),
-  );
+  const ask = (instance: Recipient, hasLeft: boolean): Promise<OverrideView[][]> =>
+    callEveryWorker(instance, 'listOverrides', { after, limit: limit + 1 }).catch((error) => {
+      // Release 0.1.0 does not know the call, and has no overrides.
+      if (!hasLeft && Failure.from(error).kind !== 'unsupported') unreachable++;
+      return [];
+    });
+  // A member that has stopped cleanly has handed its overrides to the others.
+  const left = cluster?.routes?.status.left ?? [];
+  const peers = cluster?.peers().map(({ url }) => ask(cluster.mailboxOf(url) as Outbox, left.includes(url)));
+  const lists = await Promise.all([ask(workers, false), ...(peers ?? [])]);
   const found = lists.flat(2).sort((a, b) => (a.key < b.key ? -1 : 1));
   const overrides = found.slice(0, limit);
   return {
