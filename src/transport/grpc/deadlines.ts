@@ -2,7 +2,7 @@ import { MAX_TIMER_MILLIS } from '../../base/clock.js';
 import { Failure, quote } from '../../base/failure.js';
 
 const UNIT_MILLIS: Record<string, number> = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
-/** A deadline within two of these is noticed only after them. */
+/** A call that is still open after two such steps gets its timer. */
 const STEP_MILLIS = 3;
 
 /** In milliseconds, from a `grpc-timeout` header. */
@@ -21,7 +21,14 @@ export interface Timed {
   expire(): void;
 }
 
-/** A timer costs as much as a decision, so a call gets one only if it is still open after a few milliseconds. */
+function expireIn(call: Timed, millis: number): void {
+  call.timer = setTimeout(() => call.expire(), Math.max(1, millis));
+}
+
+/**
+ * A timer costs as much as a decision, so a call gets one only if it is still open after a few milliseconds, or if
+ * its deadline comes sooner than that.
+ */
 export class Deadlines {
   private newer: Timed[] = [];
   private older: Timed[] = [];
@@ -35,13 +42,13 @@ export class Deadlines {
     this.lastMillis = millis;
     if (millis > MAX_TIMER_MILLIS) return;
     call.deadline = performance.now() + millis;
-    if (this.newer.push(call) === 1 && this.older.length === 0) setTimeout(this.step, STEP_MILLIS);
+    if (millis <= 2 * STEP_MILLIS) expireIn(call, millis);
+    else if (this.newer.push(call) === 1 && this.older.length === 0) setTimeout(this.step, STEP_MILLIS);
   }
 
   private readonly step = (): void => {
     const now = performance.now();
-    for (const call of this.older)
-      if (!call.closed) call.timer = setTimeout(() => call.expire(), Math.max(1, call.deadline - now));
+    for (const call of this.older) if (!call.closed) expireIn(call, call.deadline - now);
     this.older = this.newer.filter((call) => !call.closed);
     this.newer = [];
     if (this.older.length > 0) setTimeout(this.step, STEP_MILLIS);
