@@ -16,7 +16,6 @@ const { values } = parseArgs({
   options: {
     port: { type: 'string', short: 'p' },
     host: { type: 'string' },
-    'tls-cert-file': { type: 'string' },
   },
   strict: false,
 });
@@ -42,6 +41,14 @@ function finish(ready: boolean, message: string): void {
   process.exit(ready ? 0 : 1);
 }
 
-(setting('tls-cert-file', 'TLS_CERT_FILE') ? https : http)
-  .get(request, ({ statusCode }) => finish(statusCode === 200, `/readyz answered ${statusCode}.`))
-  .on('error', (error) => finish(false, `/readyz did not answer: ${error.message}.`));
+function ask(protocol: typeof http | typeof https): void {
+  protocol
+    .get(request, ({ statusCode }) => finish(statusCode === 200, `/readyz answered ${statusCode}.`))
+    .on('error', ({ code, message }: NodeJS.ErrnoException) => {
+      // A port that serves TLS hangs up on plain HTTP.
+      if (protocol === http && code === 'ECONNRESET') ask(https);
+      else finish(false, `/readyz did not answer: ${message}.`);
+    });
+}
+
+ask(http);
