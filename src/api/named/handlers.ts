@@ -105,19 +105,20 @@ export class NamedLimits {
       throw new Failure('too_large', `The check names ${pairs} limits; name at most ${MAX_CHECKED}.`);
     if (request.length === 0)
       throw new Failure('invalid_argument', 'The check names no key; send {"key": ["limit-id"]}.');
-    const [name, ids] = request[0];
-    if (pairs === 1 && request.length === 1)
-      return [{ key: checkedKey(name, 'A key'), limits: [this.definitions.get(ids[0].trim())] }];
-    const idsByKey = new Map<string, Set<string>>();
+    // A check is short, so searching lists is quicker than making sets.
+    const keys: CheckedKey[] = [];
     for (const [name, ids] of request) {
       const key = checkedKey(name, 'A key');
       if (ids.length === 0)
         throw new Failure('invalid_argument', `The key ${quote(key)} names no limit; give at least one id.`);
-      idsByKey.set(key, new Set([...(idsByKey.get(key) ?? []), ...ids.map((id) => id.trim())]));
+      const earlier = keys.find((checked) => checked.key === key);
+      const limits = earlier?.limits ?? [];
+      if (earlier === undefined) keys.push({ key, limits });
+      for (const id of ids) {
+        const limit = this.definitions.get(id.trim());
+        if (!limits.includes(limit)) limits.push(limit);
+      }
     }
-    return [...idsByKey].map(([key, ids]) => ({
-      key,
-      limits: [...ids].map((id) => this.definitions.get(id)),
-    }));
+    return keys;
   }
 }
