@@ -1,11 +1,10 @@
 import { Failure } from '../base/failure.js';
 import type { Ticket } from '../limits/verdict.js';
 import { isGone, watchHangUp } from './caller.js';
-import { failureContent, failureHeaders, HTTP_STATUS } from './failures.js';
 import type { HotExchange, HotRoute } from './hot.js';
-import type { HttpAnswer, RateHandler } from './rate/handler.js';
+import type { RateHandler } from './rate/handler.js';
 import type { RequestLog } from './request-log.js';
-import { NO_STORE, respondWith } from './responses.js';
+import { failureAnswer, type HttpAnswer, respondWith } from './responses.js';
 import type { RouteRequest } from './route.js';
 
 // A hot route's work is written once, against `Answering`. Hono and the hot lanes each check access and log around it.
@@ -16,16 +15,6 @@ export interface Answering {
   isGone(): boolean;
   respond(answer: HttpAnswer): void;
   fail(failure: Failure): void;
-}
-
-export function jsonAnswer(body: string): HttpAnswer {
-  return { status: 200, headers: ['Content-Type', 'application/json', NO_STORE[0], NO_STORE[1]], body };
-}
-
-export function failureAnswer(failure: Failure, plain = false): HttpAnswer {
-  const { type, body } = failureContent(failure, plain);
-  const headers = ['Content-Type', type, ...NO_STORE, ...failureHeaders(failure)];
-  return { status: HTTP_STATUS[failure.kind], headers, body, failure };
 }
 
 /** Answers with what a promise gives. */

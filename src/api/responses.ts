@@ -4,7 +4,27 @@ import { failureContent, failureHeaders, HTTP_STATUS } from './failures.js';
 /** An answer decides or reports state, so a cache that kept it would be wrong at once. */
 export const NO_STORE = ['Cache-Control', 'no-store'] as const;
 
-/** Those that are known to have `NO_STORE`. Reading a response's headers takes Hono's adapter off its quick path. */
+/** An answer in the form that every lane can send. */
+export interface HttpAnswer {
+  readonly status: number;
+  /** Name, value, name, value. */
+  readonly headers: readonly string[];
+  readonly body: string;
+  /** What the body is the sentence of, for a route that words failures its own way. */
+  readonly failure?: Failure;
+}
+
+export function jsonAnswer(body: string): HttpAnswer {
+  return { status: 200, headers: ['Content-Type', 'application/json', NO_STORE[0], NO_STORE[1]], body };
+}
+
+export function failureAnswer(failure: Failure, plain = false): HttpAnswer {
+  const { type, body } = failureContent(failure, plain);
+  const headers = ['Content-Type', type, ...NO_STORE, ...failureHeaders(failure)];
+  return { status: HTTP_STATUS[failure.kind], headers, body, failure };
+}
+
+/** The responses that are known to have `NO_STORE`. Reading a response's headers takes Hono's adapter off its quick path. */
 const uncached = new WeakSet<Response>();
 
 /** Makes sure that no cache keeps the response. */
@@ -28,10 +48,6 @@ export function jsonResponse(json: string, status = 200): Response {
 }
 
 export function failureResponse(failure: Failure, plain = false, extraHeaders: string[] = []): Response {
-  const { type, body } = failureContent(failure, plain);
-  return respondWith(
-    HTTP_STATUS[failure.kind],
-    ['Content-Type', type, ...NO_STORE, ...failureHeaders(failure), ...extraHeaders],
-    body,
-  );
+  const { status, headers, body } = failureAnswer(failure, plain);
+  return respondWith(status, [...headers, ...extraHeaders], body);
 }

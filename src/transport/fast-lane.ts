@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { HotExchange, HotRoutes } from '../api/hot.js';
-import type { HttpAnswer } from '../api/rate/handler.js';
+import type { HttpAnswer } from '../api/responses.js';
 import type { Ticket } from '../limits/verdict.js';
 import { NO_BYTES } from './bytes.js';
 import { probeHalfClosed } from './half-close.js';

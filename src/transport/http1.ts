@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
-import type { HttpAnswer } from '../api/rate/handler.js';
+import type { HttpAnswer } from '../api/responses.js';
 import { probeHalfClosed } from './half-close.js';
 import { isLast, NO_HOST, TWO_HOSTS, UNKNOWN_EXPECTATION, unreadable } from './refusals.js';
 import { serialise } from './serialise.js';

@@ -1,5 +1,5 @@
 import { failureContent, failureHeaders } from '../api/failures.js';
-import type { HttpAnswer } from '../api/rate/handler.js';
+import type { HttpAnswer } from '../api/responses.js';
 import { Failure, type FailureKind } from '../base/failure.js';
 
 // What the transport answers by itself, to requests that reach no route.

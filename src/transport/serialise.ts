@@ -1,7 +1,7 @@
 // The global of this name is a getter, which every answer would call.
 import { Buffer } from 'node:buffer';
 import { STATUS_CODES } from 'node:http';
-import type { HttpAnswer } from '../api/rate/handler.js';
+import type { HttpAnswer } from '../api/responses.js';
 import { httpDate } from './date.js';
 
 /** A response up to the value of its last header, which is often all that differs from the one before. */

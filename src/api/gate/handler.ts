@@ -1,8 +1,8 @@
 import { Failure, quote } from '../../base/failure.js';
 import { describeRange, parseWhole } from '../../base/text.js';
 import type { Ticket } from '../../limits/verdict.js';
-import { failureAnswer } from '../answering.js';
-import type { Exchange, HttpAnswer, RateHandler } from '../rate/handler.js';
+import type { Exchange, RateHandler } from '../rate/handler.js';
+import { failureAnswer, type HttpAnswer } from '../responses.js';
 
 export const DENY_RANGE = [400, 499] as const;
 const REFUSED = 429;

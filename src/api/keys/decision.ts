@@ -8,10 +8,8 @@ import {
 import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.js';
 import { isShadowed } from '../../limits/request-id.js';
 import { isAllowed, isDecided, reasonOf, type Verdict } from '../../limits/verdict.js';
-import { failureAnswer } from '../answering.js';
 import { failureOf } from '../failures.js';
-import type { HttpAnswer } from '../rate/handler.js';
-import { NO_STORE } from '../responses.js';
+import { failureAnswer, type HttpAnswer, NO_STORE } from '../responses.js';
 
 /** Every limit of every key, as a JSON list. A limit's name needs no escaping. */
 export function limitsJson(keys: readonly string[], verdicts: readonly Verdict[]): string {

@@ -1,10 +1,11 @@
 import type { RateHeaderStyle } from '../../limits/rate-headers.js';
 import type { Ticket } from '../../limits/verdict.js';
-import { type Answering, answerLater, answerThroughHono, hotRoute, jsonAnswer } from '../answering.js';
+import { type Answering, answerLater, answerThroughHono, hotRoute } from '../answering.js';
 import { type HotRoute, NO_QUERY } from '../hot.js';
 import { checkedSmallBody, withShortcut } from '../input.js';
 import { RATE_RESPONSE_HEADERS } from '../rate/described.js';
 import { LEFT, type RateHandler } from '../rate/handler.js';
+import { jsonAnswer } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { decisionAnswer } from './decision.js';
 import { scanTakeJson } from './scan.js';

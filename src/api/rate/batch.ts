@@ -20,17 +20,18 @@ import {
   type Take,
   Verdict,
 } from '../../limits/verdict.js';
-import { type Answering, answerLater, answerThroughHono, hotRoute, jsonAnswer } from '../answering.js';
+import { type Answering, answerLater, answerThroughHono, hotRoute } from '../answering.js';
 import { errorBody, errorSchema, failureOf } from '../failures.js';
 import type { HotRoute } from '../hot.js';
 import { checkedSmallBody } from '../input.js';
 import { limitsJson } from '../keys/decision.js';
 import { limitStatusSchema, reasonSchema } from '../keys/schemas.js';
 import { keysTakeOf, type TakeService } from '../keys/service.js';
+import { type HttpAnswer, jsonAnswer } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { type Items, itemsSchema, MAX_BATCH_ITEMS } from './batch-items.js';
 import { BatchWriter } from './batch-writer.js';
-import type { HttpAnswer, RateHandler } from './handler.js';
+import type { RateHandler } from './handler.js';
 
 const answersSchema = z.array(
   z.object({

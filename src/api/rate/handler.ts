@@ -5,21 +5,12 @@ import { isShadowed, requestId } from '../../limits/request-id.js';
 import { isAllowed, isDecided, type Take, type Ticket, type Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
 import type { Access } from '../access.js';
-import { failureHeaders, failureOf, HTTP_STATUS } from '../failures.js';
+import { failureOf } from '../failures.js';
 import { decodeSegment } from '../input.js';
 import { UNREAD_BODY, WARNING_HEADER, warningText } from '../misplaced.js';
 import { CLIENT_LEFT, type RequestLog } from '../request-log.js';
-import { NO_STORE } from '../responses.js';
+import { failureAnswer, type HttpAnswer, NO_STORE } from '../responses.js';
 import { parseQuery, type QueryOptions, type QuerySettings, queryWarning } from './query.js';
-
-export interface HttpAnswer {
-  readonly status: number;
-  /** Name, value, name, value. */
-  readonly headers: readonly string[];
-  readonly body: string;
-  /** What the body is the sentence of, for a route that words failures its own way. */
-  readonly failure?: Failure;
-}
 
 /** A request for `/rate/:key`, as any lane presents it. */
 export interface Exchange {
@@ -84,14 +75,9 @@ export class RateHandler {
   /** Refuses a request. Lack of a token comes before any other fault. */
   fail(exchange: Exchange, cause: Failure): void {
     const failure = this.access.userRefusal(exchange.authorization) ?? cause;
-    const headers = ['Content-Type', TEXT, ...NO_STORE, ...failureHeaders(failure)];
-    if (failure.kind === 'method_not_allowed') headers.push('Allow', 'GET, POST');
-    this.respond(exchange, {
-      status: HTTP_STATUS[failure.kind],
-      headers,
-      body: `${failure.message}\n`,
-      failure,
-    });
+    const answer = failureAnswer(failure, true);
+    const allow = failure.kind === 'method_not_allowed' ? ['Allow', 'GET, POST'] : [];
+    this.respond(exchange, { ...answer, headers: [...answer.headers, ...allow] });
   }
 
   private takeOf({ authorization, rawKey, rawQuery }: Exchange): Take {

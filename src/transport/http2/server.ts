@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import type { HotExchange, HotRoute, HotRoutes } from '../../api/hot.js';
-import type { HttpAnswer } from '../../api/rate/handler.js';
+import type { HttpAnswer } from '../../api/responses.js';
 import { escapeHighBytes } from '../../api/target.js';
 import { NO_BYTES } from '../bytes.js';
 import { HEADERS_TOO_LARGE, TWO_HOSTS } from '../refusals.js';
