@@ -18,7 +18,7 @@ try {
   console.error(error instanceof Failure ? printableLines(error.message).replace(/^/gm, 'weir: ') : error);
   process.exitCode ??= 1;
 }
-// A start that failed half way leaves threads and watchers behind, so the process is ended rather than left to run dry.
+// A start that failed half way leaves threads and watchers behind, which would keep the process alive.
 const flushed = outputs.map((stream) => new Promise((resolve) => stream.write('', resolve)));
 await Promise.race([Promise.all(flushed), sleep(FLUSH_MILLIS)]);
 process.exit();

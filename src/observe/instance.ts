@@ -5,7 +5,7 @@ import type { Router } from '../routing/router.js';
 import type { Supervisor } from '../routing/supervisor.js';
 import type { Logger } from './logger.js';
 import { snakeCase } from './names.js';
-import { ifPrompt } from './patience.js';
+import { ifPrompt } from './timeout.js';
 
 /** The running parts that are watched. */
 export interface Instance {

@@ -13,7 +13,7 @@ import { Outcome } from '../limits/verdict.js';
 import type { Outbox } from '../routing/outbox.js';
 import type { Router } from '../routing/router.js';
 import { ruleLabel } from './names.js';
-import { ifPrompt } from './patience.js';
+import { ifPrompt } from './timeout.js';
 
 /** The rule of a take that reached no worker. */
 const NO_RULE = 'none';
@@ -48,7 +48,7 @@ export class Totals {
     return reports.filter((report) => report !== undefined);
   }
 
-  /** Books the takes that the router has answered by itself since the last call. */
+  /** Counts the takes that the router has answered by itself since the last call. */
   countUndelivered(): void {
     for (const [outcome, total] of this.router.undelivered()) {
       const count = total - (this.undelivered.get(outcome) ?? 0);

@@ -2,7 +2,7 @@ import { hashText } from '../base/hash.js';
 import type { KeyReport } from './report.js';
 
 /** Up to this many keys, every one is remembered to the end. */
-export const MAX_EXACT_KEYS = 100_000;
+const MAX_EXACT_KEYS = 100_000;
 /** Beyond that, this many of the most refused outlast their windows, for each config. */
 const KEPT_REFUSED = 2000;
 

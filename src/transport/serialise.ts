@@ -1,4 +1,4 @@
-// The global of this name is a getter, which every answer would call.
+// The global `Buffer` is a getter, which every answer would call.
 import { Buffer } from 'node:buffer';
 import { STATUS_CODES } from 'node:http';
 import type { HttpAnswer } from '../api/responses.js';

@@ -28,7 +28,7 @@ export type Result =
 
 export const resourceId = (text: string): string => checkedKey(text, 'A resource id');
 
-/** Whether another instance, or this one a little later, may do better. */
+/** Whether a retry may succeed, at another instance or a little later. */
 export const isPassing = ({ kind }: Failure): boolean => kind === 'owner_down' || kind === 'unavailable';
 
 function checkedBand({ priority, clients, wants }: Band): Band {

@@ -15,7 +15,7 @@ const SETTLED = 'n-';
 const SETTLED_START = SETTLED + randomUUID().slice(0, 24);
 let settledCount = 0;
 
-/** Such an id lets its holder do nothing, so it need only be unique: it ends in a count, which is quicker than chance. */
+/** Such an id lets its holder do nothing, so it need only be unique: it ends in a count, which is quicker to make than random digits. */
 const settledId = (): string => SETTLED_START + String(1e11 + settledCount++);
 
 const LEFT = new Failure('deadline_exceeded', 'The caller left before the answer, so the check was undone.');

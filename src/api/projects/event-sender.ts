@@ -29,7 +29,7 @@ interface Fault {
 }
 
 /** The events of one project that are on their way. */
-interface Line {
+interface ProjectQueue {
   size: number;
   /** Resolves when the next may go. */
   turn: Promise<unknown>;
@@ -69,7 +69,7 @@ export class EventSender {
   private readonly damaged = new Set<string>();
   /** By the record's key. None of these rejects. */
   private readonly sending = new Map<string, Promise<void>>();
-  private readonly lines = new Map<string, Line>();
+  private readonly queues = new Map<string, ProjectQueue>();
 
   constructor(store: Store, url: string, secret: string, log: Log) {
     this.store = store;
@@ -106,19 +106,19 @@ export class EventSender {
     const wait = record.due - Date.now();
     if ((wait > 0 && wait <= MAX_WAIT_MILLIS) || this.sending.has(entry.key)) return;
     const { project } = record.event;
-    const line = this.lines.get(project) ?? { size: 0, turn: Promise.resolve() };
-    if (line.size >= MAX_SENDING_EACH) return;
-    this.lines.set(project, line);
-    line.size++;
-    const sent = line.turn
+    const queue = this.queues.get(project) ?? { size: 0, turn: Promise.resolve() };
+    if (queue.size >= MAX_SENDING_EACH) return;
+    this.queues.set(project, queue);
+    queue.size++;
+    const sent = queue.turn
       .then(() => this.attempt(entry, record, stopping))
       // The store logs its own faults, and the event stays there for a later round.
       .catch(() => {})
       .then(() => {
         this.sending.delete(entry.key);
-        if (--line.size === 0) this.lines.delete(project);
+        if (--queue.size === 0) this.queues.delete(project);
       });
-    line.turn = line.turn.then(() => Promise.race([sent, sleep(TURN_MILLIS)]));
+    queue.turn = queue.turn.then(() => Promise.race([sent, sleep(TURN_MILLIS)]));
     this.sending.set(entry.key, sent);
   }
 

@@ -2,6 +2,7 @@ import { parseDuration } from '../../base/duration.js';
 import { invalidArgument, quote } from '../../base/failure.js';
 import { formatCount, formatRoughly, printable, printableJson } from '../../base/terminal.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
+import { MAX_PRIORITY } from '../../limits/verdict.js';
 import type { Server } from '../server.js';
 import { listOption, wholeOption } from '../values.js';
 
@@ -55,7 +56,7 @@ export async function take(server: Server, keys: readonly string[], options: Opt
     keys,
     cost: cost === undefined ? undefined : wholeOption('--cost', cost, 1, MAX_UNITS),
     units: units && Object.fromEntries(listOption(units).map(unitOf)),
-    priority: priority === undefined ? undefined : wholeOption('--priority', priority, 0, 9),
+    priority: priority === undefined ? undefined : wholeOption('--priority', priority, 0, MAX_PRIORITY),
     wait_millis: waitMillis,
     peek,
   };

@@ -47,13 +47,13 @@ interface WireAnswer {
   readonly mastership?: object;
 }
 
-const isSound = (item: WireResponse | null): boolean =>
+const isLease = (item: WireResponse | null): boolean =>
   typeof item?.gets?.capacity === 'number' &&
   Number(item.gets.expiry_time) > 0 &&
   Number(item.gets.refresh_interval) > 0;
 
 const isAnswer = ({ response, mastership }: WireAnswer): boolean =>
-  Array.isArray(response) ? response.every(isSound) : mastership !== undefined;
+  Array.isArray(response) ? response.every(isLease) : mastership !== undefined;
 
 /**
  * Holds this process's capacity leases and refreshes them all in one request. Make one for the process. While it has

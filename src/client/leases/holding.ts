@@ -11,7 +11,7 @@ const LONGEST_RETRY_MILLIS = 10_000;
 const SHORTEST_REFRESH_MILLIS = 100;
 /** New wants are sent early if they differ by this part, but no sooner than this after the last. */
 const NOTABLE_CHANGE = 0.2;
-const NEWS_GAP_MILLIS = 1000;
+const EARLY_REFRESH_GAP_MILLIS = 1000;
 /** A cut by this part is confirmed at once, so that others can have it. A smaller one waits for the next refresh. */
 const NOTABLE_CUT = 0.01;
 
@@ -51,7 +51,7 @@ export class Holding extends EventEmitter<{ capacity: [number]; released: [] }> 
   private readonly priority: number;
   private readonly holder: Holder;
   /** Emits `settled` when what `ready` waits for may have happened. */
-  private readonly news = new EventEmitter().setMaxListeners(0);
+  private readonly events = new EventEmitter().setMaxListeners(0);
   private lease: WireLease | undefined;
   private endsAt = 0;
   private fallback: number;
@@ -97,7 +97,7 @@ export class Holding extends EventEmitter<{ capacity: [number]; released: [] }> 
     while (this.state !== 'leased') {
       if (this.released) throw releasedError();
       if (this.refusal) throw this.refusal;
-      await once(this.news, 'settled', { signal }).catch(() => signal?.throwIfAborted());
+      await once(this.events, 'settled', { signal }).catch(() => signal?.throwIfAborted());
     }
   }
 
@@ -118,7 +118,7 @@ export class Holding extends EventEmitter<{ capacity: [number]; released: [] }> 
     this.lease = undefined;
     this.fallback = 0;
     clearTimeout(this.expiry);
-    this.news.emit('settled');
+    this.events.emit('settled');
     this.announce();
     this.emit('released');
   }
@@ -150,7 +150,7 @@ export class Holding extends EventEmitter<{ capacity: [number]; released: [] }> 
     this.dueAt = this.confirming ? now : now + delay;
     this.hurry();
     this.watchExpiry();
-    this.news.emit('settled');
+    this.events.emit('settled');
     // A listener that throws must not break off the round.
     queueMicrotask(() => this.announce());
   }
@@ -160,13 +160,13 @@ export class Holding extends EventEmitter<{ capacity: [number]; released: [] }> 
     const delay = Math.min(FIRST_RETRY_MILLIS * 2 ** this.failures++, longest);
     this.dueAt = performance.now() + delay * (0.5 + 0.5 * Math.random());
     this.refusal = error.outage ? undefined : error;
-    this.news.emit('settled');
+    this.events.emit('settled');
   }
 
   private hurry(): boolean {
     const { at, wants } = this.asked;
     const notable = this.failures === 0 && Math.abs(this.wants - wants) > wants * NOTABLE_CHANGE;
-    if (notable) this.dueAt = Math.min(this.dueAt, at + NEWS_GAP_MILLIS);
+    if (notable) this.dueAt = Math.min(this.dueAt, at + EARLY_REFRESH_GAP_MILLIS);
     return notable;
   }
 

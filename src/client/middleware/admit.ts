@@ -111,7 +111,7 @@ async function countsAgainst(status: number | undefined, { count, onError }: Set
   }
 }
 
-/** Asks a limiter about a request, and squares the grant when the response ends. */
+/** Asks a limiter about a request, and frees or gives back the grant when the response ends. */
 export async function admit(
   incoming: Incoming<object>,
   limiter: Limiter,

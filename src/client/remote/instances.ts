@@ -106,7 +106,7 @@ export class Instances {
     return [...used.slice(first), ...used.slice(0, first), ...resting];
   }
 
-  /** An instance that accepts connections may still be frozen, so no user's call is staked on finding out. */
+  /** An instance that accepts connections may still be frozen, so it is asked whether it is ready before it gets a call. */
   private async probe(instance: Instance): Promise<void> {
     if (performance.now() < (instance.restsUntil ?? Infinity)) return;
     const { timeoutMillis } = this;

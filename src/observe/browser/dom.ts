@@ -5,7 +5,7 @@ type Attributes = Record<string, string | number>;
 const nodesOf = (children: Child[]): (Node | string)[] =>
   children.filter((child) => !!child) as (Node | string)[];
 
-function dress<E extends Element>(element: E, attributes: Attributes | string, children: Child[]): E {
+function fill<E extends Element>(element: E, attributes: Attributes | string, children: Child[]): E {
   const named = typeof attributes === 'string' ? { class: attributes } : attributes;
   for (const [name, value] of Object.entries(named)) element.setAttribute(name, String(value));
   element.append(...nodesOf(children));
@@ -14,11 +14,11 @@ function dress<E extends Element>(element: E, attributes: Attributes | string, c
 
 /** An HTML element. A string in place of the attributes is its class. */
 export function h(tag: string, attributes: Attributes | string, ...children: Child[]): HTMLElement {
-  return dress(document.createElement(tag), attributes, children);
+  return fill(document.createElement(tag), attributes, children);
 }
 
 export function svg(tag: string, attributes: Attributes): SVGElement {
-  return dress(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, []);
+  return fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, []);
 }
 
 export function byId<E extends HTMLElement = HTMLElement>(id: string): E {

@@ -2,8 +2,8 @@ import type { Values } from './fields.js';
 import { isObject, type Level } from './json-fields.js';
 
 const MAX_SHAPES = 8;
-/** A log whose lines all differ is given up on after this many. */
-const MAX_LESSONS = 100;
+/** After this many tries to make a shape, no more are made, as a log's lines may all differ. */
+const MAX_ATTEMPTS = 100;
 const MAX_LINE_LENGTH = 16_384;
 
 const STRING = '"[^"\\\\]*(?:\\\\.[^"\\\\]*)*"';
@@ -45,7 +45,7 @@ function patternOf(object: Record<string, unknown>, level: Level, captured: Leve
 export class Shapes {
   private readonly root: Level;
   private readonly shapes: Shape[] = [];
-  private lessons = 0;
+  private attempts = 0;
 
   constructor(root: Level) {
     this.root = root;
@@ -68,7 +68,7 @@ export class Shapes {
   }
 
   learn(object: Record<string, unknown>, line: string): void {
-    if (this.shapes.length === MAX_SHAPES || line.length > MAX_LINE_LENGTH || ++this.lessons > MAX_LESSONS)
+    if (this.shapes.length === MAX_SHAPES || line.length > MAX_LINE_LENGTH || ++this.attempts > MAX_ATTEMPTS)
       return;
     const captured: Level[] = [];
     const pattern = new RegExp(`^${patternOf(object, this.root, captured)}$`);

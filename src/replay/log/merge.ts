@@ -2,7 +2,7 @@ import type { RequestLine } from './requests.js';
 import type { Skipped } from './skipped.js';
 
 /** A line may be this many lines away from its place in time. */
-export const REORDER_LINES = 50_000;
+const REORDER_LINES = 50_000;
 /** A line that misses its place by no more than this is decided late, rather than skipped. */
 const MAX_LATE_MILLIS = 1000;
 

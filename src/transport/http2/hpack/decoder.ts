@@ -21,7 +21,7 @@ class Literal {
   private misses = 0;
   private readonly bytes = new Uint8Array(64);
 
-  standsAt(bytes: Buffer, start: number, end: number): boolean {
+  matches(bytes: Buffer, start: number, end: number): boolean {
     if (this.length > end - start) return false;
     for (let i = this.length - 1; i >= 0; i--) if (this.bytes[i] !== bytes[start + i]) return false;
     this.misses = 0;
@@ -66,7 +66,7 @@ export class HpackDecoder {
     const { name, role } = this.lookUp(index);
     const start = this.at;
     const latest = index < FIRST_DYNAMIC_INDEX ? this.latest[index] : undefined;
-    if (latest?.field !== undefined && latest.standsAt(bytes, start, end)) {
+    if (latest?.field !== undefined && latest.matches(bytes, start, end)) {
       this.at += latest.length;
       return latest.field;
     }
