@@ -11,6 +11,7 @@ import { refreshOf } from '../../src/api/leases/grpc.js';
 import { scanRefresh } from '../../src/api/leases/refresh-messages.js';
 import { idsByKey } from '../../src/api/named/grpc.js';
 import { scanStatesRequest, statesBytes } from '../../src/api/named/messages.js';
+import { scanSpendJson, spendSchema } from '../../src/api/projects/spend-routes.js';
 import { GetCapacityRequestSchema } from '../../src/generated/doorman/doorman_pb.js';
 import {
   StatesRequestSchema,
@@ -83,13 +84,14 @@ test.each([
   },
 );
 
-test("the scanner of a take's JSON reads what the schema does, or nothing", () => {
-  const usual = ['{"keys":["a key"]}', '{"keys": ["é😀"], "cost": 20}'];
-  expect(usual.map(scanTakeJson)).not.toContain(undefined);
+test.each([
+  ['take', takeSchema, scanTakeJson, ['{"keys":["a key"]}', '{"keys": ["é😀"], "cost": 20}']],
+  ['spend', spendSchema, scanSpendJson, ['{"cost":0}', '{"service":"a.b","cost":20}']],
+])("the scanner of a %s's JSON reads what the schema does, or nothing", (_, schema, scan, usual) => {
+  expect(usual.map(scan)).not.toContain(undefined);
   const property = fc.property(mutated(...usual), (bytes) => {
-    const body = scanTakeJson(String(bytes));
-    if (body !== undefined)
-      expect(body).toEqual(checked(takeSchema, JSON.parse(bytes), 'The body', 'refuse'));
+    const body = scan(String(bytes));
+    if (body !== undefined) expect(body).toEqual(checked(schema, JSON.parse(bytes), 'The body', 'refuse'));
   });
   fc.assert(property, runs(4000));
 });

@@ -15,7 +15,7 @@ import { cycleJsonSchema, nameSchema, usageJsonSchema } from './schemas.js';
 
 const MAX_IDEMPOTENCY_KEY = 255;
 
-const spendSchema = z.object({
+export const spendSchema = z.object({
   service: nameSchema.default('default'),
   cost: whole(0, Number.MAX_SAFE_INTEGER).default(1).describe('Units.'),
   user: nameSchema.optional().describe('Refuse unless this user is a member of the project.'),
@@ -25,10 +25,13 @@ type SpendBody = z.output<typeof spendSchema>;
 
 const USUAL_BODY = /^\{(?:"service":"([\w.-]{1,128})",)?"cost":(0|[1-9]\d{0,8})\}$/;
 
-withShortcut(spendSchema, (text) => {
+/** A spend in its usual form. Any other is left to the schema. */
+export function scanSpendJson(text: string): SpendBody | undefined {
   const match = USUAL_BODY.exec(text);
   return match === null ? undefined : { service: match[1] ?? 'default', cost: Number(match[2]) };
-});
+}
+
+withShortcut(spendSchema, scanSpendJson);
 
 const answerSchema = z.object({
   project: z.string(),
