@@ -27,7 +27,7 @@ interface Room {
   fields: number;
   messages: number;
   entries: number;
-  texts: number;
+  items: number;
 }
 
 /** Passes over one field, and counts it and all inside it. `typeOf` gives the type of a field. */
@@ -40,8 +40,8 @@ function skipField(reader: BinaryReader, typeOf: (field: number) => Inner, room:
   // The decoder reads a field as the schema has it, whatever its tag says, and would find parts that were not counted.
   if (inner !== undefined && (inner === 'number') === (wireType === WireType.LengthDelimited))
     throw new Error(`field ${number} is of the wrong type`);
-  // Nearly all the texts of a large message are items of a list.
-  if (inner === 'text' && !inMap && --room.texts < 0) throw TOO_MANY;
+  // Only a list makes for very many texts or unknown fields.
+  if ((inner === 'text' || inner === undefined) && !inMap && --room.items < 0) throw TOO_MANY;
   if (typeof inner !== 'object') return void reader.skip(wireType, number);
   if (--room[inner.counts] < 0) throw TOO_MANY;
   const end = reader.uint32() + reader.pos;
@@ -75,7 +75,7 @@ function innerOf(schema: DescMessage): Nested {
 function* cut(schema: DescMessage, bytes: Uint8Array, entries: number): Steps<Uint8Array[]> {
   const { typeOf } = innerOf(schema);
   const reader = new BinaryReader(bytes);
-  const room: Room = { fields: 0, messages: MAX_INNER_MESSAGES, entries, texts: MAX_LIST_ITEMS };
+  const room: Room = { fields: 0, messages: MAX_INNER_MESSAGES, entries, items: MAX_LIST_ITEMS };
   const pieces: Uint8Array[] = [];
   for (let start = 0; reader.pos < bytes.length; ) {
     room.fields = MAX_INNER_FIELDS;

@@ -150,6 +150,9 @@ test('several I/O threads grant exactly the limit, follow a reload, and add up t
   expect((await weir.post('/json', { domain: 'shop', descriptors: [descriptor('user=a')] })).status).toBe(
     429,
   );
+  const many = Array.from({ length: 500 }, (_, n) => descriptor(n === 400 ? 'user=a' : `user=n${n}`));
+  const { statuses } = (await weir.post('/json', { domain: 'shop', descriptors: many })).json;
+  expect(statuses.map(({ code }) => code)).toEqual(many.map((_, n) => (n === 400 ? 'OVER_LIMIT' : 'OK')));
   writeFileSync(file, rules(7));
   const limits = () =>
     Promise.all(

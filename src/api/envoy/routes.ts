@@ -1,26 +1,45 @@
-import { fromBinary, fromJsonString, toBinary, toJsonString } from '@bufbuild/protobuf';
+import {
+  fromBinary,
+  fromJson,
+  fromJsonString,
+  type JsonObject,
+  type JsonValue,
+  toBinary,
+  toJson,
+} from '@bufbuild/protobuf';
 import { z } from 'zod';
 import { Failure, invalidArgument, messageOf } from '../../base/failure.js';
 import type { Steps } from '../../base/steps.js';
-import { MAX_DEPTH } from '../../config/conform.js';
+import { isObject, MAX_DEPTH } from '../../config/conform.js';
 import { type DescriptorRule, type EnvoyConfig, joined } from '../../config/envoy/rules.js';
 import {
   RateLimitRequestSchema,
+  RateLimitResponse_DescriptorStatusSchema,
   RateLimitResponseSchema,
 } from '../../generated/envoy/service/ratelimit/v3/rls_pb.js';
-import { inSlices } from '../body.js';
+import { inSlices, SMALL_BODY_BYTES } from '../body.js';
 import { respondWith } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { TOO_MANY } from './request.js';
 import type { EnvoyService } from './service.js';
 
 const TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Options', 'nosniff'];
-/** The library reads JSON in one step, so the body is kept small. */
+/** The library is slow, and reads a descriptor in one step, so the body is kept small. */
 const MAX_JSON_BYTES = 256 * 1024;
 const MAX_JSON_OBJECTS = 5000;
 const MAX_JSON_COMMAS = 12_000;
+const DESCRIPTORS_A_STEP = 16;
 /** Each level of a rule's metadata is two levels of messages. */
 const READ_OPTIONS = { recursionLimit: 2 * MAX_DEPTH };
+
+/** A request without its descriptors, and then those, a few at a time. */
+function* partsOf(request: JsonValue): Iterable<JsonValue> {
+  const descriptors = isObject(request) ? request.descriptors : undefined;
+  if (!Array.isArray(descriptors)) return yield request;
+  yield { ...(request as JsonObject), descriptors: [] };
+  for (let at = 0; at < descriptors.length; at += DESCRIPTORS_A_STEP)
+    yield { descriptors: descriptors.slice(at, at + DESCRIPTORS_A_STEP) };
+}
 
 function* requestOf(body: Buffer): Steps<Buffer> {
   if (body.length > MAX_JSON_BYTES)
@@ -29,10 +48,15 @@ function* requestOf(body: Buffer): Steps<Buffer> {
   if (text.split(/[{[]/, MAX_JSON_OBJECTS + 1).length > MAX_JSON_OBJECTS) throw TOO_MANY;
   if (text.split(',', MAX_JSON_COMMAS + 1).length > MAX_JSON_COMMAS) throw TOO_MANY;
   try {
-    yield;
-    const request = fromJsonString(RateLimitRequestSchema, text);
-    yield;
-    return Buffer.from(toBinary(RateLimitRequestSchema, request));
+    if (body.length <= SMALL_BODY_BYTES)
+      return Buffer.from(toBinary(RateLimitRequestSchema, fromJsonString(RateLimitRequestSchema, text)));
+    // Encoded messages join into one.
+    const pieces: Uint8Array[] = [];
+    for (const part of partsOf(JSON.parse(text))) {
+      yield;
+      pieces.push(toBinary(RateLimitRequestSchema, fromJson(RateLimitRequestSchema, part)));
+    }
+    return Buffer.concat(pieces);
   } catch (error) {
     throw invalidArgument(`The body is not a RateLimitRequest in JSON: ${messageOf(error).slice(0, 300)}.`);
   }
@@ -40,13 +64,17 @@ function* requestOf(body: Buffer): Steps<Buffer> {
 
 function* jsonAnswer(message: Uint8Array, retrySeconds: number | undefined): Steps<Response> {
   const response = fromBinary(RateLimitResponseSchema, message, READ_OPTIONS);
-  yield;
-  const json = toJsonString(RateLimitResponseSchema, response);
+  const rest = response.statuses.splice(1);
+  const json = toJson(RateLimitResponseSchema, response) as { statuses: JsonValue[] };
+  for (const status of rest) {
+    yield;
+    json.statuses.push(toJson(RateLimitResponse_DescriptorStatusSchema, status));
+  }
   const retry = retrySeconds === undefined ? [] : ['Retry-After', `${retrySeconds}`];
   return respondWith(
     retrySeconds === undefined ? 200 : 429,
     ['Content-Type', 'application/json', ...retry],
-    json,
+    JSON.stringify(json),
   );
 }
 
