@@ -7,12 +7,24 @@ const FEW_GRANTS = 32;
 /** How long a grant can be settled. */
 export const SETTLE_MILLIS = 3_600_000;
 
-/** The floor and its end, then the serial and end of each entry, and last `settledUntil` if it is set. */
+/** The floor and its end, then the id and end of each entry, and last `settledUntil` if it is set. */
 export type PackedClosedGrants = number[];
+
+interface Numbered {
+  readonly serial: number;
+  /** 30 bits. */
+  readonly check: number;
+}
+
+/**
+ * An owner and its stand-in may give two grants of a key the same serial. So an entry's id is the serial plus a
+ * fraction made from the check, which stays clear of 0 and 1 however it is rounded.
+ */
+const idOf = ({ serial, check }: Numbered): number => serial + 0.25 + check / 2 ** 31;
 
 /** The grants of one key that were released or settled, so that neither happens twice. */
 export class ClosedGrants {
-  /** Until when each is remembered, by its serial, in the order in which they were closed. */
+  /** Until when each is remembered, by its id, in the order in which they were closed. */
   private readonly entries = new Map<number, number>();
   /** Out of room, the oldest entry is forgotten. It and every grant before it are then shut out: the safe side. */
   private floor = 0;
@@ -31,8 +43,9 @@ export class ClosedGrants {
     return this.entries.size === 0 && this.floor === 0 && this.settledUntil === 0;
   }
 
-  has(serial: number): boolean {
-    return this.entries.has(serial);
+  /** A stored entry may have the bare serial as its id. */
+  has(grant: Numbered): boolean {
+    return this.entries.has(idOf(grant)) || this.entries.has(grant.serial);
   }
 
   /** Whether a grant of this age may have been closed and then forgotten. */
@@ -41,23 +54,13 @@ export class ClosedGrants {
   }
 
   /** A settlement takes room for an hour, even if its grant is counted for a year. */
-  addSettled(serial: number, now: number, millisCounted: number): void {
-    this.add(serial, now + SETTLE_MILLIS);
+  addSettled(grant: Numbered, now: number, millisCounted: number): void {
+    this.add(grant, now + SETTLE_MILLIS);
     if (millisCounted > SETTLE_MILLIS) this.settledUntil = Math.max(this.settledUntil, now + millisCounted);
   }
 
-  add(serial: number, until: number): void {
-    const { entries, budget } = this;
-    if (entries.has(serial)) return;
-    const room = entries.size < FEW_GRANTS ? 1.25 * budget.max : budget.max;
-    const full = entries.size >= MAX_CLOSED_GRANTS || budget.used >= room;
-    entries.set(serial, until);
-    this.nextEnd = Math.min(this.nextEnd, until);
-    if (full) {
-      const [[oldest, oldestUntil]] = entries;
-      entries.delete(oldest);
-      this.raiseFloor(oldest + 1, oldestUntil);
-    } else budget.add(1);
+  add(grant: Numbered, until: number): void {
+    this.remember(idOf(grant), until);
   }
 
   prune(now: number): void {
@@ -65,12 +68,12 @@ export class ClosedGrants {
     if (now >= this.settledUntil) this.settledUntil = 0;
     if (now < this.nextEnd) return;
     this.nextEnd = Infinity;
-    for (const [serial, until] of this.entries) {
+    for (const [id, until] of this.entries) {
       if (until > now) {
         this.nextEnd = until;
         return;
       }
-      this.entries.delete(serial);
+      this.entries.delete(id);
       this.budget.add(-1);
     }
   }
@@ -91,8 +94,22 @@ export class ClosedGrants {
   merge(packed: PackedClosedGrants, shift: number): void {
     this.raiseFloor(packed[0], packed[1] + shift);
     let at = 2;
-    for (; at + 1 < packed.length; at += 2) this.add(packed[at], packed[at + 1] + shift);
+    for (; at + 1 < packed.length; at += 2) this.remember(packed[at], packed[at + 1] + shift);
     if (at < packed.length) this.settledUntil = Math.max(this.settledUntil, packed[at] + shift);
+  }
+
+  private remember(id: number, until: number): void {
+    const { entries, budget } = this;
+    if (entries.has(id)) return;
+    const room = entries.size < FEW_GRANTS ? 1.25 * budget.max : budget.max;
+    const full = entries.size >= MAX_CLOSED_GRANTS || budget.used >= room;
+    entries.set(id, until);
+    this.nextEnd = Math.min(this.nextEnd, until);
+    if (full) {
+      const [[oldest, oldestUntil]] = entries;
+      entries.delete(oldest);
+      this.raiseFloor(Math.floor(oldest) + 1, oldestUntil);
+    } else budget.add(1);
   }
 
   private raiseFloor(floor: number, until: number): void {

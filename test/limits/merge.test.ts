@@ -111,3 +111,19 @@ test('a pause or an override that one side ended stays ended, and one that it di
     [5000, 5000],
   ]);
 });
+
+test('an owner and its stand-in give grants the same serial, and each is still settled or released once', () => {
+  const rule = { limits: limitsOver(HOUR) };
+  const [owner, standIn] = [worker(rule), worker(rule)];
+  const [ownFirst, ownSecond] = [owner.spend(1), owner.spend(1)];
+  const [theirFirst, theirSecond] = [standIn.spend(1), standIn.spend(1)];
+  expect([theirFirst.serial, theirSecond.serial]).toEqual([ownFirst.serial, ownSecond.serial]);
+  const settle = (side, grant) => side.call('settle', 'key', { id: requestId(grant), cost: 5 });
+  const release = (side, grant) => side.call('release', 'key', { id: requestId(grant), unused: false });
+  expect([settle(standIn, theirFirst), release(owner, ownSecond)]).toEqual(['settled', 'released']);
+  owner.merge(standIn.pack());
+  expect([settle(owner, ownFirst), release(owner, theirSecond)]).toEqual(['settled', 'released']);
+  for (const grant of [ownFirst, ownSecond, theirFirst, theirSecond])
+    expect(settle(owner, grant)).toBe('already_settled');
+  expect(used(owner)[0]).toBe(10);
+});

@@ -39,11 +39,11 @@ function refund(actor: KeyActor, parsed: Grant, unused: boolean, time: Instant):
   const grant = actor.host.issuer.recognise(parsed, actor.key);
   if (grant === undefined) return UNKNOWN_GRANT;
   if (!grant.counted) return 'ignored: the request took nothing';
-  if (closed?.has(grant.serial)) return 'ignored: already released';
+  if (closed?.has(grant)) return 'ignored: already released';
   const isCounted = grant.serial >= actor.firstSerial && !closed?.shutsOut(grant.serial, time.now - grant.at);
   const until = time.now + counts.millisCounted(time);
   if (!counts.adjust(grant, NOTHING, isCounted, time)) return 'ignored: its window is over';
-  if (!unused) closedOf(actor).add(grant.serial, until);
+  if (!unused) closedOf(actor).add(grant, until);
   return 'released';
 }
 
@@ -67,7 +67,7 @@ export function releaseAny(actor: KeyActor, time: Instant): ReleaseResult {
 
 /** Why a grant that the issuer has recognised can no longer be settled, if so. */
 export function settleRefusal({ closed }: KeyActor, grant: Grant, time: Instant): SettleResult | undefined {
-  if (closed?.has(grant.serial)) return 'already_settled';
+  if (closed?.has(grant)) return 'already_settled';
   const age = time.now - grant.at;
   return age >= SETTLE_MILLIS || closed?.shutsOut(grant.serial, age) ? 'expired' : undefined;
 }
@@ -86,7 +86,7 @@ export function settle(
   const kept = { cost: cost ?? grant.cost, units: [...units, ...standing] };
   counts.adjust(grant, kept, grant.serial >= actor.firstSerial, time);
   counts.expectRefunds();
-  closedOf(actor).addSettled(grant.serial, time.now, counts.millisCounted(time));
+  closedOf(actor).addSettled(grant, time.now, counts.millisCounted(time));
   actor.lastSeen = time.now;
   actor.advance(time);
 }
