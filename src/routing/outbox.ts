@@ -152,7 +152,9 @@ export class Outbox implements Recipient {
     });
   }
 
+  /** If a reply throws, the rest of the batch is still answered, and the first error is then thrown on. */
   receive({ verdicts, results, details }: Answers): void {
+    let thrown: { error: unknown } | undefined;
     const reader = details && new DetailsReader(details);
     // A reply may fail this outbox, after which the rest of the batch has been answered and its ids mean nothing.
     const { replies, freeIds } = this;
@@ -164,7 +166,11 @@ export class Outbox implements Recipient {
       if (typeof reply !== 'function') continue;
       replies[id] = undefined;
       freeIds.push(id);
-      reply(verdict);
+      try {
+        reply(verdict);
+      } catch (error) {
+        thrown ??= { error };
+      }
     }
     for (const { id, value, failure } of results) {
       const call = this.pendingCalls.get(id);
@@ -173,6 +179,7 @@ export class Outbox implements Recipient {
       if (failure === undefined) call.resolve(value);
       else call.reject(Failure.fromData(failure));
     }
+    if (thrown !== undefined) throw thrown.error;
   }
 
   private placeOf(options: TakeOptions): number {
