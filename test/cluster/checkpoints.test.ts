@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
 import { checkpointed, metricOf, usedBy } from '../support/checkpoints.js';
 import { tempDir } from '../support/cleanup.js';
+import { startEtcd, startMember } from '../support/etcd.js';
 import { times } from '../support/http.js';
 import { startRedis } from '../support/redis.js';
 import { keyOwnedBy } from '../support/weir.js';
-import { leaveUnfinished, listOf, settled, Traffic } from './traffic.js';
+import { config, FLAGS as HOURLY, handOverOf, leaveUnfinished, listOf, settled, Traffic } from './traffic.js';
 
 const FLAGS = '--on-owner-down stand-in --checkpoint-millis 50';
 
@@ -61,6 +62,29 @@ test('under load, stand-ins go on from the checkpoint of an instance that never 
   }
   await finish(rest[1]);
 });
+
+test.for(['error', 'stand-in'])(
+  'under etcd and the policy %s, new owners go on from the checkpoint of a member that never returns',
+  async (policy, context) => {
+    const [etcd, redis] = await Promise.all([startEtcd(context), startRedis(context)]);
+    const flags = `${HOURLY} --master-delay 3 --on-owner-down ${policy} --checkpoint-millis 50`;
+    const instances = await times(3, () =>
+      startMember(etcd, `${flags} --redis-url ${redis.url}`, { config }),
+    );
+    await settled(instances);
+    const [lost, ...rest] = instances;
+    const finish = await leaveUnfinished(lost);
+    const keys = await keysOf(lost);
+    await keys.use(lost, 3);
+    await checkpointed(lost);
+    await lost.stop();
+    for (const weir of rest) await expect.poll(async () => (await handOverOf(weir)).members).toHaveLength(2);
+    await settled(rest);
+    await keys.use(rest[0], 2);
+    expect(await keys.used(rest[1])).toEqual([5]);
+    await finish(rest[1]);
+  },
+);
 
 test('through crashes of an owner and then of its stand-in, use counts once, and a reset stands', async (context) => {
   const { redis, start, instances } = await startOnRedis(context);

@@ -71,7 +71,7 @@ export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
       if (value === undefined) break;
       names.push(value);
     }
-    const page = this.pack(names, false, time, markClean);
+    const page = this.pack(names, false, time);
     const text = textOf({ ...page, gone: missingFrom(page, names) });
     return { text, last: names.length < PAGE_NAMES, overflowed };
   }
@@ -83,14 +83,15 @@ export class CheckpointHandlers implements Handlers<keyof CheckpointCalls> {
     yield* checks.namePages();
   }
 
-  private pack(names: readonly string[], brief: boolean, time: Instant, afterwards?: typeof markClean): Page {
+  private pack(names: readonly string[], brief: boolean, time: Instant): Page {
     const { checks, changes, pasts } = this.state;
     const isWanted = (actor: KeyActor): boolean => brief || changes.lasts(actor.policy) || !actor.plain;
-    const packed = packKeys(this.engine, names, time, { isWanted, afterwards });
+    const packed = packKeys(this.engine, names, time, { isWanted, afterwards: markClean });
     return { time, packed, pasts: pasts.pack(names), checks: checks.pack(names) };
   }
 }
 
+/** A rewrite clears the mark too, as it follows a list of changes that had no room for some dirty keys. */
 function markClean(actor: KeyActor): void {
   actor.dirty = false;
 }
