@@ -1,5 +1,5 @@
 import type { Instant } from '../base/clock.js';
-import { type Period, periodAt } from './calendar.js';
+import { DAY_MILLIS, type Period, periodAt } from './calendar.js';
 import { FixedWindow } from './fixed-window.js';
 import type { Limit, PackedCount } from './limit.js';
 
@@ -11,17 +11,15 @@ export interface CalendarQuotaSpec {
   readonly timeZone?: string;
 }
 
-const DAY = 86_400_000;
-
 /** The window that answers give for each period. */
 export const PERIOD_MILLIS: Record<Period, number> = {
   second: 1000,
   minute: 60_000,
   hour: 3_600_000,
-  day: DAY,
-  week: 7 * DAY,
-  month: 31 * DAY,
-  year: 366 * DAY,
+  day: DAY_MILLIS,
+  week: 7 * DAY_MILLIS,
+  month: 31 * DAY_MILLIS,
+  year: 366 * DAY_MILLIS,
 };
 
 /** A fixed window whose edges are the calendar's. `start` is a wall time, and only ever moves forward. */

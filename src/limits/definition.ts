@@ -9,3 +9,7 @@ export interface LimitDefinition {
   /** What a quota counts. */
   readonly resource?: string;
 }
+
+export type Quota = LimitDefinition & { spec: CalendarQuotaSpec };
+
+export const isQuota = (limit: LimitDefinition): limit is Quota => limit.spec.kind === 'calendar_quota';

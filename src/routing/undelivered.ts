@@ -9,7 +9,7 @@ export class Undelivered {
   }
 
   /** Returns the counts, and starts again from none. */
-  handOver(): [Outcome, number][] {
+  collect(): [Outcome, number][] {
     const counted = [...this.counts];
     this.counts.clear();
     return counted;

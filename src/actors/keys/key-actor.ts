@@ -19,6 +19,7 @@ import {
 import { priorityOf, type QueueOwner, Waiter, WaitQueue } from '../../limits/wait-queue.js';
 import type { KeyBudgets } from './budgets.js';
 import type { NamedCounts } from './named-counts.js';
+import { nextChange } from './policy-changes.js';
 
 /** What the keys of one thread share. */
 export interface KeyHost {
@@ -214,18 +215,9 @@ export class KeyActor implements Conditions, QueueOwner {
   /** Applies each reload, and the end of an override, as of its own time. So it matters not when the key is next seen. */
   private followChanges(time: Instant): void {
     for (;;) {
-      const { policy } = this;
-      const { retired } = policy.book;
-      const until = policy.override?.until ?? Infinity;
-      let next: RulePolicy;
-      let at: Instant;
-      if (retired !== undefined && retired.time.now < until) {
-        next = retired.next.successorOf(policy, this.key);
-        at = retired.time;
-      } else if (until <= time.now) {
-        next = policy.book.withOverride(policy, undefined);
-        at = { now: until, wall: time.wall - (time.now - until) };
-      } else return;
+      const change = nextChange(this.policy, this.key, time);
+      if (change === undefined) return;
+      const { next, at } = change;
       this.counts.advance(at);
       const idle = this.isIdle(at);
       this.changePolicy(idle ? next.book.withoutAsked(next) : next, at, idle);

@@ -1,7 +1,7 @@
 import type { Instant } from '../../base/clock.js';
 import { Counts } from '../../limits/counts.js';
 import { decide } from '../../limits/decide.js';
-import type { LimitDefinition } from '../../limits/definition.js';
+import { isQuota, type LimitDefinition } from '../../limits/definition.js';
 import { addFigures } from '../../limits/figures.js';
 import { createLimit } from '../../limits/kinds.js';
 import { Outcome, type Reading, Verdict } from '../../limits/verdict.js';
@@ -11,8 +11,6 @@ import type { KeyActor } from './key-actor.js';
 import { NamedCounts } from './named-counts.js';
 
 // Named checks, put to the one routine that decides. A check asks for 1 of each limit that it names.
-
-const isQuota = ({ spec }: LimitDefinition): boolean => spec.kind === 'calendar_quota';
 
 interface Check {
   readonly limits: readonly LimitDefinition[];

@@ -54,7 +54,7 @@ export interface PackedKeys {
   readonly rows: readonly PackedKey[];
 }
 
-/** Divides a page by what `by` says of each key, such as its owner or its worker. */
+/** Divides a page by what `by` says of each key. */
 export function splitPacked<T>(packed: PackedKeys, by: (key: string) => T): Map<T, PackedKeys> {
   const parts = new Map<T, PackedKeys & { rows: PackedKey[] }>();
   for (const row of packed.rows) {

@@ -1,6 +1,5 @@
 import type { Instant } from '../../base/clock.js';
-import type { CalendarQuotaSpec } from '../../limits/calendar-quota.js';
-import type { LimitDefinition } from '../../limits/definition.js';
+import { isQuota, type LimitDefinition, type Quota } from '../../limits/definition.js';
 import { addUse, isQuotaUses, type QuotaUse, usedNow } from '../../quotas/named-use.js';
 import type { Ledgers } from '../../store/ledgers.js';
 import { part } from '../../store/records.js';
@@ -13,9 +12,7 @@ import type { QuotaUses } from './calls.js';
 const MARGIN_MILLIS = 3_600_000;
 
 type Wrapped = 'peekNamed' | 'takeNamed' | 'undoNamed' | 'finishNamed' | 'reset' | 'lookUp';
-type Quota = LimitDefinition & { spec: CalendarQuotaSpec };
 
-const isQuota = (limit: LimitDefinition): limit is Quota => limit.spec.kind === 'calendar_quota';
 /** The key of the record of all that a key has used, and the name of its group. */
 const pathOf = (key: string): string => `quota/${part(key)}`;
 

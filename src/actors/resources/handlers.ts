@@ -53,7 +53,7 @@ export class ResourceHandlers implements Handlers<keyof ResourceCalls> {
   private readonly authority: Authority;
   private readonly hasParent: boolean;
   private readonly entries = new Map<string, Entry>();
-  private readonly farewells: ParentAsk[] = [];
+  private readonly parentReleases: ParentAsk[] = [];
   private book = new TemplateBook([]);
 
   readonly handlers: HandlerTable<keyof ResourceCalls> = {
@@ -78,7 +78,7 @@ export class ResourceHandlers implements Handlers<keyof ResourceCalls> {
       return result;
     },
     reportResource: (id, { limit }, time) =>
-      (this.entries.get(id)?.actor ?? this.standIn(id, time)).report(limit, time),
+      (this.entries.get(id)?.actor ?? this.emptyActor(id, time)).report(limit, time),
     listResources: (_, { limit }, time) => {
       const actors = [...this.entries.values()].flatMap(({ actor }) => actor ?? []);
       const first = actors.sort((a, b) => (a.id < b.id ? -1 : 1)).slice(0, limit);
@@ -90,7 +90,7 @@ export class ResourceHandlers implements Handlers<keyof ResourceCalls> {
       return null;
     },
     takeParentAsks: (_name, _args, { now }) => {
-      const asks = this.farewells.splice(0, MAX_PARENT_ASKS);
+      const asks = this.parentReleases.splice(0, MAX_PARENT_ASKS);
       for (const entry of [...this.entries.values()]) {
         if (asks.length === MAX_PARENT_ASKS) break;
         const ask = entry.uplink?.takeAsk(entry.actor?.leaseBook, now);
@@ -204,8 +204,9 @@ export class ResourceHandlers implements Handlers<keyof ResourceCalls> {
       this.account(entry, time);
       return;
     }
-    const farewell = entry.uplink?.farewell();
-    if (farewell && this.farewells.length < this.context.budgets.resources.max) this.farewells.push(farewell);
+    const parentRelease = entry.uplink?.releaseAsk();
+    if (parentRelease && this.parentReleases.length < this.context.budgets.resources.max)
+      this.parentReleases.push(parentRelease);
     this.close(entry);
   }
 
@@ -220,7 +221,7 @@ export class ResourceHandlers implements Handlers<keyof ResourceCalls> {
   }
 
   /** What a resource that nobody uses looks like. */
-  private standIn(id: string, { now }: Instant): ResourceActor {
+  private emptyActor(id: string, { now }: Instant): ResourceActor {
     this.authority.requirePermit(now);
     const template = this.book.find(id);
     if (template === undefined || this.hasParent) throw this.unused(id);

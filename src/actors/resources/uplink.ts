@@ -107,7 +107,7 @@ export class Uplink {
   }
 
   /** What gives the lease back, if there is one. */
-  farewell(): ParentAsk | undefined {
+  releaseAsk(): ParentAsk | undefined {
     return this.granted && { resource: this.resource, server: this.server, bands: [] };
   }
 }

@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { monotonicNow } from '../../base/clock.js';
+import { waitUntil } from '../../base/wait-until.js';
 import { Workers } from '../../routing/workers.js';
 import { unlessRefused } from '../../store/failures.js';
 import type { Core, Feature } from '../feature.js';
@@ -62,8 +61,7 @@ export async function checkpointsFeature(core: Core, { store, shared, local }: S
     workers.mailboxes[index].call('beginCheckpoints', '', { intervalMillis, member }).catch(() => {});
     if (!isRestart) return;
     checkpointer.workerRestarted(index);
-    const deadline = monotonicNow() + RESUME_MILLIS;
-    while (checkpointer.isResuming(index) && monotonicNow() < deadline) await sleep(10);
+    await waitUntil(() => !checkpointer.isResuming(index), RESUME_MILLIS);
   });
   await resumeNewer(journal, spare, checkpointer, workers, log);
 

@@ -33,8 +33,9 @@ function diagnose(error: unknown, endpoints: readonly string[]): { message: stri
 
 /** The few calls that Weir makes on etcd. */
 export class Etcd {
+  /** What the keys of this cluster's members begin with. */
+  readonly prefix: string;
   private readonly connection: EtcdConnection;
-  private readonly prefix: string;
 
   private constructor(connection: EtcdConnection, prefix: string) {
     this.connection = connection;

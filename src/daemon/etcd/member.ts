@@ -1,15 +1,15 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Permit } from '../../actors/resources/calls.js';
 import { monotonicNow } from '../../base/clock.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import { repeat } from '../../base/repeat.js';
+import { waitUntil } from '../../base/wait-until.js';
 import type { Cluster } from '../../routing/peers/cluster.js';
 import { placementOf } from '../../routing/placement/placement.js';
 import { MismatchWarning } from '../cluster/mismatch-warning.js';
 import type { PermitRenewer } from '../cluster/permit-renewer.js';
 import type { Core } from '../feature.js';
 import type { Etcd } from './etcd.js';
-import { awaitedBy, type Registration, registrationsIn } from './roll.js';
+import { awaitedBy, type Registration, registrationsIn } from './registrations.js';
 
 const ROUND_MILLIS = 300;
 /** The part of the etcd lease's life that is relied on, to allow for clocks that run at different rates. */
@@ -28,7 +28,6 @@ export class EtcdMember implements PermitRenewer {
   private readonly etcd: Etcd;
   private readonly core: Core;
   private readonly cluster: Cluster;
-  private readonly prefix: string;
   private readonly lifeMillis: number;
   private lease: string | undefined;
   private registeredUnder: string | undefined;
@@ -43,11 +42,11 @@ export class EtcdMember implements PermitRenewer {
   /** Reads the members before the port opens: an instance that knew only itself would decide every key afresh. */
   static async open(etcd: Etcd, core: Core, cluster: Cluster): Promise<EtcdMember> {
     const member = new EtcdMember(etcd, core, cluster);
-    const { entries } = await etcd.list(member.prefix).catch((error) => {
+    const { entries } = await etcd.list(etcd.prefix).catch((error) => {
       const reason = `etcd did not list the members (${messageOf(error).trim()})`;
       throw new Failure('unavailable', `${reason}; see that it is healthy, and start again.`);
     });
-    member.place([cluster.self, ...registrationsIn(entries, member.prefix).map(({ url }) => url)]);
+    member.place([cluster.self, ...registrationsIn(entries, etcd.prefix).map(({ url }) => url)]);
     return member;
   }
 
@@ -55,7 +54,6 @@ export class EtcdMember implements PermitRenewer {
     this.etcd = etcd;
     this.core = core;
     this.cluster = cluster;
-    this.prefix = core.settings.masterElectionLock.replace(/\/*$/, '/');
     this.lifeMillis = core.settings.masterDelay * 1000;
   }
 
@@ -69,14 +67,13 @@ export class EtcdMember implements PermitRenewer {
       mismatch.note(this.cluster.members(), monotonicNow());
       return this.round().catch((error) => this.failed(error));
     });
-    const deadline = monotonicNow() + WELCOME_MILLIS;
     const isWelcome = (): boolean => this.holdsPermit && this.cluster.members().every((one) => one.reachable);
-    while (!isWelcome() && monotonicNow() < deadline) await sleep(20);
+    await waitUntil(isWelcome, WELCOME_MILLIS);
   }
 
-  /** Hands over at once, and forwards to the rest while it drains. */
+  /** Leaves etcd at once, and forwards to the rest while it drains. */
   leave(): Promise<void> {
-    this.leaving ??= this.handOver()
+    this.leaving ??= this.deregister()
       .catch((error) =>
         this.core.log.warn('Could not leave etcd; its lease will run out', { error: messageOf(error) }),
       )
@@ -84,7 +81,7 @@ export class EtcdMember implements PermitRenewer {
     return this.leaving;
   }
 
-  private async handOver(): Promise<void> {
+  private async deregister(): Promise<void> {
     await this.stopRounds?.();
     await this.hold(null);
     if (this.lease !== undefined) await this.etcd.revokeLease(this.lease);
@@ -99,10 +96,10 @@ export class EtcdMember implements PermitRenewer {
     // A write that times out may still be applied. Under another lease, it would stand as an earlier run of this instance.
     if (this.registeredUnder !== this.lease) await this.publish(this.lease, 0);
     this.registeredUnder = this.lease;
-    const { revision, entries } = await this.etcd.list(this.prefix);
+    const { revision, entries } = await this.etcd.list(this.etcd.prefix);
     if (revision < this.revision) this.quietUntil = monotonicNow() + this.lifeMillis;
     this.revision = revision;
-    const all = registrationsIn(entries, this.prefix);
+    const all = registrationsIn(entries, this.etcd.prefix);
     const own = all.find(({ lease }) => lease === this.lease);
     await (own === undefined ? this.dropped() : this.adopt(own, all, began));
   }
@@ -145,7 +142,7 @@ export class EtcdMember implements PermitRenewer {
   }
 
   private publish(lease: string, seen: number): Promise<void> {
-    return this.etcd.put(this.prefix + lease, JSON.stringify({ url: this.cluster.self, seen }), lease);
+    return this.etcd.put(this.etcd.prefix + lease, JSON.stringify({ url: this.cluster.self, seen }), lease);
   }
 
   private failed(cause: unknown): void {

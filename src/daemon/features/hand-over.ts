@@ -1,9 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { clusterRoute, type HandOverReport, MEMBER_NEVER_COMES } from '../../api/system/cluster-route.js';
-import { monotonicNow } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
 import { counter, gauge } from '../../base/metric.js';
 import { repeat } from '../../base/repeat.js';
+import { waitUntil } from '../../base/wait-until.js';
 import { HandOver } from '../../routing/hand-over/hand-over.js';
 import type { Router } from '../../routing/router.js';
 import type { Supervisor } from '../../routing/supervisor.js';
@@ -31,11 +30,6 @@ export function createHandOver(
     handOver.serve(index);
   });
   return handOver;
-}
-
-async function waitUntil(isDone: () => boolean, millis: number): Promise<void> {
-  const deadline = monotonicNow() + millis;
-  while (!isDone() && monotonicNow() < deadline) await sleep(10);
 }
 
 function reportOn(handOver: HandOver | undefined): HandOverReport {

@@ -61,7 +61,7 @@ serveCalls<IoThreadControl>(parentPort as MessagePort, {
   useCertificates: (next) => front.useCertificates(next),
   figures: () => ({
     connections: front.connections,
-    undelivered: front.router.workers.undelivered.handOver(),
+    undelivered: front.router.workers.undelivered.collect(),
   }),
   drain: () => front.drain(),
   finish: () => front.finish(),

@@ -89,13 +89,14 @@ export class Agreement {
     };
     this.waitingFor = wanted.members.filter((url) => url !== self && !isReady(url));
     // A newcomer cannot tell when it is reached, and one on its way out may have stopped reading etcd.
-    const decides = this.phase !== 'leaving' && !(newcomers.includes(self) && this.hasElders(wanted, heard));
+    const decides =
+      this.phase !== 'leaving' && !(newcomers.includes(self) && this.hasStayingMember(wanted, heard));
     if (this.waitingFor.length === 0 && decides)
       this.inForce = { placement: wanted.description, version: inForce.version + 1, since: wall };
   }
 
   /** Whether a member of both the old and the new placement is there to decide on the move. */
-  private hasElders(wanted: Placement, heard: readonly HeardPeer[]): boolean {
+  private hasStayingMember(wanted: Placement, heard: readonly HeardPeer[]): boolean {
     const old = this.inForce?.placement.members ?? [];
     return heard.some(
       ({ url, status }) => status.phase !== 'leaving' && old.includes(url) && wanted.members.includes(url),

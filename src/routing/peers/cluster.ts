@@ -87,7 +87,7 @@ export class Cluster implements LinkOptions, InboundOptions {
   place(placement: Placement): void {
     this.placement = placement;
     this.linkTo(this.known);
-    this.aim();
+    this.updateTargets();
     for (const listener of this.listeners) listener(placement);
   }
 
@@ -113,7 +113,7 @@ export class Cluster implements LinkOptions, InboundOptions {
     if (JSON.stringify(routes) === JSON.stringify(this.routes)) return;
     this.routes = routes;
     this.linkTo(routes.known);
-    this.aim();
+    this.updateTargets();
     // This front's links may be a moment behind the main thread's.
     if (this.listening) for (const url of routes.status.reaches) void this.links.get(url)?.expect();
     for (const listener of this.routeListeners) listener(routes);
@@ -245,7 +245,7 @@ export class Cluster implements LinkOptions, InboundOptions {
     this.log.warn('Refused a peer link', { address, reason });
   }
 
-  private aim(): void {
+  private updateTargets(): void {
     const view = this.routes?.view ?? { placement: this.placement.description, away: [] };
     this.ownerOf = ownersBy(view.placement);
     this.holderOf = holdersBy(view);

@@ -6,6 +6,7 @@ import {
   TAKE_CELLS,
   VERDICT_CELLS,
 } from '../../actors/mail/batch.js';
+import { MAX_KEY_BYTES } from '../../base/text.js';
 import { MAX_UNITS } from '../../limits/limit.js';
 import { UNSET } from '../../limits/verdict.js';
 import { isTakeOptions } from './take-options.js';
@@ -97,7 +98,7 @@ export function requestsIn({ body: { keys = '', calls = [], options = [] }, cell
     if (cells[at + 1] === Action.cancel) continue;
     keyLength += cells[at + 2];
     sound =
-      within(cells[at + 2], 1, 1024) &&
+      within(cells[at + 2], 1, MAX_KEY_BYTES) &&
       within(optionsPlaceOf(cells, at), -1, (options as unknown[]).length - 1) &&
       within(cells[at + 3], 0, Number.MAX_SAFE_INTEGER) &&
       cells[at + 4] >= 0 &&

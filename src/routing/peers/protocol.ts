@@ -3,7 +3,7 @@ import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 // The forwarder opens a link with the preface. Then:
 //   owner      {challenge}
 //   forwarder  {from, fingerprint, challenge, proof}
-//   owner      {fingerprint, proof}, or {refused}
+//   owner      {version, fingerprint, proof}, or {refused}
 // and from there on, batches of requests one way and of answers the other. An empty batch is a heartbeat.
 // An instance that hands over says `handsOver` in its greeting. As an owner, it then sends `{status}` at every change.
 
