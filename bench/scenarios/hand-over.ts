@@ -12,6 +12,7 @@ const BATCH = 1000;
 /** On each of the two instances that stay. */
 const CALLERS = 4;
 const PAUSE_MILLIS = 2;
+const WARM_UP_MILLIS = 3000;
 const GIVE_UP_MILLIS = 60_000;
 
 interface Move {
@@ -106,6 +107,8 @@ async function roll(): Promise<[out: Move, back: Move]> {
     if (placement.ownerOf(`key-${n}`) === rolled.url) keys.push(`key-${n}`);
   const ledger = { keys, granted: new Uint32Array(MILLION) };
   await takeFromAll(rolled, ledger);
+  // The instances are in service when the roll begins.
+  await timed(staying, ledger, () => sleep(WARM_UP_MILLIS));
 
   const out = await timed(staying, ledger, async () => {
     process.kill(rolled.pid, 'SIGTERM');

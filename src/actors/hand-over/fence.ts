@@ -11,10 +11,6 @@ import { Share } from './share.js';
 
 /** The most names that are asked for at once. */
 const MAX_WANTED = 2000;
-/** A request may wait behind a page at each step of its way, so pages are small. They then also die young. */
-const PAGE_NAMES = 400;
-/** A page ends after this many steps of the walk, however few names they had for the receiver. */
-const MAX_STEPS = 20;
 
 /** What stands behind the fence. */
 export interface Engine extends Recipient, Movables {
@@ -178,19 +174,8 @@ export class Fence implements Recipient, Handlers<keyof HandOverCalls> {
   }
 
   private givePage(share: Share, to: Receiver, first: boolean): Given {
-    if (first && !share.served.has(to.url)) share.walks.set(to.url, this.packer.namePages());
-    const walk = share.walks.get(to.url);
-    const theirs: string[] = [];
-    let last = false;
-    for (let steps = 0; steps < MAX_STEPS && theirs.length < PAGE_NAMES && !last; steps++) {
-      const names = walk?.next().value;
-      if (names === undefined) last = true;
-      else theirs.push(...share.heldBy(to.url, names));
-    }
-    if (last) {
-      share.walks.delete(to.url);
-      share.served.add(to.url);
-    }
-    return { parcels: this.give(share, to, theirs), last };
+    if (first && !share.served.has(to.url)) share.beginWalk(to.url, this.packer.namePages());
+    const { names, last } = share.nextPage(to.url);
+    return { parcels: this.give(share, to, names), last };
   }
 }

@@ -78,9 +78,7 @@ export class KeyTable implements Alarm {
   }
 
   keysIn(part: number): string[] {
-    return this.shards[part >>> (PART_BITS - SHARD_BITS)].keysWhere(
-      (hash) => hash >>> (32 - PART_BITS) === part,
-    );
+    return this.shards[part >>> (PART_BITS - SHARD_BITS)].keysUnder(part, 32 - PART_BITS);
   }
 
   /** Begins a whole round at once. */

@@ -21,12 +21,13 @@ export class RowIndex {
     return this.pairs[2 * this.slotOf(key, hash) + 1];
   }
 
-  keysWhere(wanted: (hash: number) => boolean): string[] {
+  /** The keys whose hashes have `top` above their lowest `shift` bits. */
+  keysUnder(top: number, shift: number): string[] {
     const { pairs } = this;
     const found: string[] = [];
-    for (let at = 0; at < pairs.length; at += 2) {
-      if (pairs[at + 1] !== EMPTY && wanted(pairs[at])) found.push(this.keys[pairs[at + 1]]);
-    }
+    // The hash is tested first, as it seldom fits, while no processor can guess which slots are empty.
+    for (let at = 0; at < pairs.length; at += 2)
+      if (pairs[at] >>> shift === top && pairs[at + 1] !== EMPTY) found.push(this.keys[pairs[at + 1]]);
     return found;
   }
 

@@ -61,8 +61,8 @@ export class Shard {
     return this.keys.length;
   }
 
-  keysWhere(wanted: (hash: number) => boolean): string[] {
-    return this.rows.keysWhere(wanted);
+  keysUnder(top: number, shift: number): string[] {
+    return this.rows.keysUnder(top, shift);
   }
 
   find(key: string, hash: number, time: Instant): KeyActor | undefined {

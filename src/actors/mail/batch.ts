@@ -100,7 +100,7 @@ export function unpackTake(
   return {
     key,
     cost: small(cells[at + 3]),
-    waitMillis: cells[at + 4],
+    waitMillis: small(cells[at + 4]),
     peek: actionOf(cells, at) === Action.peek,
     maxRequests: small(cells[at + 5]),
     maxQueue: small(cells[at + 6]),
