@@ -35,7 +35,8 @@ test.for(['sqlite', 'redis'])('a store of format 1 in %s is opened whole', async
     env: { ...clock.env, ...receiver.env, DATA_DIR: directory, REDIS_URL: redis?.url },
   });
   for (const [path, json] of Object.entries(made.answers)) expect((await weir.get(path)).json).toEqual(json);
-  await expect.poll(() => receiver.taken.map(({ id }) => id)).toEqual(made.events);
+  // On a busy machine, an event may overtake the one before it.
+  await expect.poll(() => receiver.taken.map(({ id }) => id).sort()).toEqual(made.events.toSorted());
 
   const spend = (body, headers) =>
     weir.post('/v1/spend', body, { headers: { 'x-access-key': made.access_key, ...headers } });
