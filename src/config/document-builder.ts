@@ -4,6 +4,8 @@ import { setField } from './large-values.js';
 
 /** A parsed file that remembers where things stood. */
 export interface Document {
+  /** A fault of syntax that was overlooked. */
+  readonly warning?: string;
   readonly value: unknown;
   /** Fields that an object gives twice. */
   readonly repeated: readonly Path[];
@@ -83,8 +85,8 @@ export class DocumentBuilder {
     this.file = file;
   }
 
-  fault(offset: number, message: string): Failure {
-    return new Failure('invalid_argument', `${this.file}:${lineAt(this.text, offset)}: ${message}.`);
+  fault(offset: number, message: string, code?: string): Failure {
+    return new Failure('invalid_argument', `${this.file}:${lineAt(this.text, offset)}: ${message}.`, code);
   }
 
   field(name: string | typeof MERGE, offset: number): void {

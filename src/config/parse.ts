@@ -47,14 +47,16 @@ function read<T>(
     );
   }
   const result = check(document.value);
+  const overlooked = document.warning === undefined ? [] : [document.warning];
   if (result.errors) {
     const lines = report([...result.errors, ...result.warnings], document, name);
-    throw new Failure('invalid_argument', lines.join('\n'));
+    throw new Failure('invalid_argument', [...overlooked, ...lines].join('\n'));
   }
   const repeats = document.repeated.map((path) => ({ path, message: GIVEN_TWICE }));
   const problems: Problem[] = [...result.warnings, ...repeats, ...(doubts?.(result.value) ?? [])];
-  const onlyHints = problems.length > 0 && problems.every(({ isHint }) => isHint);
-  return { value: result.value, warnings: report(problems, document, name), ...(onlyHints && { onlyHints }) };
+  const warnings = [...overlooked, ...report(problems, document, name)];
+  const onlyHints = warnings.length > 0 && problems.every(({ isHint }) => isHint);
+  return { value: result.value, warnings, ...(onlyHints && { onlyHints }) };
 }
 
 function validateConfig(file: unknown): Validated<Config> {

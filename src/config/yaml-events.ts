@@ -87,7 +87,7 @@ function syntaxFault(text: string, reason: string, offset: number, builder: Docu
   if (fence >= 0)
     return builder.fault(fence, 'not valid YAML: remove the ``` lines that were pasted with it');
   const advice = /alias/.test(reason) ? '; put a text that begins with * in quotes' : '';
-  return builder.fault(offset, `not valid YAML: ${reason}${advice}`);
+  return builder.fault(offset, `not valid YAML: ${reason}${advice}`, 'yaml_syntax');
 }
 
 /** Whether a piece ends in the lists and objects that the cut expects, and if so the place of the innermost of them. */

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { parseConfig } from '../../src/config/parse.js';
+// The built files, as one of them is the entry of a thread.
+import { parseConfig } from '../../dist/config/parse.js';
 
 // Every file here that is not refused started release 0.1.0.
 
@@ -25,6 +26,15 @@ test.each([
 test('a value keeps its tabs and control characters, in any version of YAML', async () => {
   const { value, warnings } = await parse('%YAML 2.0\n---\nkeys: [{key_pattern:\t"a\tb\x01"}]');
   expect([value.keys, warnings]).toEqual([[{ key_pattern: 'a\tb\x01' }], []]);
+});
+
+test.each([
+  ['a stray ?', 'keys:\n  - key_pattern: "a"\n?     other: 1\n  - b\n', { key_pattern: 'a' }],
+  ['a tab after a dash', 'keys:\n  -\t {key_pattern: a, max_requests_per_window: 5}\n', READ],
+])('a fault of syntax that 0.1.0 overlooked is a warning: %s', async (_, text, rule) => {
+  const { value, warnings } = await parse(text);
+  expect(value.keys).toEqual([rule]);
+  expect(warnings[0]).toMatch(/^c\.yaml:\d: not valid YAML: .* correct that line\.$/);
 });
 
 describe('a fault in a field that 0.1.0 did not know', () => {
