@@ -124,10 +124,10 @@ export class Inbox {
     const details = this.details?.details;
     this.details = undefined;
     const verdicts = this.verdicts.slice(0, count * VERDICT_CELLS);
-    const keys = this.send({ verdicts, results, details }) ? undefined : this.keys.slice(0, count);
+    const keys = this.keys.slice(0, count);
     // Each key would keep the text of its whole batch alive.
     this.keys.fill('', 0, count);
-    if (keys === undefined) return;
+    if (this.send({ verdicts, results, details })) return;
     // Not from here, where an actor may be in the middle of answering.
     queueMicrotask(() => {
       const reader = details && new DetailsReader(details);
