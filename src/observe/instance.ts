@@ -5,7 +5,7 @@ import type { Router } from '../routing/router.js';
 import type { Supervisor } from '../routing/supervisor.js';
 import type { Logger } from './logger.js';
 import { snakeCase } from './names.js';
-import { ifPrompt } from './timeout.js';
+import { resultInTime } from './timeout.js';
 
 /** The running parts that are watched. */
 export interface Instance {
@@ -25,7 +25,7 @@ export async function featureMetrics({
   features,
 }: Instance): Promise<{ metrics: Metric[]; complete: boolean }> {
   const answers = await Promise.all(
-    features.map((feature) => ifPrompt(async () => feature.metrics?.() ?? [])),
+    features.map((feature) => resultInTime(async () => feature.metrics?.() ?? [])),
   );
   return { metrics: answers.flatMap((metrics) => metrics ?? []), complete: !answers.includes(undefined) };
 }

@@ -2,7 +2,7 @@
 const TIMEOUT_MILLIS = 2000;
 
 /** The result, or undefined if it fails or is late: a scrape must still answer when one of its sources does not. */
-export function ifPrompt<T>(ask: () => Promise<T>): Promise<T | undefined> {
+export function resultInTime<T>(ask: () => Promise<T>): Promise<T | undefined> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, TIMEOUT_MILLIS, undefined);
     ask()

@@ -13,7 +13,7 @@ import { Outcome } from '../limits/verdict.js';
 import type { Outbox } from '../routing/outbox.js';
 import type { Router } from '../routing/router.js';
 import { ruleLabel } from './names.js';
-import { ifPrompt } from './timeout.js';
+import { resultInTime } from './timeout.js';
 
 /** The rule of a take that reached no worker. */
 const NO_RULE = 'none';
@@ -42,7 +42,7 @@ export class Totals {
   /** Brings the totals up to date, and returns the reports of the workers that answered. */
   async collect(query: TallyQuery): Promise<TallyReport[]> {
     const reports = await Promise.all(
-      this.router.workers.mailboxes.map((worker) => ifPrompt(() => this.ask(worker, query))),
+      this.router.workers.mailboxes.map((worker) => resultInTime(() => this.ask(worker, query))),
     );
     this.countUndelivered();
     return reports.filter((report) => report !== undefined);

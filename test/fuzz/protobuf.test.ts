@@ -30,9 +30,9 @@ function takeOf(body) {
 }
 
 /** What a service reads of a refresh. */
-const refreshRead = ({ clientId, wishes }) => [
+const refreshRead = ({ clientId, requests }) => [
   clientId,
-  wishes.map(({ has, ...wish }) => [wish, has?.capacity, has?.expiry]),
+  requests.map(({ has, ...rest }) => [rest, has?.capacity, has?.expiry]),
 ];
 
 const has = { expiryTime: 1_800_000_000n, refreshInterval: 5n, capacity: 1.5 };

@@ -1,7 +1,7 @@
 import type { Granted } from '../../actors/resources/calls.js';
 import { wantsOf } from '../../leases/lease-book.js';
 import type { Caller } from '../access.js';
-import type { Result, Wish } from './service.js';
+import type { ResourceRequest, Result } from './service.js';
 
 // What Doorman's own Go programs need beyond its schema.
 
@@ -18,7 +18,7 @@ export const repeatsFailedCalls = (caller: Caller): boolean =>
   /\bgrpc-go\//.test(caller.header('user-agent') ?? '');
 
 /** A server with no clients yet asks for none of `*`, to see that its parent is up. That needs no template. */
-export function withProbeAnswered(result: Result, { resource, bands }: Wish): Result {
+export function withProbeAnswered(result: Result, { resource, bands }: ResourceRequest): Result {
   if (resource !== '*' || wantsOf(bands) !== 0 || result.failure?.kind !== 'not_found') return result;
   const granted: Granted = {
     capacity: 0,

@@ -10,8 +10,8 @@ import { answerWith, type GrpcCall, type GrpcService } from '../grpc.js';
 import { grpcService, hotMethod } from '../grpc-service.js';
 import { addressCalled, nanAsZero, repeatsFailedCalls, withProbeAnswered } from './doorman.js';
 import { algorithmMessage, leaseIn, leaseMessage } from './messages.js';
-import { clientWish, leasesBytes, type Refresh, scanRefresh } from './refresh-messages.js';
-import { isPassing, type LeaseService, leasesIn, type Result } from './service.js';
+import { clientRequest, leasesBytes, type Refresh, scanRefresh } from './refresh-messages.js';
+import { isTransient, type LeaseService, leasesIn, type Result } from './service.js';
 
 const CANNOT_ANSWER = { mastership: {} };
 /** Clients ask again every few seconds, so a resource that is left out is logged at most this often. */
@@ -24,10 +24,10 @@ interface Instance {
 }
 
 export function refreshOf({ clientId, resource }: GetCapacityRequest): Refresh {
-  const wishes = resource.map(({ resourceId, priority, wants, has }) =>
-    clientWish(resourceId, Number(priority), wants, has && leaseIn(has)),
+  const requests = resource.map(({ resourceId, priority, wants, has }) =>
+    clientRequest(resourceId, Number(priority), wants, has && leaseIn(has)),
   );
-  return { clientId, wishes };
+  return { clientId, requests };
 }
 
 /** Every healthy instance is the master, as it forwards to the owner. */
@@ -36,7 +36,7 @@ export function capacityService(service: LeaseService, { isHealthy, port, log }:
 
   /** The schema has no place for one resource's error, so the log is where it shows. */
   function leasesFor(results: readonly Result[], call: Pick<GrpcCall, 'caller'>) {
-    const isRefused = ({ failure }: Result): boolean => failure !== undefined && !isPassing(failure);
+    const isRefused = ({ failure }: Result): boolean => failure !== undefined && !isTransient(failure);
     const refused = results.find(isRefused);
     const answered =
       refused && repeatsFailedCalls(call.caller) ? results.filter((one) => !isRefused(one)) : results;
@@ -69,8 +69,8 @@ export function capacityService(service: LeaseService, { isHealthy, port, log }:
     input: GetCapacityRequestSchema,
     scan: scanRefresh,
     convert: refreshOf,
-    serve: ({ clientId, wishes }, call) =>
-      answerWith(call, service.get('client', clientId, wishes), (results) =>
+    serve: ({ clientId, requests }, call) =>
+      answerWith(call, service.get('client', clientId, requests), (results) =>
         leasesBytes(leasesFor(results, call)),
       ),
   });
@@ -85,7 +85,7 @@ export function capacityService(service: LeaseService, { isHealthy, port, log }:
     getServerCapacity: {
       access: 'user',
       async handle({ serverId, resource }, caller) {
-        const wishes = resource.map(({ resourceId, wants: bands, has }) => ({
+        const requests = resource.map(({ resourceId, wants: bands, has }) => ({
           resource: resourceId,
           bands: bands.map(({ priority, numClients, wants }) => ({
             priority: Number(priority),
@@ -94,9 +94,9 @@ export function capacityService(service: LeaseService, { isHealthy, port, log }:
           })),
           has: has && leaseIn(has),
         }));
-        const results = await service.get('server', serverId, wishes);
+        const results = await service.get('server', serverId, requests);
         return responseOf(
-          results.map((result, index) => withProbeAnswered(result, wishes[index])),
+          results.map((result, index) => withProbeAnswered(result, requests[index])),
           caller,
         );
       },

@@ -2,16 +2,21 @@ import type { Granted } from '../../actors/resources/calls.js';
 import type { Claim } from '../../leases/lease-book.js';
 import { type Reader, tagOf, Wire, Writer } from '../protobuf.js';
 import { nanAsZero } from './doorman.js';
-import type { Wish } from './service.js';
+import type { ResourceRequest } from './service.js';
 
 // `GetCapacityRequest` and `GetCapacityResponse` of proto/doorman/doorman.proto, by hand.
 
 export interface Refresh {
   readonly clientId: string;
-  readonly wishes: Wish[];
+  readonly requests: ResourceRequest[];
 }
 
-export function clientWish(resource: string, priority: number, wants: number, has: Claim | undefined): Wish {
+export function clientRequest(
+  resource: string,
+  priority: number,
+  wants: number,
+  has: Claim | undefined,
+): ResourceRequest {
   return { resource, bands: [{ priority, clients: 1, wants: nanAsZero(wants) }], has };
 }
 
@@ -28,7 +33,7 @@ function scanLease(reader: Reader): Claim | undefined {
   return { capacity, expiry };
 }
 
-function scanWish(reader: Reader): Wish | undefined {
+function scanRequest(reader: Reader): ResourceRequest | undefined {
   const outer = reader.enter();
   if (reader.tag() !== tagOf(1, Wire.bytes)) return undefined;
   const resource = reader.string();
@@ -45,17 +50,17 @@ function scanWish(reader: Reader): Wish | undefined {
   const wants = reader.double();
   if (reader.tag() !== 0) return undefined;
   reader.leave(outer);
-  return clientWish(resource, priority, wants, has);
+  return clientRequest(resource, priority, wants, has);
 }
 
 /** A request as Protobuf libraries write it: with the fields in order, and no others. */
 export function scanRefresh(reader: Reader): Refresh | undefined {
   if (reader.tag() !== tagOf(1, Wire.bytes)) return undefined;
-  const refresh: Refresh = { clientId: reader.string(), wishes: [] };
+  const refresh: Refresh = { clientId: reader.string(), requests: [] };
   for (let tag = reader.tag(); tag !== 0; tag = reader.tag()) {
-    const wish = tag === tagOf(2, Wire.bytes) ? scanWish(reader) : undefined;
-    if (wish === undefined) return undefined;
-    refresh.wishes.push(wish);
+    const request = tag === tagOf(2, Wire.bytes) ? scanRequest(reader) : undefined;
+    if (request === undefined) return undefined;
+    refresh.requests.push(request);
   }
   return refresh;
 }

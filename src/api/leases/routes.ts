@@ -85,14 +85,14 @@ export function leaseRoutes(service: LeaseService, router: Router): Route[] {
       body: capacityRequest,
       response: capacityResponse,
       async handle({ body, query }) {
-        const wishes = body.resource.map(({ resource_id, priority, wants, has }) => ({
+        const requests = body.resource.map(({ resource_id, priority, wants, has }) => ({
           resource: resource_id,
           bands: [{ priority, clients: 1, wants }],
           has: has && { capacity: has.capacity, expiry: has.expiry_time },
         }));
-        service.requireSound(wishes);
+        service.requireSound(requests);
         const asker = query.confirms ? 'confirming client' : 'client';
-        const leases = leasesIn(await service.get(asker, body.client_id, wishes));
+        const leases = leasesIn(await service.get(asker, body.client_id, requests));
         if (leases === undefined) return CANNOT_ANSWER;
         return {
           response: leases.map(({ resource, granted: { expiry, refresh, capacity, safeCapacity } }) => ({

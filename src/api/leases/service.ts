@@ -12,7 +12,7 @@ const MAX_SUBCLIENTS = 1e9;
 /** A server whose clients have all gone. */
 const NO_WANTS: readonly Band[] = [{ priority: 0, clients: 1, wants: 0 }];
 
-export interface Wish {
+export interface ResourceRequest {
   readonly resource: string;
   readonly bands: readonly Band[];
   readonly has: Claim | undefined;
@@ -21,7 +21,7 @@ export interface Wish {
 /** See `Ask` for what it means to confirm. A `server` confirms whenever it says what it has. */
 export type Asker = 'client' | 'confirming client' | 'server';
 
-/** What became of one wish, by the resource id as it was sent. */
+/** What became of one request, by the resource id as it was sent. */
 export type Result =
   | { readonly resource: string; readonly granted: Granted; readonly failure?: undefined }
   | { readonly resource: string; readonly granted?: undefined; readonly failure: Failure };
@@ -29,7 +29,7 @@ export type Result =
 export const resourceId = (text: string): string => checkedKey(text, 'A resource id');
 
 /** Whether a retry may succeed, at another instance or a little later. */
-export const isPassing = ({ kind }: Failure): boolean => kind === 'owner_down' || kind === 'unavailable';
+export const isTransient = ({ kind }: Failure): boolean => kind === 'owner_down' || kind === 'unavailable';
 
 function checkedBand({ priority, clients, wants }: Band): Band {
   if (!(wants >= 0 && wants < Infinity))
@@ -43,7 +43,7 @@ function checkedBand({ priority, clients, wants }: Band): Band {
   };
 }
 
-function checkedWish({ resource, bands, has }: Wish): Wish {
+function checkedRequest({ resource, bands, has }: ResourceRequest): ResourceRequest {
   if (bands.length > MAX_PRIORITIES)
     throw invalidArgument(`A resource has more than ${MAX_PRIORITIES} priority bands; merge some.`);
   return {
@@ -59,9 +59,9 @@ function requireFew(resources: readonly unknown[]): void {
 }
 
 /** The ids that stand in a list more than once. */
-function repeatedIn(wishes: readonly Wish[]): Set<string> {
+function repeatedIn(requests: readonly ResourceRequest[]): Set<string> {
   const seen = new Set<string>();
-  const ids = wishes.map(({ resource }) => resource.trim());
+  const ids = requests.map(({ resource }) => resource.trim());
   return new Set(ids.filter((id) => seen.has(id) || !seen.add(id)));
 }
 
@@ -77,7 +77,7 @@ export function leasesIn(results: readonly Result[]): { resource: string; grante
   const leases = results.filter((result) => result.granted !== undefined);
   const failures = results.flatMap(({ failure }) => failure ?? []);
   if (leases.length > 0 || failures.length === 0) return leases;
-  if (failures.some(isPassing)) return undefined;
+  if (failures.some(isTransient)) return undefined;
   throw failures[0];
 }
 
@@ -91,32 +91,32 @@ export class LeaseService {
     this.isKnown = isKnown;
   }
 
-  /** Each wish is decided by itself. It throws only for a fault in the call as a whole. */
-  get(asker: Asker, id: string, wishes: readonly Wish[]): Promise<Result[]> {
+  /** Each request is decided by itself. It throws only for a fault in the call as a whole. */
+  get(asker: Asker, id: string, requests: readonly ResourceRequest[]): Promise<Result[]> {
     const server = asker === 'server';
     const client = checkedKey(id, server ? 'server_id' : 'client_id');
-    requireFew(wishes);
-    const repeated = repeatedIn(wishes);
-    const decide = async (wish: Wish): Promise<Granted> => {
-      const { resource, bands, has } = checkedWish(wish);
+    requireFew(requests);
+    const repeated = repeatedIn(requests);
+    const decide = async (request: ResourceRequest): Promise<Granted> => {
+      const { resource, bands, has } = checkedRequest(request);
       if (repeated.has(resource)) throw namedTwice(resource);
       const confirms = server ? has !== undefined : asker === 'confirming client';
       return this.router.call('getLease', resource, { client, bands, has, confirms, server });
     };
     return Promise.all(
-      wishes.map((wish) =>
-        decide(wish).then(
-          (granted) => ({ resource: wish.resource, granted }),
-          (error) => ({ resource: wish.resource, failure: Failure.from(error) }),
+      requests.map((request) =>
+        decide(request).then(
+          (granted) => ({ resource: request.resource, granted }),
+          (error) => ({ resource: request.resource, failure: Failure.from(error) }),
         ),
       ),
     );
   }
 
-  /** Throws for the first wish that can never be granted as it stands. */
-  requireSound(wishes: readonly Wish[]): void {
-    requireFew(wishes);
-    const checked = wishes.map(checkedWish);
+  /** Throws for the first request that can never be granted as it stands. */
+  requireSound(requests: readonly ResourceRequest[]): void {
+    requireFew(requests);
+    const checked = requests.map(checkedRequest);
     for (const resource of repeatedIn(checked)) throw namedTwice(resource);
     if (checked.length === 1) return;
     for (const { resource } of checked) if (!this.isKnown(resource)) throw noTemplate(resource);
@@ -134,7 +134,7 @@ export class LeaseService {
       named.map(async (resource) => this.router.call('releaseLease', resourceId(resource), { client })),
     );
     const failures = results.flatMap((one) => (one.status === 'rejected' ? Failure.from(one.reason) : []));
-    for (const failure of failures) if (!isPassing(failure)) throw failure;
+    for (const failure of failures) if (!isTransient(failure)) throw failure;
     return failures.length === 0;
   }
 }

@@ -57,7 +57,7 @@ const issuedSchema = keySchema.extend({
   access_key: z.string().describe('The secret. It is shown only this once.'),
 });
 
-export function keyRoutes(projects: Projects): Route[] {
+export function accessKeyRoutes(projects: Projects): Route[] {
   const all = { path: '/v1/projects/:id/keys', access: 'admin' } as const;
   const one = { ...all, path: `${all.path}/:key` };
   return [

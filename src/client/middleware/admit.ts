@@ -3,10 +3,10 @@ import { addRateHeaders, type RateHeaderStyle } from '../../limits/rate-headers.
 import { NEVER, Outcome } from '../../limits/verdict.js';
 import { invalid, isOutage } from '../errors.js';
 import type { Decision, FullLimiter, Limiter } from '../limiter.js';
-import type { Incoming, Ruling } from './incoming.js';
+import type { Admission, Incoming } from './incoming.js';
 import { fitted } from './keys.js';
 
-export const UNAVAILABLE: Ruling = {
+export const UNAVAILABLE: Admission = {
   headers: ['Retry-After', '1'],
   refusal: {
     status: 503,
@@ -46,7 +46,7 @@ function tightest(request: object, decision: Decision, style: RateHeaderStyle): 
   return decision;
 }
 
-function rulingOf(decision: Decision, style: RateHeaderStyle): Ruling {
+function admissionOf(decision: Decision, style: RateHeaderStyle): Admission {
   const { allowed, retryAfterMillis } = decision;
   if (!allowed && decision.error) return UNAVAILABLE;
   const never = retryAfterMillis === Infinity;
@@ -62,7 +62,7 @@ function rulingOf(decision: Decision, style: RateHeaderStyle): Ruling {
 }
 
 /** Answers 503 for a limiter that could not decide, and throws any other error on. */
-export function rulingOnError(error: unknown, { onError }: Pick<Settings, 'onError'>): Ruling {
+export function admissionOnError(error: unknown, { onError }: Pick<Settings, 'onError'>): Admission {
   if (!isOutage(error)) throw error;
   onError(error);
   return UNAVAILABLE;
@@ -118,7 +118,7 @@ export async function admit(
   names: readonly string[],
   cost: number,
   settings: Settings,
-): Promise<Ruling> {
+): Promise<Admission> {
   const keys = [...new Set(names.map(fitted))];
   const { maxWaitMillis, style } = settings;
   const left = maxWaitMillis > 0 ? new AbortController() : undefined;
@@ -132,8 +132,8 @@ export async function admit(
           .catch(settings.onError),
       );
     }
-    return rulingOf(tightest(incoming.request, decision, style), style);
+    return admissionOf(tightest(incoming.request, decision, style), style);
   } catch (error) {
-    return left?.signal.aborted ? UNAVAILABLE : rulingOnError(error, settings);
+    return left?.signal.aborted ? UNAVAILABLE : admissionOnError(error, settings);
   }
 }

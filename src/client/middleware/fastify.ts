@@ -1,10 +1,10 @@
 import { validChoice } from '../errors.js';
 import { optionCheck } from '../warnings.js';
-import { bodyOf, type Judge, type Ruling } from './incoming.js';
+import { type Admission, bodyOf, type Guard } from './incoming.js';
 import { endingOf, incomingOf, type NodeRequest, type NodeResponse } from './node.js';
 import { settingsOf } from './options.js';
-import { type QuotaOptions, quotaJudges } from './quota.js';
-import { type RateLimitOptions, rateJudge } from './rate.js';
+import { type QuotaOptions, quotaGuards } from './quota.js';
+import { type RateLimitOptions, rateGuard } from './rate.js';
 
 const HOOKS = ['onRequest', 'preValidation', 'preHandler'] as const;
 
@@ -41,13 +41,13 @@ interface HookOption {
 /** For Fastify's `register`. */
 export type FastifyPlugin<Options> = (app: unknown, options: Options & HookOption) => Promise<void>;
 
-function hookOf(judgeOf: (config: object | undefined) => Judge<FastifyRequestLike> | undefined): Hook {
+function hookOf(guardOf: (config: object | undefined) => Guard<FastifyRequestLike> | undefined): Hook {
   return (request, reply, done) => {
-    const judge = judgeOf(request.routeOptions.config);
-    if (judge === undefined) return done();
+    const guard = guardOf(request.routeOptions.config);
+    if (guard === undefined) return done();
     const ending = endingOf(request.raw, reply.raw);
     if (ending.over) return;
-    const follow = ({ headers, refusal }: Ruling): void => {
+    const follow = ({ headers, refusal }: Admission): void => {
       if (ending.over || reply.sent) return;
       for (let i = 0; i < headers.length; i += 2) reply.header(headers[i], headers[i + 1]);
       if (refusal === undefined) done();
@@ -59,7 +59,7 @@ function hookOf(judgeOf: (config: object | undefined) => Judge<FastifyRequestLik
     };
     // Without an error, `done` would serve the request as if it had been allowed.
     const fail = (error: unknown): void => done(error || new Error('The request could not be checked.'));
-    judge(incomingOf(request, request.raw, reply.raw, ending)).then(follow, fail);
+    guard(incomingOf(request, request.raw, reply.raw, ending)).then(follow, fail);
   };
 }
 
@@ -69,23 +69,23 @@ function hookOf(judgeOf: (config: object | undefined) => Judge<FastifyRequestLik
  */
 function plugin<Options>(
   field: string,
-  judges: (options: Options) => (ofRoute: Partial<Options>) => Judge<FastifyRequestLike>,
+  guards: (options: Options) => (ofRoute: Partial<Options>) => Guard<FastifyRequestLike>,
 ): FastifyPlugin<Options> {
   const register: FastifyPlugin<Options> = async (instance, { hook = 'onRequest', ...options }) => {
-    const judgeWith = judges(options as Options);
-    const byOptions = new Map<unknown, Judge<FastifyRequestLike> | undefined>([
-      [undefined, judgeWith({})],
+    const guardWith = guards(options as Options);
+    const byOptions = new Map<unknown, Guard<FastifyRequestLike> | undefined>([
+      [undefined, guardWith({})],
       [false, undefined],
     ]);
-    const judgeOf = (config: object | undefined): Judge<FastifyRequestLike> | undefined => {
+    const guardOf = (config: object | undefined): Guard<FastifyRequestLike> | undefined => {
       const ofRoute = (config as Record<string, Partial<Options>> | undefined)?.[field];
-      if (!byOptions.has(ofRoute)) byOptions.set(ofRoute, judgeWith(ofRoute ?? {}));
+      if (!byOptions.has(ofRoute)) byOptions.set(ofRoute, guardWith(ofRoute ?? {}));
       return byOptions.get(ofRoute);
     };
     const app = instance as App;
     // So that a route's bad options fail the start, and not its first request.
-    app.addHook('onRoute', ({ config }) => void judgeOf(config));
-    app.addHook(validChoice('hook', hook, HOOKS), hookOf(judgeOf));
+    app.addHook('onRoute', ({ config }) => void guardOf(config));
+    app.addHook(validChoice('hook', hook, HOOKS), hookOf(guardOf));
   };
   // Without the first, Fastify would give the plugin a scope of its own, which has no routes.
   return Object.assign(register, {
@@ -105,7 +105,7 @@ export const fastifyRateLimit = plugin<RateLimitOptions<FastifyRequestLike>>(
   'rateLimit',
   (common) => (ofRoute) => {
     const options = { ...common, ...ofRoute };
-    return rateJudge(options, settingsOf(options, options));
+    return rateGuard(options, settingsOf(options, options));
   },
 );
 
@@ -119,9 +119,9 @@ const checkRouteQuota = optionCheck<{ cost: unknown }>("A route's quota", { cost
  * app.get('/report', { config: { quota: { cost: 10 } } }, sendReport);
  */
 export const fastifyQuota = plugin<QuotaOptions<FastifyRequestLike>>('quota', (options) => {
-  const judgeAt = quotaJudges(options, settingsOf(options));
+  const guardAt = quotaGuards(options, settingsOf(options));
   return (ofRoute) => {
     checkRouteQuota(ofRoute);
-    return judgeAt(ofRoute.cost ?? options.cost);
+    return guardAt(ofRoute.cost ?? options.cost);
   };
 });

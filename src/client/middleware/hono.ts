@@ -1,8 +1,8 @@
-import { bodyOf, Ending, type Incoming, type Judge } from './incoming.js';
+import { bodyOf, Ending, type Guard, type Incoming } from './incoming.js';
 import { endingOf, type NodeRequest, type NodeResponse, statusOf } from './node.js';
 import { settingsOf } from './options.js';
 import { type Priced, priced, type QuotaOptions } from './quota.js';
-import { type RateLimitOptions, rateJudge } from './rate.js';
+import { type RateLimitOptions, rateGuard } from './rate.js';
 
 /** What is used of Hono's `Context`. */
 export interface HonoContext {
@@ -26,7 +26,7 @@ interface Bindings {
 
 const CLIENT_LEFT = 499;
 
-function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
+function adapt<C extends HonoContext>(guard: Guard<C>): HonoMiddleware<C> {
   return async (c, next) => {
     const { incoming, outgoing } = (c.env ?? {}) as Bindings;
     const ending = incoming && outgoing ? endingOf(incoming, outgoing) : new Ending();
@@ -39,9 +39,9 @@ function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
       onEnd: ending.listen,
     };
     try {
-      const ruling = ending.over ? undefined : await judge(request);
-      if (ruling === undefined || ending.over) return new Response(null, { status: CLIENT_LEFT });
-      const { headers, refusal } = ruling;
+      const admission = ending.over ? undefined : await guard(request);
+      if (admission === undefined || ending.over) return new Response(null, { status: CLIENT_LEFT });
+      const { headers, refusal } = admission;
       if (refusal !== undefined) {
         // `c.res` has the headers that were set earlier, such as those of CORS.
         c.header('Content-Type', 'application/json');
@@ -70,7 +70,7 @@ function adapt<C extends HonoContext>(judge: Judge<C>): HonoMiddleware<C> {
 export function honoRateLimit<C extends HonoContext = HonoContext>(
   options: RateLimitOptions<C>,
 ): HonoMiddleware<C> {
-  return adapt(rateJudge(options, settingsOf(options, options)));
+  return adapt(rateGuard(options, settingsOf(options, options)));
 }
 
 /**

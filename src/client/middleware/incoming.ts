@@ -17,15 +17,15 @@ export interface Incoming<R> {
 }
 
 /** What to do with a request: let it in or, with `refusal`, answer it. Either way the headers go on the response. */
-export interface Ruling {
+export interface Admission {
   /** Name, value, name, value. */
   readonly headers: readonly string[];
   readonly refusal?: { readonly status: number; readonly code: string; readonly message: string };
 }
 
-export type Judge<R> = (incoming: Incoming<R>) => Promise<Ruling>;
+export type Guard<R> = (incoming: Incoming<R>) => Promise<Admission>;
 
-export function bodyOf({ code, message }: NonNullable<Ruling['refusal']>): string {
+export function bodyOf({ code, message }: NonNullable<Admission['refusal']>): string {
   return JSON.stringify({ error: { code, message } });
 }
 

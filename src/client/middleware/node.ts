@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { Settings } from './admit.js';
-import { bodyOf, Ending, type Incoming, type Judge, type Ruling } from './incoming.js';
+import { type Admission, bodyOf, Ending, type Guard, type Incoming } from './incoming.js';
 import { settingsOf } from './options.js';
 import { type Priced, priced, type QuotaOptions } from './quota.js';
-import { type RateLimitOptions, rateJudge } from './rate.js';
+import { type RateLimitOptions, rateGuard } from './rate.js';
 
 /** What is used of a request of Express or `node:http`. */
 export interface NodeRequest {
@@ -24,7 +24,7 @@ export interface NodeResponse {
 
 export type NodeMiddleware<R> = (request: R, response: NodeResponse, next: (error?: unknown) => void) => void;
 
-const INTERNAL: Ruling = {
+const INTERNAL: Admission = {
   headers: [],
   refusal: { status: 500, code: 'internal', message: 'The request could not be checked.' },
 };
@@ -74,11 +74,11 @@ export function incomingOf<R>(
   };
 }
 
-function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Settings): NodeMiddleware<R> {
+function adapt<R extends NodeRequest>(guard: Guard<R>, { onError }: Settings): NodeMiddleware<R> {
   return (request, response, next) => {
     const ending = endingOf(request, response);
     if (ending.over) return;
-    const follow = ({ headers, refusal }: Ruling): void => {
+    const follow = ({ headers, refusal }: Admission): void => {
       if (ending.over || response.headersSent) return;
       for (let i = 0; i < headers.length; i += 2) response.setHeader(headers[i], headers[i + 1]);
       if (refusal === undefined) next();
@@ -96,7 +96,7 @@ function adapt<R extends NodeRequest>(judge: Judge<R>, { onError }: Settings): N
         follow(INTERNAL);
       }
     };
-    judge(incomingOf(request, request, response, ending)).then(follow, fail);
+    guard(incomingOf(request, request, response, ending)).then(follow, fail);
   };
 }
 
@@ -110,7 +110,7 @@ export function rateLimit<R extends NodeRequest = NodeRequest>(
   options: RateLimitOptions<R>,
 ): NodeMiddleware<R> {
   const settings = settingsOf(options, options);
-  return adapt(rateJudge(options, settings), settings);
+  return adapt(rateGuard(options, settings), settings);
 }
 
 /**
@@ -124,5 +124,5 @@ export function quota<R extends NodeRequest = NodeRequest>(
   options: QuotaOptions<R>,
 ): Priced<NodeMiddleware<R>, R> {
   const settings = settingsOf(options);
-  return priced(options, settings, (judge) => adapt(judge, settings));
+  return priced(options, settings, (guard) => adapt(guard, settings));
 }

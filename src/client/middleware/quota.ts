@@ -4,8 +4,8 @@ import { SlidingWindowLimiter } from '../local/sliding-window-limiter.js';
 import type { Spend, SpendOptions } from '../remote/spend.js';
 import { optionCheck, warn } from '../warnings.js';
 import { addressReader } from './address.js';
-import { admit, rulingOnError, type Settings, UNAVAILABLE } from './admit.js';
-import type { FromRequest, Judge, Ruling } from './incoming.js';
+import { admissionOnError, admit, type Settings, UNAVAILABLE } from './admit.js';
+import type { Admission, FromRequest, Guard } from './incoming.js';
 import { COMMON_OPTIONS, type CommonOptions, costReader } from './options.js';
 
 const CLASSES = ['public', 'user', 'service'] as const;
@@ -38,7 +38,7 @@ const checkOptions = optionCheck<QuotaOptions<object>>('The quota middleware', {
   ...COMMON_OPTIONS,
 });
 
-const NO_KEY: Ruling = {
+const NO_KEY: Admission = {
   headers: [],
   refusal: { status: 401, code: 'access_key_required', message: 'Send an access key in X-Access-Key.' },
 };
@@ -55,7 +55,7 @@ export function spendOf(request: object): Spend | undefined {
   return spends.get(request);
 }
 
-function rulingOfSpend({ allowed, error, refusal, quota, retryAfterMillis }: Spend): Ruling {
+function admissionOfSpend({ allowed, error, refusal, quota, retryAfterMillis }: Spend): Admission {
   if (error && !allowed) return UNAVAILABLE;
   const headers = Object.entries(quota ?? {}).flatMap(([name, value]) => [
     `Quota-${name[0].toUpperCase()}${name.slice(1)}`,
@@ -66,11 +66,11 @@ function rulingOfSpend({ allowed, error, refusal, quota, retryAfterMillis }: Spe
   return { headers, refusal };
 }
 
-/** Makes judges for any number of costs. They share the counts of callers without a key. */
-export function quotaJudges<R extends object>(
+/** Makes guards for any number of costs. They share the counts of callers without a key. */
+export function quotaGuards<R extends object>(
   options: QuotaOptions<R>,
   settings: Settings,
-): (cost: QuotaOptions<R>['cost']) => Judge<R> {
+): (cost: QuotaOptions<R>['cost']) => Guard<R> {
   checkOptions(options);
   const { client, service, identify, prefix = '' } = options;
   if (typeof client?.spend !== 'function') throw invalid('client is missing; give a WeirClient.');
@@ -101,9 +101,9 @@ export function quotaJudges<R extends object>(
         // The caller's Idempotency-Key is not passed on: repeating it would buy any number of requests for one spend.
         const spend = await client.spend(accessKey, { service, cost, origin: incoming.header('origin') });
         spends.set(incoming.request, spend);
-        return rulingOfSpend(spend);
+        return admissionOfSpend(spend);
       } catch (error) {
-        return rulingOnError(error, settings);
+        return admissionOnError(error, settings);
       }
     };
   };
@@ -118,9 +118,9 @@ export type Priced<Middleware, R> = Middleware & {
 export function priced<M extends object, R extends object>(
   options: QuotaOptions<R>,
   settings: Settings,
-  adapt: (judge: Judge<R>) => M,
+  adapt: (guard: Guard<R>) => M,
 ): Priced<M, R> {
-  const judgeAt = quotaJudges(options, settings);
-  const withCost = (cost: QuotaOptions<R>['cost']): M => adapt(judgeAt(cost));
+  const guardAt = quotaGuards(options, settings);
+  const withCost = (cost: QuotaOptions<R>['cost']): M => adapt(guardAt(cost));
   return Object.assign(withCost(options.cost), { withCost });
 }

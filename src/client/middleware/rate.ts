@@ -3,7 +3,7 @@ import type { Limiter } from '../limiter.js';
 import { optionCheck } from '../warnings.js';
 import { addressReader } from './address.js';
 import { admit, cannotWait, type Settings } from './admit.js';
-import type { Judge } from './incoming.js';
+import type { Guard } from './incoming.js';
 import { type KeyOption, keysReader } from './keys.js';
 import { COMMON_OPTIONS, type CommonOptions, costReader } from './options.js';
 
@@ -25,7 +25,7 @@ const checkOptions = optionCheck<RateLimitOptions<object>>('The rate middleware'
   ...COMMON_OPTIONS,
 });
 
-export function rateJudge<R extends object>(options: RateLimitOptions<R>, settings: Settings): Judge<R> {
+export function rateGuard<R extends object>(options: RateLimitOptions<R>, settings: Settings): Guard<R> {
   checkOptions(options);
   const { limiter, prefix = '' } = options;
   if (typeof limiter?.take !== 'function')

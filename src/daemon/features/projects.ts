@@ -1,5 +1,5 @@
 import { EventSender } from '../../api/projects/event-sender.js';
-import { keyRoutes } from '../../api/projects/key-routes.js';
+import { accessKeyRoutes } from '../../api/projects/key-routes.js';
 import { memberRoutes } from '../../api/projects/member-routes.js';
 import { projectRoutes } from '../../api/projects/project-routes.js';
 import { Projects } from '../../api/projects/projects.js';
@@ -26,7 +26,7 @@ export function projectsFeature({ router, log }: Core, store: Store, requireShar
   return {
     routes: [
       ...spendRoutes(projects, spends),
-      ...[projectRoutes, keyRoutes, memberRoutes, usageRoutes].flatMap((routes) => routes(projects)),
+      ...[projectRoutes, accessKeyRoutes, memberRoutes, usageRoutes].flatMap((routes) => routes(projects)),
     ],
     metrics: () => [byOutcome('weir_spends_total', 'Spends that this instance answered.', spends)],
   };
