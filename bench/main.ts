@@ -65,11 +65,14 @@ const SCENARIOS: Record<string, Scenario> = {
   idle,
 };
 
+/** V8 needs a few seconds to optimise a server whose one core is busy. */
+const WARM_UP_SECONDS = 4;
+
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     rounds: { type: 'string', default: '3' },
-    seconds: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '2' },
     chart: { type: 'boolean' },
   },
 });
@@ -95,6 +98,7 @@ for (const [index, name] of names.entries()) {
     const measured = await SCENARIOS[name]({
       rounds: Number(values.rounds),
       seconds: Number(values.seconds),
+      warmUpSeconds: WARM_UP_SECONDS,
       progress,
     });
     rows.push(...measured);

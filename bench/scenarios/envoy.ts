@@ -8,7 +8,7 @@ import { type Server, scratchFile, stopServers } from '../support/processes.js';
 import {
   type Contender,
   compared,
-  inShortRounds,
+  inMoreRounds,
   inTurns,
   interleave,
   median,
@@ -79,10 +79,10 @@ export const envoy: Scenario = async (plan) => {
     four: withDescriptors(4),
   });
   await stopServers();
-  const { p99 } = await interleave(inShortRounds(plan), {
+  const { p99 } = await interleave(inMoreRounds(plan), {
     p99: async () => {
       const weir = await startWithRules();
-      await callsPerSecond(weir, 1, plan.seconds);
+      await callsPerSecond(weir, 1, plan.warmUpSeconds);
       return (seconds: number) =>
         p99At(weir, false, median(one) / 2, seconds, grpcRequest(weir, callWith(1)));
     },

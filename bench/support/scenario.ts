@@ -6,8 +6,8 @@ export interface Plan {
   readonly rounds: number;
   /** Of one contender in one round. */
   readonly seconds: number;
-  /** `seconds` unless said. */
-  readonly warmUpSeconds?: number;
+  /** How long each contender runs before it is measured. */
+  readonly warmUpSeconds: number;
   progress(text: string): void;
 }
 
@@ -82,7 +82,7 @@ export async function interleave<T, Name extends string>(
   contenders: Record<Name, Contender<T>>,
 ): Promise<Record<Name, T[]>> {
   plan.progress('warming up');
-  const ready = await startAll(contenders, plan.warmUpSeconds ?? plan.seconds);
+  const ready = await startAll(contenders, plan.warmUpSeconds);
   return inRounds(plan, contenders, ready, async () => {
     const results: T[] = [];
     for (const { measure } of ready) results.push(await measure(plan.seconds));
@@ -104,7 +104,7 @@ export async function inTurns<T, Name extends string>(
     takeTurns(
       ready.map(({ servers, measure }) => ({ servers, measure: () => measure(seconds * ready.length) })),
     );
-  await round(plan.warmUpSeconds ?? plan.seconds);
+  await round(plan.warmUpSeconds);
   return inRounds(plan, contenders, ready, () => round(plan.seconds));
 }
 
@@ -125,8 +125,7 @@ export function compared(
   return { work, unit, value: median(values), against: peer(name, others), ratios };
 }
 
-/** About the same time in more rounds, for figures that vary much, such as tails. */
-export function inShortRounds(plan: Plan): Plan {
-  const seconds = Math.ceil(plan.seconds * 0.4);
-  return { ...plan, rounds: 2 * plan.rounds - 1, seconds, warmUpSeconds: seconds + 1 };
+/** For figures that vary much, such as tails, or that lie close to their targets. */
+export function inMoreRounds(plan: Plan): Plan {
+  return { ...plan, rounds: 2 * plan.rounds + 1 };
 }
