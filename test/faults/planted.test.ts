@@ -8,7 +8,7 @@ const PLANTS = {
   rate: ['actors/keys/merge.js', 'actor.counts = counts', 'void counts'],
   slots: ['limits/concurrency.js', 'this.size - this.used', 'this.size + Number(this.size > 1) - this.used'],
   fifo: ['limits/wait-queue.js', 'waiters.head', 'waiters.tail'],
-  once: ['actors/keys/grants.js', 'closed?.has(grant.serial)', 'false'],
+  once: ['actors/keys/grants.js', 'closed?.has(grant)', 'false'],
   billing: ['actors/projects/idempotency.js', 'record.until > wall', 'false'],
   leases: ['leases/lease-book.js', 'Math.min(due, free, wants)', 'Math.min(due * 1.1, wants)'],
 };
