@@ -1,13 +1,13 @@
 import { check, countedBy, KEYS } from '../support/load.js';
 import { CORES, ownProgram, runOn } from '../support/processes.js';
-import { interleave, median, peer, type Scenario } from '../support/scenario.js';
+import { inLongRounds, interleave, median, peer, type Scenario } from '../support/scenario.js';
 import { startHaproxy, startWeir } from '../support/servers.js';
 import { underWrk } from './http1.js';
 
 const CALLERS = 512;
 
 export const client: Scenario = async (plan) => {
-  const { Weir, HAProxy } = await interleave(plan, {
+  const { Weir, HAProxy } = await interleave(inLongRounds(plan), {
     Weir: async () => {
       const weir = await startWeir();
       return async (seconds: number) => {

@@ -1,6 +1,6 @@
 import { check } from '../support/load.js';
 import { CORES, ownProgram, runOn } from '../support/processes.js';
-import { interleave, median, peer, type Scenario } from '../support/scenario.js';
+import { inLongRounds, interleave, median, peer, type Scenario } from '../support/scenario.js';
 import { HOUR, ROOMY, WEIR } from '../support/servers.js';
 
 async function weirEngine(seconds: number): Promise<number> {
@@ -11,7 +11,7 @@ async function weirEngine(seconds: number): Promise<number> {
 }
 
 export const engine: Scenario = async (plan) => {
-  const { weir, flexible } = await interleave(plan, {
+  const { weir, flexible } = await interleave(inLongRounds(plan), {
     weir: async () => weirEngine,
     flexible: async () => async (seconds: number) =>
       Number(await runOn(CORES.both, ownProgram('flexible-in-process', seconds))),

@@ -125,6 +125,11 @@ export function compared(
   return { work, unit, value: median(values), against: peer(name, others), ratios };
 }
 
+/** For a contender that starts a new program in each round, and so warms up inside it. */
+export function inLongRounds(plan: Plan): Plan {
+  return { ...plan, seconds: 4 * plan.seconds, warmUpSeconds: 1 };
+}
+
 /** For figures that vary much, such as tails, or that lie close to their targets. */
 export function inMoreRounds(plan: Plan): Plan {
   return { ...plan, rounds: 2 * plan.rounds + 1 };
