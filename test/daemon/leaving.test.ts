@@ -44,7 +44,10 @@ async function endEarly(weir, request, end) {
   await holder.during(
     weir,
     () => raw.socket.write(request(key)),
-    () => raw.socket[end](),
+    async () => {
+      raw.socket[end]();
+      if (end === 'destroy') await holder.untilClosed();
+    },
   );
   return { key, raw };
 }
