@@ -122,11 +122,12 @@ describe.each([
       app.post('/login', { password }, { headers: { 'Content-Type': 'application/json' } });
     for (let round = 0; round < 6; round++) {
       expect((await logIn('right')).status).toBe(200);
-      await expect.poll(() => remainingOf('login:ip:127.0.0.1')).toEqual([5]);
+      await expect.poll(() => remainingOf('failures:ip:127.0.0.1')).toEqual([20]);
     }
     const guesses = await times(30, () => logIn('wrong'));
-    expect(countOf(guesses.map(({ status }) => status))).toEqual({ 401: 5, 429: 25 });
-    expect(Number((await logIn('right')).headers['retry-after'])).toBeGreaterThan(3500);
+    expect(countOf(guesses.map(({ status }) => status))).toEqual({ 401: 20, 429: 10 });
+    expect((await logIn('right')).status).toBe(429);
+    expect(await limiter.peek('failures:ip:127.0.0.1')).toMatchObject({ reason: 'limit' });
   });
 
   test('pacing: twenty workers wait their turn, settle, all pause on a 429, and urgent jobs go first', async () => {
