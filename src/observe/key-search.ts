@@ -31,9 +31,7 @@ export async function findKeys(
 ): Promise<FoundKeys> {
   const { contains, limit, scope } = search;
   const members = scope === 'cluster' ? (cluster?.members() ?? []) : [];
-  // A member that has stopped cleanly has handed its keys to the others.
-  const left = cluster?.routes?.status.left ?? [];
-  const peers = members.filter(({ url, self, reachable }) => !self && (reachable || !left.includes(url)));
+  const peers = members.filter(({ self, stopped }) => !self && !stopped);
   const path = `/v1/keys?${new URLSearchParams({ contains, limit: String(limit), scope: 'instance' })}`;
   const searches = [
     ...workers.mailboxes.map((worker) => searchWorker(worker, search)),

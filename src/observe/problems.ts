@@ -30,12 +30,17 @@ export function problemsOf({ config, workers, budgets, history, store_up }: Stat
 
 /** What is wrong between the instances. */
 export function clusterProblemsOf(instances: ClusterStatus['instances']): Problem[] {
-  const down = instances.filter(({ reachable }) => !reachable);
+  const down = instances.filter(({ reachable, stopped }) => !reachable && !stopped);
+  const stopped = instances.filter(({ stopped }) => stopped);
   const silent = instances.filter(({ reachable, figures }) => reachable && !figures);
   return [
     down.length > 0 && {
       summary: `${counted(down.length, 'instance')} cannot be reached.`,
       detail: down.map(({ url }) => url).join(', '),
+    },
+    stopped.length > 0 && {
+      summary: `${counted(stopped.length, 'instance')} stopped cleanly, and handed all keys to the others.`,
+      detail: stopped.map(({ url }) => url).join(', '),
     },
     silent.length > 0 && {
       summary: `The figures of ${counted(silent.length, 'instance')} are missing.`,

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { settled } from '../cluster/traffic.js';
-import { HOUR, keyOwnedBy, startCluster, startWeir } from '../support/weir.js';
+import { HOUR, keyOwnedBy, runWeir, startCluster, startWeir } from '../support/weir.js';
 
 const headers = { Authorization: 'Bearer t' };
 const sum = (counts) => counts.reduce((total, count) => total + count, 0);
@@ -74,6 +74,39 @@ test('lists lack nothing once a member has handed over and stopped, and say so i
 
   await crashed.stop();
   expect(await lists()).toMatchObject([{ unreachable: 1 }, { complete: false }]);
+});
+
+test('a member that has stopped cleanly is told from one that has crashed, until it is back', async () => {
+  const cluster = await startCluster(3, '--shutdown-grace-millis 0');
+  const [asked, stopped, crashed] = cluster;
+  await settled(cluster);
+  const status = async () => (await asked.get('/v1/cluster/status')).json;
+  const states = (members) => members.map(({ reachable, stopped }) => [reachable, stopped]);
+
+  await stopped.stop('SIGTERM');
+  await settled([asked, crashed]);
+  await crashed.stop();
+  await expect
+    .poll(async () => (await status()).problems)
+    .toEqual([
+      { summary: '1 instance cannot be reached.', detail: crashed.url },
+      { summary: '1 instance stopped cleanly, and handed all keys to the others.', detail: stopped.url },
+    ]);
+  const expected = [
+    [true, undefined],
+    [false, true],
+    [false, undefined],
+  ];
+  expect(states((await status()).instances)).toEqual(expected);
+  expect(states((await asked.get('/v1/cluster')).json.members)).toEqual(expected);
+  const { stdout } = await runWeir(`status --server ${asked.url}`);
+  expect(stdout).toMatch(new RegExp(`${stopped.url} +stopped\\s+${crashed.url} +unreachable`));
+
+  const back = await cluster.start(1);
+  await expect.poll(async () => (await asked.get('/v1/cluster')).json.hand_over.away).toEqual([]);
+  expect(states((await status()).instances)[1]).toEqual([true, undefined]);
+  await back.stop();
+  await expect.poll(async () => states((await status()).instances)[1]).toEqual([false, undefined]);
 });
 
 test('a key that has only an override is found, and a look-up shows a quota that was defined by the API', async () => {

@@ -27,16 +27,17 @@ async function listOverrides(
   limit: number,
 ): Promise<z.input<typeof overridesSchema>> {
   let unreachable = 0;
-  const ask = (instance: Recipient, hasLeft: boolean): Promise<OverrideView[][]> =>
+  const ask = (instance: Recipient): Promise<OverrideView[][]> =>
     callEveryWorker(instance, 'listOverrides', { after, limit: limit + 1 }).catch((error) => {
       // Release 0.1.0 does not know the call, and has no overrides.
-      if (!hasLeft && Failure.from(error).kind !== 'unsupported') unreachable++;
+      if (Failure.from(error).kind !== 'unsupported') unreachable++;
       return [];
     });
-  // A member that has stopped cleanly has handed its overrides to the others.
-  const left = cluster?.routes?.status.left ?? [];
-  const peers = cluster?.peers().map(({ url }) => ask(cluster.mailboxOf(url) as Outbox, left.includes(url)));
-  const lists = await Promise.all([ask(workers, false), ...(peers ?? [])]);
+  const peers = cluster
+    ?.peers()
+    .filter(({ url }) => !cluster.hasStopped(url))
+    .map(({ url }) => ask(cluster.mailboxOf(url) as Outbox));
+  const lists = await Promise.all([ask(workers), ...(peers ?? [])]);
   const found = lists.flat(2).sort((a, b) => (a.key < b.key ? -1 : 1));
   const overrides = found.slice(0, limit);
   return {

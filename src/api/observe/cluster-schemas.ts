@@ -5,6 +5,7 @@ const instanceSchema = z.object({
   url: z.string().nullable().describe('Null for a single instance.'),
   self: z.boolean(),
   reachable: z.boolean(),
+  stopped: z.boolean().optional().describe('True if it is unreachable because it has stopped cleanly.'),
   agrees: z.boolean().nullable().describe('Whether its list of instances is the same.'),
   error: z.string().optional().describe('Why it gave no figures.'),
   figures: z

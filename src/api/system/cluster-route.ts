@@ -26,6 +26,7 @@ const clusterSchema = z.object({
       url: z.string(),
       self: z.boolean(),
       reachable: z.boolean(),
+      stopped: z.boolean().optional().describe('True if it is unreachable because it has stopped cleanly.'),
       agrees: z
         .boolean()
         .nullable()

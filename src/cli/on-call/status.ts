@@ -38,7 +38,8 @@ function traffic({ history, budgets }: ClusterStatus): string[] {
 }
 
 function instanceTable({ instances }: ClusterStatus): string[] {
-  const rows = instances.map(({ url, reachable, figures }) => {
+  const rows = instances.map(({ url, reachable, stopped, figures }) => {
+    if (stopped) return [url ?? '', 'stopped'];
     if (figures === undefined) return [url ?? '', reachable ? 'no figures' : 'unreachable'];
     const { ready, version, uptime_seconds, keys, requests_per_second } = figures;
     const state = ready ? `up ${formatRoughly(uptime_seconds * 1000)}` : 'not ready';

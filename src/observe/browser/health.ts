@@ -21,7 +21,8 @@ export function problem(headline: string, detail = ''): HTMLElement {
 
 export const showState = (tone: Tone, text: string): void => show('state', badge(tone, text));
 
-function memberBadge({ self, reachable, agrees, figures }: Member): HTMLElement {
+function memberBadge({ self, reachable, stopped, agrees, figures }: Member): HTMLElement {
+  if (stopped) return badge('waited', 'stopped');
   if (!reachable) return badge('refused', 'unreachable');
   if (agrees === false) return badge('waited', 'list differs');
   if (!figures?.ready) return badge('waited', figures ? 'not ready' : 'no figures');
@@ -29,7 +30,7 @@ function memberBadge({ self, reachable, agrees, figures }: Member): HTMLElement 
 }
 
 function memberLine(member: Member): HTMLElement {
-  const { url, error, figures } = member;
+  const { url, stopped, error, figures } = member;
   const detail = figures
     ? [
         `${figure(figures.requests_per_second)}/s`,
@@ -37,7 +38,7 @@ function memberLine(member: Member): HTMLElement {
         `v${figures.version}`,
         `up ${duration(figures.uptime_seconds * 1000)}`,
       ].join(' · ')
-    : error;
+    : !stopped && error;
   return h(
     'div',
     'item',

@@ -34,6 +34,8 @@ export interface MemberStatus {
   reachable: boolean;
   /** Whether its list of instances is the same as ours; null while it is unreachable. */
   agrees: boolean | null;
+  /** Set if it is unreachable because it has stopped cleanly. */
+  stopped?: true;
   error?: string;
 }
 
@@ -183,6 +185,11 @@ export class Cluster implements LinkOptions, InboundOptions {
     new InboundLink(socket, this);
   }
 
+  /** Whether a member has stopped cleanly, and so has handed its keys and overrides to the others. */
+  hasStopped(url: string): boolean {
+    return !this.links.get(url)?.reachable && (this.routes?.status.left.includes(url) ?? false);
+  }
+
   members(): MemberStatus[] {
     return this.placement.members.map((url) => {
       const link = this.links.get(url);
@@ -193,6 +200,7 @@ export class Cluster implements LinkOptions, InboundOptions {
         self: false,
         reachable,
         agrees: reachable ? fingerprint === this.fingerprint : null,
+        stopped: this.hasStopped(url) || undefined,
         error,
       };
     });
