@@ -26,21 +26,6 @@ export function errorBody({ code, message }: Failure): z.output<typeof errorSche
   return { error: { code, message } };
 }
 
-/** A failure as a body: JSON, or with `plain` its sentence alone. */
-export function failureContent(failure: Failure, plain: boolean): { type: string; body: string } {
-  return plain
-    ? { type: 'text/plain; charset=utf-8', body: `${failure.message}\n` }
-    : { type: 'application/json', body: JSON.stringify(errorBody(failure)) };
-}
-
-/** What every failure of a kind sends along, as name, value, name, value. */
-export function failureHeaders({ kind }: Failure): string[] {
-  const headers = ['X-Content-Type-Options', 'nosniff'];
-  if (kind === 'unauthenticated') headers.push('WWW-Authenticate', 'Bearer');
-  if (kind === 'unavailable' || kind === 'owner_down') headers.push('Retry-After', '1');
-  return headers;
-}
-
 const unavailable = (code: string, message: string): Failure => new Failure('unavailable', message, code);
 
 const UNDECIDED = new Map<Outcome, Failure>([

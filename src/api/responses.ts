@@ -1,5 +1,5 @@
 import type { Failure } from '../base/failure.js';
-import { failureContent, failureHeaders, HTTP_STATUS } from './failures.js';
+import { errorBody, HTTP_STATUS } from './failures.js';
 
 /** An answer decides or reports state, so a cache that kept it would be wrong at once. */
 export const NO_STORE = ['Cache-Control', 'no-store'] as const;
@@ -18,10 +18,15 @@ export function jsonAnswer(body: string): HttpAnswer {
   return { status: 200, headers: ['Content-Type', 'application/json', NO_STORE[0], NO_STORE[1]], body };
 }
 
+/** A failure as JSON, or with `plain` as its sentence alone. */
 export function failureAnswer(failure: Failure, plain = false): HttpAnswer {
-  const { type, body } = failureContent(failure, plain);
-  const headers = ['Content-Type', type, ...NO_STORE, ...failureHeaders(failure)];
-  return { status: HTTP_STATUS[failure.kind], headers, body, failure };
+  const { kind, message } = failure;
+  const type = plain ? 'text/plain; charset=utf-8' : 'application/json';
+  const headers = ['Content-Type', type, ...NO_STORE, 'X-Content-Type-Options', 'nosniff'];
+  if (kind === 'unauthenticated') headers.push('WWW-Authenticate', 'Bearer');
+  if (kind === 'unavailable' || kind === 'owner_down') headers.push('Retry-After', '1');
+  const body = plain ? `${message}\n` : JSON.stringify(errorBody(failure));
+  return { status: HTTP_STATUS[kind], headers, body, failure };
 }
 
 /** The responses that are known to have `NO_STORE`. Reading a response's headers takes Hono's adapter off its quick path. */

@@ -1,5 +1,4 @@
 import { stat, writeFile } from 'node:fs/promises';
-import { MAX_KEYS_A_TAKE } from '../actors/keys/across-keys.js';
 import { invalidArgument, messageOf, quote } from '../base/failure.js';
 import { printable, printableJson } from '../base/terminal.js';
 import { keyRuleSchema } from '../config/key-rules.js';
@@ -7,6 +6,7 @@ import { parseConfig } from '../config/parse.js';
 import { fileSource } from '../config/source.js';
 import { validate } from '../config/validate.js';
 import { isTimeZone } from '../limits/calendar.js';
+import { MAX_KEYS_A_TAKE } from '../limits/take-all.js';
 import { drawChart } from '../replay/chart.js';
 import { STANDARD_INPUT } from '../replay/log/lines.js';
 import { Logs } from '../replay/log/logs.js';

@@ -2,6 +2,7 @@ import { quote } from '../base/failure.js';
 import { MAX_UNIT_KINDS, UNIT_NAME } from '../limits/amounts.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS, MIN_WINDOW_MILLIS } from '../limits/limit.js';
 import { MAX_PAUSE_MILLIS } from '../limits/policy.js';
+import { MAX_KEYS_A_TAKE } from '../limits/take-all.js';
 import { MAX_PRIORITY } from '../limits/verdict.js';
 import { invalid, validKey, validWhole } from './errors.js';
 import {
@@ -17,8 +18,6 @@ import {
 import { optionCheck } from './warnings.js';
 
 // `WeirClient` and `LocalLimiter` read their arguments here, so that both accept and refuse the same.
-
-const MAX_KEYS = 16;
 
 /** The checked arguments of a take, a peek or a wait. */
 export interface TakeArguments {
@@ -52,8 +51,8 @@ export const validWindow = (millis: number): number =>
 function validKeys(keys: Keys): string[] {
   if (!Array.isArray(keys)) return [validKey(keys as string)];
   const distinct = [...new Set(Array.from(keys, validKey))];
-  if (distinct.length >= 1 && distinct.length <= MAX_KEYS) return distinct;
-  throw invalid(`Give 1 to ${MAX_KEYS} keys, not ${distinct.length}.`);
+  if (distinct.length >= 1 && distinct.length <= MAX_KEYS_A_TAKE) return distinct;
+  throw invalid(`Give 1 to ${MAX_KEYS_A_TAKE} keys, not ${distinct.length}.`);
 }
 
 function validUnits(units: Units | undefined, most?: number): Units | undefined {

@@ -1,3 +1,5 @@
+export const MAX_KEYS_A_TAKE = 16;
+
 type Done<R> = (result: R) => void;
 
 /** How to reach each of several keys, by its place. A step may finish before it returns. */

@@ -1,8 +1,5 @@
 import { Failure, quote } from '../base/failure.js';
 
-/** The version of the records and of their layout in SQLite and Redis. */
-export const FORMAT_VERSION = 1;
-
 const clause = (reason: string): string => reason.replace(/[.\s]+$/, '');
 
 /** The store did not do what was asked. */
@@ -33,10 +30,4 @@ export const isRefusal = (error: unknown): boolean =>
 /** A store that is only away must not keep the daemon from limiting rates. */
 export function unlessRefused(error: unknown): undefined {
   if (isRefusal(error)) throw error;
-}
-
-export function newerFormat(what: string, version: number): Failure {
-  return storeRefused(
-    `${what} is in format ${version}, and this Weir reads format ${FORMAT_VERSION}; run a newer Weir. It was left untouched.`,
-  );
 }

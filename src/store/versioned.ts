@@ -1,5 +1,6 @@
 import { Failure, messageOf, quote } from '../base/failure.js';
-import { FORMAT_VERSION, newerFormat, storeDown, storeRefused } from './failures.js';
+import { storeDown, storeRefused } from './failures.js';
+import { FORMAT_VERSION, newerFormat } from './format.js';
 import type { Commit, Entry, Range, Store } from './index.js';
 
 /** The key and the group of the record that holds the version. Every version keeps it in the same place. */

@@ -1,13 +1,10 @@
-import { failureContent, failureHeaders } from '../api/failures.js';
-import type { HttpAnswer } from '../api/responses.js';
+import { failureAnswer, type HttpAnswer } from '../api/responses.js';
 import { Failure, type FailureKind } from '../base/failure.js';
 
 // What the transport answers by itself, to requests that reach no route.
 
 function answer(status: number, kind: FailureKind, message: string, plain = false): HttpAnswer {
-  const failure = new Failure(kind, message);
-  const { type, body } = failureContent(failure, plain);
-  return { status, headers: ['Content-Type', type, ...failureHeaders(failure)], body };
+  return { ...failureAnswer(new Failure(kind, message), plain), status };
 }
 
 /** The last answer on an HTTP/1.1 connection. */

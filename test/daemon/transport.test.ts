@@ -133,6 +133,7 @@ test.each([
     raw.socket.write(head(`POST /v1/gate`, `X-Rate-Key: ${name}\r\n`) + request);
     await raw.closed;
     expect(statusesIn(raw.text)).toEqual([200, status]);
+    expect(raw.text.split('\r\n\r\n').at(-2)).toMatch(/^cache-control: no-store/im);
     expect(JSON.parse(raw.text.split('\r\n\r\n').at(-1))).toEqual({
       error: { code: expect.any(String), message: expect.stringContaining(word) },
     });

@@ -19,8 +19,6 @@ import {
 } from '../../limits/verdict.js';
 import type { SettleResult } from './grants.js';
 
-export const MAX_KEYS_A_TAKE = 16;
-
 /** A request for units of one or more distinct keys. Only one with a single key may wait. */
 export interface KeysTake {
   readonly keys: readonly string[];

@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { MAX_KEYS_A_TAKE } from '../../actors/keys/across-keys.js';
 import { SETTLE_REFUSALS } from '../../actors/keys/grants.js';
 import { byName } from '../../config/by-name.js';
 import { durationSchema, limitsSchema } from '../../config/limit-rules.js';
@@ -7,6 +6,7 @@ import { whole } from '../../config/validate.js';
 import { MAX_UNIT_KINDS, UNIT_NAME } from '../../limits/amounts.js';
 import { MAX_UNITS, MAX_WINDOW_MILLIS } from '../../limits/limit.js';
 import { MAX_PAUSE_MILLIS } from '../../limits/policy.js';
+import { MAX_KEYS_A_TAKE } from '../../limits/take-all.js';
 import { MAX_PRIORITY, REASONS } from '../../limits/verdict.js';
 
 /** Sixteen ids, each with eight units of the longest name. */

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import Database from 'libsql';
 import { messageOf } from '../../base/failure.js';
-import { FORMAT_VERSION, newerFormat, storeRefused } from '../failures.js';
+import { storeRefused } from '../failures.js';
+import { FORMAT_VERSION, newerFormat } from '../format.js';
 import { DATABASE_FILE, makeDirectory } from './files.js';
 
 const LOCK_FILE = 'weir.lock';
