@@ -125,6 +125,8 @@ test('__proto__ is a key, and a key named twice counts once', async () => {
 
 test.each([
   ['POST', '/state/check', { k: ['open', 'nope'] }, 404, /no limit "nope"/],
+  ['POST', '/state/check', { k: ['nope'], ' ': ['open'] }, 400, /A key/],
+  ['POST', '/state/peek', { k: ['nope'], other: [] }, 400, /names no limit/],
   ['POST', '/state/check', {}, 400, /names no key/],
   ['POST', '/state/check', { k: [] }, 400, /names no limit/],
   ['POST', '/state/check', { k: 'open' }, 400, /k must be a list/],

@@ -105,16 +105,21 @@ export class NamedLimits {
       throw new Failure('too_large', `The check names ${pairs} limits; name at most ${MAX_CHECKED}.`);
     if (request.length === 0)
       throw new Failure('invalid_argument', 'The check names no key; send {"key": ["limit-id"]}.');
-    // A check is short, so searching lists is quicker than making sets.
-    const keys: CheckedKey[] = [];
-    for (const [name, ids] of request) {
+    // A malformed request is told so before any id is looked up.
+    const names = request.map(([name, ids]) => {
       const key = checkedKey(name, 'A key');
       if (ids.length === 0)
         throw new Failure('invalid_argument', `The key ${quote(key)} names no limit; give at least one id.`);
+      return key;
+    });
+    // A check is short, so searching lists is quicker than making sets.
+    const keys: CheckedKey[] = [];
+    for (let place = 0; place < names.length; place++) {
+      const key = names[place];
       const earlier = keys.find((checked) => checked.key === key);
       const limits = earlier?.limits ?? [];
       if (earlier === undefined) keys.push({ key, limits });
-      for (const id of ids) {
+      for (const id of request[place][1]) {
         const limit = this.definitions.get(id.trim());
         if (!limits.includes(limit)) limits.push(limit);
       }
