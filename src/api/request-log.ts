@@ -14,6 +14,8 @@ const WARNING_GAP_MILLIS = 60_000;
 export interface LoggedRequest {
   readonly method: string;
   readonly path: string;
+  /** For a key that came in a header, with a character for each byte. */
+  readonly key?: string;
   readonly correlationId: string | undefined;
 }
 
@@ -42,12 +44,13 @@ export class RequestLog {
     this.log.warn('A request has input that its route does not expect', { route, warning });
   }
 
-  write({ method, path, correlationId }: LoggedRequest, status: number, fields?: LogFields): void {
+  write({ method, path, key, correlationId }: LoggedRequest, status: number, fields?: LogFields): void {
     if (!this.wants(status)) return;
     const level = status < 400 ? 'info' : status < 500 ? 'warn' : 'error';
     this.log[level]('Request', {
       method,
       path: path.slice(0, MAX_LOGGED_LENGTH),
+      key: key && Buffer.from(key.slice(0, MAX_LOGGED_LENGTH), 'latin1').toString(),
       status,
       correlation_id: correlationId?.slice(0, MAX_LOGGED_LENGTH),
       ...fields,

@@ -112,6 +112,10 @@ test('hot routes answer and log as Hono does, over HTTP/1.1 and HTTP/2', async (
       .map(({ method, path, status, error }) => [method, untimed(path), status, error]);
   await expect.poll(() => daemons.map((weir) => logOf(weir).length)).toEqual(Array(3).fill(STEPS.length));
   for (const weir of daemons.slice(1)) expect(logOf(weir)).toEqual(logOf(daemons[0]));
+  for (const weir of daemons) {
+    const atGate = weir.logged('Request').filter(({ path }) => path === '/v1/gate');
+    expect(atGate.map(({ key }) => key)).toEqual([...Array(4).fill('à/%'), 'k', '', '']);
+  }
 });
 
 test('a take that waits on the fast lane leaves the queue with its caller', async () => {

@@ -24,7 +24,7 @@ function denyOf(query: string): number | Failure {
 
 /** A request at the gate, as the rate handler wants it. */
 class GateExchange implements Exchange {
-  readonly viaGate = true;
+  readonly gateKey: string;
   readonly method: string;
   readonly rawKey: string;
   readonly rawQuery: string;
@@ -34,6 +34,7 @@ class GateExchange implements Exchange {
   private readonly deny: number;
 
   constructor(exchange: Exchange, key: string, deny: number) {
+    this.gateKey = key;
     this.method = exchange.method;
     // The header is the key itself, and the rate handler expects a path segment.
     this.rawKey = key.includes('%') ? key.replaceAll('%', '%25') : key;

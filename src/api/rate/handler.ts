@@ -20,8 +20,8 @@ export interface Exchange {
   readonly rawQuery: string;
   readonly authorization: string | undefined;
   readonly correlationId: string | undefined;
-  /** Whether it came as `/v1/gate`. */
-  readonly viaGate?: boolean;
+  /** Its `X-Rate-Key`, if it came as `/v1/gate`. */
+  readonly gateKey?: string;
   /** Whether it came with a body, which means nothing here. */
   readonly unreadBody?: boolean;
   /** Whether the caller has left. */
@@ -118,8 +118,9 @@ export class RateHandler {
 
   private respond(exchange: Exchange, answer: HttpAnswer): void {
     if (this.requestLog.wants(answer.status)) {
-      const { method, rawKey, correlationId } = exchange;
-      this.requestLog.write({ method, path: `/rate/${rawKey}`, correlationId }, answer.status, {
+      const { method, rawKey, gateKey, correlationId } = exchange;
+      const path = gateKey === undefined ? `/rate/${rawKey}` : '/v1/gate';
+      this.requestLog.write({ method, path, key: gateKey, correlationId }, answer.status, {
         error: answer.failure?.message,
       });
     }
@@ -129,7 +130,8 @@ export class RateHandler {
   }
 
   /** The answer, with a warning if some of the request was not read. */
-  private warned({ rawQuery, viaGate = false, unreadBody }: Exchange, answer: HttpAnswer): HttpAnswer {
+  private warned({ rawQuery, gateKey, unreadBody }: Exchange, answer: HttpAnswer): HttpAnswer {
+    const viaGate = gateKey !== undefined;
     // The body at the gate is the end user's.
     const warning = unreadBody && !viaGate ? UNREAD_BODY : queryWarning(rawQuery, viaGate);
     if (warning === undefined || answer.failure !== undefined) return answer;
