@@ -17,7 +17,7 @@ spec:
     spec:
       enableServiceLinks: false
       automountServiceAccountToken: false
-      # The grace time, about 10 seconds for each million keys to hand over, and the last checkpoint.
+      # The grace time, about 15 seconds for each million keys to hand over, and the last checkpoint.
       terminationGracePeriodSeconds: 45
       securityContext:
         runAsNonRoot: true
