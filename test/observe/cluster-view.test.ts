@@ -126,3 +126,13 @@ test('a key that has only an override is found, and a look-up shows a quota that
     },
   });
 });
+
+test('weir status shows the warnings of a config that was reloaded with a misspelt field', async () => {
+  const weir = await startWeir('', { config: { keys: [{ match: 'user:*', limits: ['3/m'] }] } });
+  writeFileSync(weir.configFile, JSON.stringify({ keys: [{ match: 'user:*', limit: ['3/m'] }] }));
+  await expect.poll(() => weir.logged('Reloaded').length).toBe(1);
+  const { stdout } = await runWeir(`status --server ${weir.url}`);
+  expect(stdout).toMatch(
+    /: healthy; the config has warnings\n.*\nWarning: .*keys\[0\]\.limit is not a known/s,
+  );
+});

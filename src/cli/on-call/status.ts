@@ -62,11 +62,12 @@ function ranking(title: string, noun: string, { top, total, exact }: ClusterStat
 }
 
 function formatStatus(status: ClusterStatus, url: string): string {
-  const { version, ready, uptime_seconds, problems } = status;
+  const { version, ready, uptime_seconds, problems, config } = status;
   const state = problems.length > 0 ? counted(problems.length, 'problem') : ready ? 'healthy' : 'not ready';
+  const doubts = config.warnings.length > 0 ? '; the config has warnings' : '';
   const sections = [
     [
-      printable(`Weir ${version} at ${url}, up ${formatRoughly(uptime_seconds * 1000)}: ${state}`),
+      printable(`Weir ${version} at ${url}, up ${formatRoughly(uptime_seconds * 1000)}: ${state}${doubts}`),
       ...traffic(status),
     ],
     problems
@@ -75,6 +76,7 @@ function formatStatus(status: ClusterStatus, url: string): string {
         ...(detail?.split('\n') ?? []).map((line) => `  ${line}`),
       ])
       .map(printable),
+    config.warnings.map((warning) => printable(`Warning: ${warning}`)),
     instanceTable(status),
     ranking('Busiest keys in the last minute', 'Requests', status.requests),
     ranking('Most refused keys in the last minute, counting shadow limits', 'Refused', status.refusals),
