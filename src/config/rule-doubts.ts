@@ -5,6 +5,7 @@ import { literalStart } from './literal-start.js';
 import { type Network, parseNetwork } from './network.js';
 import { RuleMatcher } from './rule-matcher.js';
 import { doubtAboutCount, doubtAboutWindow } from './tolerated.js';
+import { fitsPieces } from './wildcard.js';
 
 type Doubt = readonly [field: keyof KeyRule, message: string | false | undefined, isHint?: boolean];
 
@@ -111,6 +112,29 @@ function switchedOff(rules: readonly KeyRule[]): Map<number, number> {
   return found;
 }
 
+/** Each is compared with all that follow it, so a longer file is not searched for replaced limits. */
+const MAX_COMPARED = 500;
+
+/** For each rule whose limits no key gets, a later rule that gives all its keys other limits. */
+function replaced(rules: readonly KeyRule[]): Map<number, number> {
+  const found = new Map<number, number>();
+  const limiting = rules.flatMap((rule, place) =>
+    rule.match && rule.limits ? { rule, place, match: rule.match, pieces: rule.match.split('*') } : [],
+  );
+  if (limiting.length > MAX_COMPARED) return found;
+  const replacing = limiting.filter(({ rule }) => !rule.networks && !isInShadow(rule));
+  for (const { place, match } of limiting) {
+    // Only a * fits a *, so a pattern that fits the text of another fits all its keys.
+    const later = replacing.find(
+      (each) =>
+        each.place > place &&
+        (each.pieces.length > 1 ? fitsPieces(each.pieces, match) : each.match === match),
+    );
+    if (later) found.set(place, later.place);
+  }
+  return found;
+}
+
 /** Rules that are valid but cannot do what their author meant. */
 export function doubtsAbout(rules: readonly KeyRule[]): Problem[] {
   const anyBucket = rules.some(
@@ -118,6 +142,7 @@ export function doubtsAbout(rules: readonly KeyRule[]): Problem[] {
   );
   const anySlots = rules.some((rule) => rule.max_concurrent);
   const victims = switchedOff(rules);
+  const replacers = replaced(rules);
   return rules.flatMap((rule, index) => {
     const doubts: Doubt[] = [
       ...doubtsAboutSelection(rule),
@@ -129,6 +154,12 @@ export function doubtsAbout(rules: readonly KeyRule[]): Problem[] {
         victims.has(index) &&
           `switches off the limit of keys[${victims.get(index)}]; to try a limit beside it, put both in one list, as in limits: [100/s, { name: trial, rate: 50/s, shadow: true }]`,
         rule.match === undefined && !rule.networks && !rule.limits,
+      ],
+      [
+        'limits',
+        replacers.has(index) &&
+          `has no effect, as keys[${replacers.get(index)}] matches the same keys and the later rule wins; put the narrower rule last`,
+        true,
       ],
     ];
     return doubts.flatMap(([field, message, isHint]) =>

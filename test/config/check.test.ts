@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { parseConfig } from '../../dist/config/parse.js';
 import { tempFile } from '../support/cleanup.js';
 import { runWeir } from '../support/weir.js';
 
@@ -24,4 +25,25 @@ test('check passes a file that 0.1.0 passed, and gives its hints', async () => {
   const { code, stdout, stderr } = await runWeir(['check', tempFile('c.yaml', `keys: [${rules}]`)]);
   expect([code, stdout]).toEqual([0, expect.stringContaining('is valid: it has 3 rules for keys.')]);
   expect(stderr).toMatch(/hint: .*\* and all.*hint: .*looks like a network.*hint: .*switches off/s);
+});
+
+test.each([
+  ['user:partner', { match: 'user:*' }, true],
+  ['user:*:search', { match: 'user:*' }, true],
+  ['a', { match: 'a' }, true],
+  ['aa', { match: 'a' }, false],
+  ['user:*', { match: 'user:partner' }, false],
+  ['user:*', { match: 'user:1*' }, false],
+  ['ip:*', { match: '*', networks: ['10.0.0.0/8'] }, false],
+  ['user:partner', { match: 'user:*', limits: undefined, max_concurrent: 2 }, false],
+])('limits for %s before the rule %j get a hint that they are replaced: %s', async (match, later, hinted) => {
+  const keys = [
+    { match, limits: ['100/s'] },
+    { limits: ['3/m'], ...later },
+  ];
+  const { warnings, onlyHints } = await parseConfig(Buffer.from(JSON.stringify({ keys })), 'c.json');
+  expect(warnings).toEqual(
+    hinted ? [expect.stringContaining('keys[0].limits has no effect, as keys[1]')] : [],
+  );
+  expect(onlyHints).toBe(hinted || undefined);
 });
