@@ -246,6 +246,7 @@ test.each([
   ],
   ['time,user\n2024-01-31 10:00,a', /no key or address.*"time", "user"/s],
   ['hello\n', /is not a combined log, JSON lines, or CSV.*"hello"/],
+  ['keys:\n  - match: a\n    limits: [10/s, 99/h]\n# end\n', /is not a combined log.*"keys:"/],
   [Buffer.from('PK\x03\x04rest'), /save the sheet as CSV/],
   [Buffer.from('1f8b0800000000000003ffffffff', 'hex'), /gzip data is damaged/],
 ])('a file that gives no request is an error: %s', async (log, message) => {

@@ -1,6 +1,6 @@
 import { type Failure, invalidArgument, quote } from '../../base/failure.js';
 import { combinedFormat, isCombined } from './combined.js';
-import { type Format, UNFINISHED, type Values } from './fields.js';
+import { columnOf, type Format, UNFINISHED, type Values } from './fields.js';
 import { isJson, jsonFormat } from './json-lines.js';
 import { type LineSource, MAX_LINE_LENGTH } from './lines.js';
 import type { RequestLine, RequestMaker } from './requests.js';
@@ -19,7 +19,11 @@ function formatOf(head: readonly string[], wanted: readonly string[]): Format | 
   const lines = head.filter((line) => !FILLER.test(line)).slice(0, 100);
   const [combined, json] = [lines.filter(isCombined).length, lines.filter(isJson).length];
   if (json > combined) return jsonFormat(wanted, lines);
-  return combined > 0 ? combinedFormat(wanted) : tableFormat(wanted, head);
+  if (combined > 0) return combinedFormat(wanted);
+  const table = tableFormat(wanted, head);
+  if (table === undefined || columnOf(wanted[0], table.fields) >= 0) return table;
+  // With no time and no rows, it is some other file whose last line has a comma.
+  return head.slice(table.headerLines).every((line) => FILLER.test(line)) ? undefined : table;
 }
 
 /** Reads the requests of one log, in the order of its lines. */
