@@ -40,7 +40,8 @@ const pad = (text: string): string =>
 const unpad = (block: string): string => block.replace(/^ ([ \t]*[\]}])(?![^\s,\]}])/gm, '$1');
 
 // The parser only says where each value stands. So what it would refuse can be hidden from it by other characters, and
-// still be read from the text as written.
+// still be read from the text as written. The repair in `document.ts` cannot stand in for this: it takes only small
+// files, warns of each, and is not used for Envoy's rules. It is for faults of structure, which cannot be hidden.
 
 /** The standard allows a tab before and inside brackets, but the parser takes it for indentation. */
 const hideTabs = (text: string): string =>

@@ -24,7 +24,10 @@ import { TOO_MANY } from './request.js';
 import type { EnvoyService } from './service.js';
 
 const TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Options', 'nosniff'];
-/** The library is slow, and reads a descriptor in one step, so the body is kept small. */
+/**
+ * The library is slow, and reads a descriptor in one step, so the body is kept small. It needs plain values, and
+ * tighter bounds than `readJson` has.
+ */
 const MAX_JSON_BYTES = 256 * 1024;
 const MAX_JSON_OBJECTS = 5000;
 const MAX_JSON_COMMAS = 12_000;
