@@ -12,6 +12,7 @@ import {
   unpackVerdict,
   VERDICT_CELLS,
 } from '../actors/mail/batch.js';
+import { Cells } from '../actors/mail/cells.js';
 import { DetailsReader } from '../actors/mail/details.js';
 import { Failure } from '../base/failure.js';
 import { SerialMap } from '../base/serial-map.js';
@@ -64,7 +65,7 @@ export class Outbox implements Recipient {
   private nextCallId = 0;
 
   private keys = '';
-  private readonly takes = new Float64Array(BATCH_TAKES * TAKE_CELLS);
+  private readonly takes = new Cells(BATCH_TAKES * TAKE_CELLS);
   private takeCount = 0;
   private calls: CallMessage[] = [];
   /** The options of the batch's takes, with the place of each in its list. */
@@ -131,7 +132,7 @@ export class Outbox implements Recipient {
     const ticket = waits ? this.track(id, reply) : undefined;
     this.keys += take.key;
     packTake(
-      this.takes,
+      this.takes.numbers,
       this.takeCount * TAKE_CELLS,
       id,
       take,
@@ -202,7 +203,7 @@ export class Outbox implements Recipient {
       id,
       cancel: () => {
         if (this.outage !== undefined || !this.waiting.has(ticket)) return;
-        packCancel(this.takes, this.takeCount * TAKE_CELLS, id);
+        packCancel(this.takes.numbers, this.takeCount * TAKE_CELLS, id);
         this.takeAdded();
       },
     };
@@ -240,7 +241,7 @@ export class Outbox implements Recipient {
     if (this.takeCount === 0 && this.calls.length === 0) return;
     const requests = {
       keys: this.keys,
-      takes: this.takes.slice(0, this.takeCount * TAKE_CELLS),
+      takes: this.takes.cut(this.takeCount * TAKE_CELLS),
       calls: this.calls,
       options: this.options.size === 0 ? undefined : [...this.options.keys()],
     };

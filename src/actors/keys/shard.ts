@@ -67,12 +67,13 @@ export class Shard {
 
   find(key: string, hash: number, time: Instant): KeyActor | undefined {
     const row = this.rows.rowOf(key, hash);
-    return row < 0 ? undefined : this.wake(row, key, time);
+    return row < 0 ? undefined : this.wake(row, time);
   }
 
-  private wake(row: number, key: string, time: Instant): KeyActor {
+  private wake(row: number, time: Instant): KeyActor {
     const occupant = this.occupants[row];
     if (occupant instanceof KeyActor) return occupant;
+    const key = this.keys[row];
     const actor =
       this.spare.actor?.policy === occupant ? this.spare.actor : new KeyActor(this.host, key, occupant, time);
     this.spare.actor = undefined;
@@ -112,13 +113,12 @@ export class Shard {
     const { row } = actor;
     const { limits } = actor.counts;
     if (!actor.plain || (limits[0].used | 0) !== limits[0].used) {
-      actor.key = this.keys[row];
       this.occupants[row] = actor;
       return;
     }
     const cells = this.pages[pageOf(row)];
     const at = placeOf(row);
-    this.occupants[row] = actor.policy;
+    if (this.occupants[row] !== actor.policy) this.occupants[row] = actor.policy;
     this.spare.actor = actor;
     const halves = this.halves[pageOf(row)];
     const further = this.furtherOf(row);
@@ -152,7 +152,7 @@ export class Shard {
     if (!(occupant instanceof KeyActor) && occupant.book.retired === undefined) {
       return time.now - this.pages[pageOf(row)][placeOf(row) + LAST_SEEN] >= occupant.idleMillis;
     }
-    const actor = this.wake(row, this.keys[row], time);
+    const actor = this.wake(row, time);
     actor.advance(time);
     actor.named?.sweep(time);
     if (actor.named?.empty) actor.named = undefined;

@@ -16,6 +16,7 @@ import {
   unpackVerdict,
   VERDICT_CELLS,
 } from './batch.js';
+import { Cells } from './cells.js';
 import { DetailsReader, DetailsWriter } from './details.js';
 import { giveBack } from './give-back.js';
 
@@ -25,10 +26,9 @@ export class Inbox {
   /** Returns false if the sender is gone. */
   private readonly send: (answers: Answers) => boolean;
   private readonly waiting = new Map<number, Ticket>();
-  private readonly verdicts = new Float64Array(BATCH_TAKES * VERDICT_CELLS);
+  private readonly verdicts = new Cells(BATCH_TAKES * VERDICT_CELLS);
   /** The key of each verdict, for giving it back. */
-  private readonly keys = new Array<string>(BATCH_TAKES).fill('');
-  private count = 0;
+  private keys: string[] = [];
   private results: ResultMessage[] = [];
   private details: DetailsWriter | undefined = undefined;
   private flushDue = false;
@@ -97,13 +97,14 @@ export class Inbox {
   }
 
   private answer(id: number, key: string, verdict: Verdict): void {
-    packVerdict(this.verdicts, this.count * VERDICT_CELLS, id, verdict);
+    const place = this.keys.length;
+    this.keys[place] = key;
+    packVerdict(this.verdicts.numbers, place * VERDICT_CELLS, id, verdict);
     if (verdict.limits !== undefined || verdict.suffix !== '') {
       this.details ??= new DetailsWriter();
-      this.details.add(this.count, verdict);
+      this.details.add(place, verdict);
     }
-    this.keys[this.count] = key;
-    if (++this.count === BATCH_TAKES) this.flush();
+    if (this.keys.length === BATCH_TAKES) this.flush();
     else this.flushSoon();
   }
 
@@ -117,16 +118,13 @@ export class Inbox {
   }
 
   private flush(): void {
-    const { count, results } = this;
-    if (count === 0 && results.length === 0) return;
-    this.count = 0;
+    const { keys, results } = this;
+    if (keys.length === 0 && results.length === 0) return;
+    this.keys = [];
     this.results = [];
     const details = this.details?.details;
     this.details = undefined;
-    const verdicts = this.verdicts.slice(0, count * VERDICT_CELLS);
-    const keys = this.keys.slice(0, count);
-    // Each key would keep the text of its whole batch alive.
-    this.keys.fill('', 0, count);
+    const verdicts = this.verdicts.cut(keys.length * VERDICT_CELLS);
     if (this.send({ verdicts, results, details })) return;
     // Not from here, where an actor may be in the middle of answering.
     queueMicrotask(() => {

@@ -36,10 +36,10 @@ export function scanItems(text: string): Items | undefined {
     let keyStart = start + '{"key":"'.length;
     while (text.charCodeAt(keyStart - 1) !== QUOTE) keyStart++;
     if (text.charCodeAt(end - 3) === QUOTE)
-      items.push({ key: text.slice(keyStart, end - 3), cost: undefined });
+      items[items.length] = { key: text.slice(keyStart, end - 3), cost: undefined };
     else {
       const cost = Number(text.slice(text.lastIndexOf(':', end - 1) + 1, end - 2));
-      items.push({ key: text.slice(keyStart, text.indexOf('"', keyStart)), cost });
+      items[items.length] = { key: text.slice(keyStart, text.indexOf('"', keyStart)), cost };
     }
   }
   return items;

@@ -12,11 +12,9 @@ const BEFORE_REMAINING = wordsOf('{"allowed":true,"remaining":');
 const BEFORE_ID = wordsOf(',"retry_after_millis":0,"id":"');
 /** Room for a grant with the longest number, and for the marks around it. */
 const GRANT_BYTES = 128;
-const [QUOTE, COMMA, OPEN, CLOSE, END_OBJECT] = Buffer.from('",[]}');
-/** The characters of 0000 to 9999, a byte each. */
-const FOUR_DIGITS = Int32Array.from({ length: 10_000 }, (_, value) =>
-  [1000, 100, 10, 1].reduce((word, power) => (word << 8) | (0x30 + (Math.floor(value / power) % 10)), 0),
-);
+const [QUOTE, COMMA, OPEN, CLOSE, END_OBJECT, ZERO] = Buffer.from('",[]}0');
+/** Digits are quick to find in a number of 32 bits. */
+export const MAX_REMAINING = 2 ** 31 - 1;
 
 /** Enough for a few hundred grants. It serves batch after batch, as each is written in one go. */
 const usual = Buffer.allocUnsafeSlow(64 * 1024);
@@ -30,16 +28,14 @@ function writeText(view: DataView, at: number, { words, length }: typeof BEFORE_
 }
 
 function writeWhole(view: DataView, at: number, value: number): number {
-  const high = Math.floor(value / 10_000);
-  const low = value - high * 10_000;
-  if (high > 0) {
-    const end = writeWhole(view, at, high);
-    view.setInt32(end, FOUR_DIGITS[low]);
-    return end + 4;
+  let end = at + 1;
+  for (let power = 10; power <= value; power *= 10) end++;
+  for (let place = end - 1, rest = value | 0; place >= at; place--) {
+    const tens = (rest / 10) | 0;
+    view.setUint8(place, ZERO + rest - 10 * tens);
+    rest = tens;
   }
-  const length = low < 10 ? 1 : low < 100 ? 2 : low < 1000 ? 3 : 4;
-  view.setInt32(at, FOUR_DIGITS[low] << (32 - 8 * length));
-  return at + length;
+  return end;
 }
 
 /** Writes a batch's answers as a JSON list. Joining strings, and flattening them, was most of what an item cost. */
@@ -49,7 +45,7 @@ export class BatchWriter {
   private at = 0;
   private onlyGrants = true;
 
-  /** A grant that has no suffix, and of which only what remains is told. */
+  /** A grant that has no suffix, and of which only what remains, up to `MAX_REMAINING`, is told. */
   grant(verdict: Verdict): void {
     this.begin(GRANT_BYTES);
     const { view } = this;

@@ -17,7 +17,7 @@ import {
   Outcome,
   plainTake,
   reasonOf,
-  type Take,
+  type TakeOptions,
   Verdict,
 } from '../../limits/verdict.js';
 import { type Answering, answerLater, answerThroughHono, hotRoute } from '../answering.js';
@@ -30,7 +30,7 @@ import { keysTakeOf, type TakeService } from '../keys/service.js';
 import { type HttpAnswer, jsonAnswer } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { type Items, itemsSchema, MAX_BATCH_ITEMS } from './batch-items.js';
-import { BatchWriter } from './batch-writer.js';
+import { BatchWriter, MAX_REMAINING } from './batch-writer.js';
 import type { RateHandler } from './handler.js';
 
 const answersSchema = z.array(
@@ -57,14 +57,21 @@ interface Wanted {
   readonly limits: boolean | 'auto';
 }
 
-/** An item that is answered without its limits is a plain take. */
-type Request = Take | KeysTake;
+/** An item that is answered without its limits stays as it is, as a take for each would keep more memory in use. */
+type PlainItem = Pick<Items[number], 'cost' | 'peek'> & { readonly key: string; readonly keys?: undefined };
+type Request = PlainItem | KeysTake;
 
-function requestOf({ key, keys, cost, units, peek }: Items[number], limits: Wanted['limits']): Request {
+function requestOf(item: Items[number], limits: Wanted['limits']): Request {
+  const { key, keys } = item;
   if ((key === undefined) === (keys === undefined)) throw invalidArgument('Give either key or keys.');
-  if (key === undefined || units !== undefined || limits === true)
-    return keysTakeOf({ keys: keys ?? [checkedKey(key as string)], cost, units, peek });
-  return plainTake(checkedKey(key), cost, peek, limits === 'auto' ? DETAILED_IF_NEEDED : undefined);
+  if (key !== undefined) item.key = checkedKey(key);
+  if (key !== undefined && item.units === undefined && limits !== true) return item as PlainItem;
+  return keysTakeOf({
+    keys: keys ?? [item.key as string],
+    cost: item.cost,
+    units: item.units,
+    peek: item.peek,
+  });
 }
 
 function requestsOf(items: Items, limits: Wanted['limits']): Request[] {
@@ -83,14 +90,18 @@ function requestsOf(items: Items, limits: Wanted['limits']): Request[] {
   });
 }
 
-const keysOf = (request: Request): readonly string[] => ('keys' in request ? request.keys : [request.key]);
-const hasSeveralKeys = (request: Request): boolean => 'keys' in request && request.keys.length > 1;
+const keysOf = (request: Request): readonly string[] => request.keys ?? [request.key];
+const hasSeveralKeys = (request: Request): boolean => request.keys !== undefined && request.keys.length > 1;
 
 /** A worker answers nobody else while it makes this many new keys. */
 const MAX_RUN = 1000;
 
 /** Items with several keys take several steps. So that none is overtaken, each run of one sort waits for the last. */
-async function decideAll(service: TakeService, requests: Request[]): Promise<(Verdict | Verdict[])[]> {
+async function decideAll(
+  service: TakeService,
+  requests: Request[],
+  options: TakeOptions | undefined,
+): Promise<(Verdict | Verdict[])[]> {
   const answers = new Array<Verdict | Verdict[]>(requests.length);
   for (let next = 0; next < requests.length; ) {
     await new Promise<void>((resolve) => {
@@ -108,8 +119,8 @@ async function decideAll(service: TakeService, requests: Request[]): Promise<(Ve
           if (--unanswered === 0) resolve();
         };
         unanswered++;
-        if ('keys' in request) takeKeys(service, request, done);
-        else service.take(request, done);
+        if (request.keys !== undefined) takeKeys(service, request, done);
+        else service.take(plainTake(request.key, request.cost, request.peek, options), done);
       }
       if (--unanswered === 0) resolve();
     });
@@ -120,6 +131,7 @@ async function decideAll(service: TakeService, requests: Request[]): Promise<(Ve
 const isPlainGrant = (answer: Verdict | Verdict[]): answer is Verdict =>
   answer instanceof Verdict &&
   answer.outcome === Outcome.granted &&
+  answer.remaining <= MAX_REMAINING &&
   answer.holdMillis === 0 &&
   answer.suffix === '' &&
   answer.limits === undefined;
@@ -165,7 +177,7 @@ async function answerBatch(
   answering: Answering,
 ): Promise<HttpAnswer> {
   const requests = requestsOf(items, limits);
-  const answers = await decideAll(service, requests);
+  const answers = await decideAll(service, requests, limits === 'auto' ? DETAILED_IF_NEEDED : undefined);
   if (answering.isGone()) {
     for (const [index, request] of requests.entries())
       service.giveBack(keysOf(request), [answers[index]].flat());
