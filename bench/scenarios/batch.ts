@@ -1,6 +1,6 @@
 import { check, countedLoad, inTurn, KEYS, type Load, wrk } from '../support/load.js';
 import type { Server } from '../support/processes.js';
-import { type Contender, compared, inMoreRounds, inTurns, type Scenario } from '../support/scenario.js';
+import { type Contender, compared, overSeveralStarts, type Scenario } from '../support/scenario.js';
 import { startHaproxy, startWeir } from '../support/servers.js';
 import { rates, underWrk } from './http1.js';
 
@@ -23,7 +23,7 @@ export function inBatches(start: () => Promise<Server>): Contender<Load> {
 }
 
 export const batch: Scenario = async (plan) => {
-  const { Weir, HAProxy } = await inTurns(inMoreRounds(plan), {
+  const { Weir, HAProxy } = await overSeveralStarts(plan, {
     Weir: inBatches(startWeir),
     HAProxy: underWrk(startHaproxy),
   });

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { buildRelease } from '../../scripts/build-release.js';
-import { Missing, type Server, scratchFile, stopServers } from '../support/processes.js';
-import { compared, inTurns, median, peer, type Row, type Scenario } from '../support/scenario.js';
+import { Missing, type Server, scratchFile } from '../support/processes.js';
+import { compared, median, overSeveralStarts, peer, type Row, type Scenario } from '../support/scenario.js';
 import { ROOMY, startWeir } from '../support/servers.js';
 import { inBatches } from './batch.js';
 import { bytesPerKey } from './footprint.js';
@@ -29,12 +29,11 @@ export const policies: Scenario = async (plan) => {
     ['/rate', underWrk, '/s'],
     ['/v1/batch', inBatches, 'batches/s'],
   ] as const) {
-    const { one, three, old } = await inTurns(plan, {
+    const { one, three, old } = await overSeveralStarts(plan, {
       one: under(oneLimit),
       three: under(threeLimits),
       old: under(released),
     });
-    await stopServers();
     const row = (what: string, loads: typeof old) =>
       compared(`${route}, ${what}`, unit, rates(loads), RELEASE, rates(old));
     rows.push(

@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { Missing, running } from './processes.js';
+import { Missing, running, stopServers } from './processes.js';
 import { takeTurns } from './turns.js';
 
 export interface Plan {
@@ -106,6 +106,26 @@ export async function inTurns<T, Name extends string>(
     );
   await round(plan.warmUpSeconds);
   return inRounds(plan, contenders, ready, () => round(plan.seconds));
+}
+
+const STARTS = 3;
+
+/**
+ * `inTurns`, with the rounds of several starts together. Two starts of the same program can differ in speed by a
+ * tenth for as long as they run, which no number of rounds of one start evens out.
+ */
+export async function overSeveralStarts<T, Name extends string>(
+  plan: Plan,
+  contenders: Record<Name, Contender<T>>,
+): Promise<Record<Name, T[]>> {
+  const starts: Record<Name, T[]>[] = [];
+  while (starts.length < STARTS) {
+    starts.push(await inTurns(plan, contenders));
+    await stopServers();
+  }
+  const names = Object.keys(contenders) as Name[];
+  const rounds = names.map((name) => [name, starts.flatMap((start) => start[name])]);
+  return Object.fromEntries(rounds);
 }
 
 /** The median of a contender's figures, as the `against` of a row. */
