@@ -1,5 +1,5 @@
 import { check, countedLoad, KEYS, overKeys, wrk } from '../support/load.js';
-import { type Contender, compared, inTurns, type Scenario } from '../support/scenario.js';
+import { type Contender, compared, overSeveralStarts, type Scenario } from '../support/scenario.js';
 import { startWeir } from '../support/servers.js';
 
 /** Lua for wrk. `text` is an expression for the request, in which `key` goes through 10,000 keys and `n` counts. */
@@ -30,7 +30,7 @@ export const hotRoutes: Scenario = async (plan) => {
         return load.perSecond;
       };
     };
-  const { gate, rate, traced, take } = await inTurns(plan, {
+  const { gate, rate, traced, take } = await overSeveralStarts(plan, {
     gate: under(GATE),
     rate: under(overKeys(KEYS)),
     traced: under(TRACED),

@@ -132,7 +132,7 @@ export const residentBytes = (server: Server): number => statusBytes(server, 'Vm
 export const peakResidentBytes = (server: Server): number => statusBytes(server, 'VmHWM');
 
 /** User and system time of all its threads. Linux counts it in hundredths of a second. */
-export function cpuSeconds({ pid }: Server): number {
+export function cpuSeconds({ pid }: Pick<Server, 'pid'>): number {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
     .replace(/^.*\) /s, '')
     .split(' ');

@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
-import { Missing, running, stopServers } from './processes.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { cpuSeconds, Missing, running, stopServers } from './processes.js';
 import { takeTurns } from './turns.js';
 
 export interface Plan {
@@ -40,6 +41,19 @@ interface Ready<T> {
   /** The programs that it has started. */
   readonly servers: readonly ChildProcess[];
   measure(seconds: number): Promise<T>;
+}
+
+/**
+ * Waits, for up to two seconds, until the servers are nearly idle. When a load ends, a server undoes the requests that
+ * were in flight, and compiles the code for that. None of it belongs in the next round.
+ */
+async function untilIdle(): Promise<void> {
+  const used = (): number => running().reduce((sum, { pid }) => sum + cpuSeconds({ pid: pid as number }), 0);
+  for (let tries = 0; tries < 20; tries++) {
+    const before = used();
+    await sleep(100);
+    if (used() - before < 0.025) return;
+  }
 }
 
 /** Starts each contender, and tries it. The first must run; any other whose program is missing is skipped by name. */
@@ -100,11 +114,14 @@ export async function inTurns<T, Name extends string>(
 ): Promise<Record<Name, T[]>> {
   plan.progress('warming up');
   const ready = await startAll(contenders, 1);
-  const round = (seconds: number): Promise<T[]> =>
-    takeTurns(
+  const round = async (seconds: number): Promise<T[]> => {
+    await untilIdle();
+    return takeTurns(
       ready.map(({ servers, measure }) => ({ servers, measure: () => measure(seconds * ready.length) })),
     );
-  await round(plan.warmUpSeconds);
+  };
+  // In halves, so that what happens between rounds is warmed up too.
+  for (let half = 0; half < 2; half++) await round(Math.ceil(plan.warmUpSeconds / 2));
   return inRounds(plan, contenders, ready, () => round(plan.seconds));
 }
 
