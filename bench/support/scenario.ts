@@ -167,7 +167,7 @@ export function inLongRounds(plan: Plan): Plan {
   return { ...plan, seconds: 4 * plan.seconds, warmUpSeconds: 1 };
 }
 
-/** For figures that vary much, such as tails, or that lie close to their targets. */
+/** For figures that vary much, such as tails. */
 export function inMoreRounds(plan: Plan): Plan {
   return { ...plan, rounds: 2 * plan.rounds + 1 };
 }
