@@ -3,9 +3,11 @@ import { test } from 'vitest';
 import { tempDir } from '../support/cleanup.js';
 import { expectToLimit, gitUrl, npm, SLOW } from './support.js';
 
-test('installed globally from a git URL, weir builds itself and limits', SLOW, async (context) => {
+test('packed from a git URL and installed globally, weir limits', SLOW, async (context) => {
   const prefix = tempDir();
-  // Without --install-links, npm links any git package that has a build to a clone that it then deletes.
-  await npm(tempDir(), 'install', '--global', '--install-links', '--prefix', prefix, await gitUrl(context));
+  const folder = tempDir();
+  // Given the URL itself, a global install prepares the clone with a second global install, and the two can collide.
+  const tarball = (await npm(folder, 'pack', '--silent', await gitUrl(context))).trim();
+  await npm(folder, 'install', '--global', '--prefix', prefix, tarball);
   await expectToLimit(join(prefix, 'bin/weir'));
 });
