@@ -27,8 +27,10 @@ test('with three I/O threads, counts are exact and every kind of call works on e
   });
   const answers = await times(2000, (i) => weir.take('crowd', { lane: i % 2 ? 'fast' : 'hono' }));
   expect(countOf(answers.map(({ status }) => status))).toEqual({ 200: 700, 429: 1300 });
+  // The main thread's third of those may all have been granted, so some more are sent that cannot be.
+  await times(60, () => weir.take('crowd', { lane: 'hono' }));
   // A line that another thread wrote reaches the log through the main one, so both sources show that several served.
-  await expect.poll(() => weir.logged('Request').length).toBe(1300);
+  await expect.poll(() => weir.logged('Request').length).toBe(1360);
   expect(new Set(weir.logged('Request').map(({ source }) => source)).size).toBe(2);
 
   const fresh = { lane: 'hono' };
