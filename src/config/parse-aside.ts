@@ -42,9 +42,9 @@ export type ParseReply = Parsed<Packed<object>> | { readonly failure: FailureDat
 export function aside<N extends keyof Parsers>(parser: N): Parsers[N] {
   const parse: Parser<unknown> = async (bytes, name) => {
     if (isQuick(bytes)) return PARSERS[parser](bytes, name);
-    const copy = new Uint8Array(bytes);
-    const workerData: ParseOrder = { parser, bytes: copy, name };
-    const thread = new Worker(ENTRY, { workerData, transferList: [copy.buffer], resourceLimits });
+    // The bytes are copied, as a transfer would slow this thread for good; see `actors/mail/flat.ts`.
+    const workerData: ParseOrder = { parser, bytes, name };
+    const thread = new Worker(ENTRY, { workerData, resourceLimits });
     const [reply]: ParseReply[] = await once(thread, 'message');
     // Its memory is free before any thread makes its own copy of the value.
     await thread.terminate();

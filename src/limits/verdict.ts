@@ -161,6 +161,9 @@ export class Verdict {
 /** Called exactly once for each take, perhaps before the take returns. */
 export type Reply = (verdict: Verdict) => void;
 
+/** A reply that is also given the number that came with its take, so that many takes can share one. */
+export type TaggedReply = (verdict: Verdict, tag: number) => void;
+
 /** A take that has not been answered yet. */
 export interface Ticket {
   /** Asks for an answer now. It is `cancelled`, unless a decision was already on its way. */

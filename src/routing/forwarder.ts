@@ -2,7 +2,7 @@ import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
 import { MOVED } from '../actors/hand-over/calls.js';
 import type { Recipient } from '../actors/mail/batch.js';
 import { Failure } from '../base/failure.js';
-import { Outcome, type Reply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
+import { Outcome, type Reply, type TaggedReply, type Take, type Ticket, Verdict } from '../limits/verdict.js';
 import { PATIENCE_MILLIS } from './hand-over/status.js';
 import type { Cluster } from './peers/cluster.js';
 import type { Target } from './target.js';
@@ -34,15 +34,15 @@ export class Forwarder implements Recipient {
     cluster.onRoutes(() => this.resume());
   }
 
-  take(take: Take, reply: Reply): Ticket | undefined {
+  take(take: Take, reply: TaggedReply, tag = 0): Ticket | undefined {
     const target = this.cluster.targetFor(take.key);
     const began = take.waitMillis > 0 ? performance.now() : 0;
     let again: Ticket | undefined;
     let cancelled = false;
     const first = target.mailbox.take(take, (verdict) => {
-      if (verdict.outcome !== Outcome.moved && verdict.outcome !== Outcome.ownerDown) reply(verdict);
-      else if (cancelled) reply(new Verdict(Outcome.cancelled));
-      else again = this.takeAgain(take, reply, target, verdict, began);
+      if (verdict.outcome !== Outcome.moved && verdict.outcome !== Outcome.ownerDown) reply(verdict, tag);
+      else if (cancelled) reply(new Verdict(Outcome.cancelled), tag);
+      else again = this.takeAgain(take, (last) => reply(last, tag), target, verdict, began);
     });
     if (first === undefined) return take.waitMillis > 0 ? again : undefined;
     return {

@@ -12,11 +12,17 @@ import {
   unpackVerdict,
   VERDICT_CELLS,
 } from '../actors/mail/batch.js';
-import { Cells } from '../actors/mail/cells.js';
 import { DetailsReader } from '../actors/mail/details.js';
 import { Failure } from '../base/failure.js';
 import { SerialMap } from '../base/serial-map.js';
-import { Outcome, type Reply, type Take, type TakeOptions, type Ticket, Verdict } from '../limits/verdict.js';
+import {
+  Outcome,
+  type TaggedReply,
+  type Take,
+  type TakeOptions,
+  type Ticket,
+  Verdict,
+} from '../limits/verdict.js';
 import type { Undelivered } from './undelivered.js';
 
 /** The most messages that may be unanswered, apart from takes that may wait, which have the same bound. */
@@ -58,14 +64,15 @@ export class Outbox implements Recipient {
   private stopping = false;
 
   /** By take id. An id is free for reuse once it is answered. */
-  private replies: (Reply | undefined)[] = [];
+  private replies: (TaggedReply | undefined)[] = [];
+  private tags: number[] = [];
   private freeIds: number[] = [];
   private readonly waiting = new Set<WaitingTake>();
   private readonly pendingCalls = new SerialMap<PendingCall>(CALL_SLOTS);
   private nextCallId = 0;
 
   private keys = '';
-  private readonly takes = new Cells(BATCH_TAKES * TAKE_CELLS);
+  private readonly takes = new Float64Array(BATCH_TAKES * TAKE_CELLS);
   private takeCount = 0;
   private calls: CallMessage[] = [];
   /** The options of the batch's takes, with the place of each in its list. */
@@ -96,22 +103,23 @@ export class Outbox implements Recipient {
 
   /** Answers everything unanswered, and all that comes until `open`, with the outage. */
   fail(outage: Outage): void {
-    const { replies } = this;
+    const { replies, tags } = this;
     const calls = this.pendingCalls.inOrder();
     const waiters = [...this.waiting];
     this.outage = outage;
     this.send = undefined;
     this.replies = [];
+    this.tags = [];
     this.freeIds = [];
     for (const call of calls) this.pendingCalls.delete(call);
     this.flush();
     this.held = [];
     // Waiters first and in their order, as a fallback may queue them again.
     for (const { id } of waiters) {
-      replies[id]?.(this.undeliverable(outage.outcome));
+      replies[id]?.(this.undeliverable(outage.outcome), tags[id]);
       replies[id] = undefined;
     }
-    for (const reply of replies) reply?.(this.undeliverable(outage.outcome));
+    for (const [id, reply] of replies.entries()) reply?.(this.undeliverable(outage.outcome), tags[id]);
     for (const call of calls) call.reject(outage.failure);
   }
 
@@ -121,18 +129,19 @@ export class Outbox implements Recipient {
     for (const ticket of [...this.waiting].reverse()) ticket.cancel();
   }
 
-  take(take: Take, reply: Reply): Ticket | undefined {
+  take(take: Take, reply: TaggedReply, tag = 0): Ticket | undefined {
     const waits = take.waitMillis > 0;
     if (this.outage !== undefined || (waits && this.waiting.size >= this.maxWaiting) || this.isFull()) {
-      reply(this.undeliverable(this.outage?.outcome ?? Outcome.overloaded));
+      reply(this.undeliverable(this.outage?.outcome ?? Outcome.overloaded), tag);
       return undefined;
     }
     const id = this.freeIds.pop() ?? this.replies.length;
     this.replies[id] = reply;
+    this.tags[id] = tag;
     const ticket = waits ? this.track(id, reply) : undefined;
     this.keys += take.key;
     packTake(
-      this.takes.numbers,
+      this.takes,
       this.takeCount * TAKE_CELLS,
       id,
       take,
@@ -158,7 +167,7 @@ export class Outbox implements Recipient {
     let thrown: { error: unknown } | undefined;
     const reader = details && new DetailsReader(details);
     // A reply may fail this outbox, after which the rest of the batch has been answered and its ids mean nothing.
-    const { replies, freeIds } = this;
+    const { replies, tags, freeIds } = this;
     for (let at = 0; at < verdicts.length && replies === this.replies; at += VERDICT_CELLS) {
       const id = verdicts[at] | 0;
       const reply = replies[id];
@@ -168,7 +177,7 @@ export class Outbox implements Recipient {
       replies[id] = undefined;
       freeIds.push(id);
       try {
-        reply(verdict);
+        reply(verdict, tags[id]);
       } catch (error) {
         thrown ??= { error };
       }
@@ -198,19 +207,19 @@ export class Outbox implements Recipient {
     return this.unanswered - this.waiting.size >= MAX_UNANSWERED;
   }
 
-  private track(id: number, reply: Reply): Ticket {
+  private track(id: number, reply: TaggedReply): Ticket {
     const ticket: WaitingTake = {
       id,
       cancel: () => {
         if (this.outage !== undefined || !this.waiting.has(ticket)) return;
-        packCancel(this.takes.numbers, this.takeCount * TAKE_CELLS, id);
+        packCancel(this.takes, this.takeCount * TAKE_CELLS, id);
         this.takeAdded();
       },
     };
     this.waiting.add(ticket);
-    this.replies[id] = (verdict) => {
+    this.replies[id] = (verdict, tag) => {
       this.waiting.delete(ticket);
-      reply(verdict);
+      reply(verdict, tag);
     };
     return ticket;
   }
@@ -241,7 +250,7 @@ export class Outbox implements Recipient {
     if (this.takeCount === 0 && this.calls.length === 0) return;
     const requests = {
       keys: this.keys,
-      takes: this.takes.cut(this.takeCount * TAKE_CELLS),
+      takes: this.takes.slice(0, this.takeCount * TAKE_CELLS),
       calls: this.calls,
       options: this.options.size === 0 ? undefined : [...this.options.keys()],
     };

@@ -2,7 +2,7 @@ import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
 import type { Recipient } from '../actors/mail/batch.js';
 import { giveBack } from '../actors/mail/give-back.js';
 import type { ResourceCalls } from '../actors/resources/calls.js';
-import type { Outcome, Reply, Take, Ticket, Verdict } from '../limits/verdict.js';
+import type { Outcome, TaggedReply, Take, Ticket, Verdict } from '../limits/verdict.js';
 import { Forwarder, isOwnerDown, type OwnerDownPolicy } from './forwarder.js';
 import type { Outbox } from './outbox.js';
 import type { Cluster } from './peers/cluster.js';
@@ -38,8 +38,9 @@ export class Router implements Recipient {
     this.forwarder = cluster && new Forwarder(cluster, policy);
   }
 
-  take(take: Take, reply: Reply): Ticket | undefined {
-    return this.forwarder === undefined ? this.workers.take(take, reply) : this.forwarder.take(take, reply);
+  take(take: Take, reply: TaggedReply, tag = 0): Ticket | undefined {
+    const { forwarder } = this;
+    return forwarder === undefined ? this.workers.take(take, reply, tag) : forwarder.take(take, reply, tag);
   }
 
   /** Fails with `owner_down` when the owner cannot be had, whatever the policy. */

@@ -4,7 +4,7 @@ import { EVERY_WORKER, type Recipient } from '../actors/mail/batch.js';
 import { answersFrom, type FlatAnswers, postRequests } from '../actors/mail/flat.js';
 import { Failure } from '../base/failure.js';
 import { workerOf } from '../base/owners.js';
-import { Outcome, type Reply, type Take, type Ticket } from '../limits/verdict.js';
+import { Outcome, type TaggedReply, type Take, type Ticket } from '../limits/verdict.js';
 import { type Outage, Outbox } from './outbox.js';
 import { Undelivered } from './undelivered.js';
 
@@ -40,8 +40,8 @@ export class Workers implements Recipient {
     mailbox.open((requests) => postRequests(port, requests));
   }
 
-  take(take: Take, reply: Reply): Ticket | undefined {
-    return this.mailboxes[workerOf(take.key, this.mailboxes.length)].take(take, reply);
+  take(take: Take, reply: TaggedReply, tag = 0): Ticket | undefined {
+    return this.mailboxes[workerOf(take.key, this.mailboxes.length)].take(take, reply, tag);
   }
 
   call<O extends Operation>(operation: O, name: string, args: ArgsOf<O>): Promise<ResultOf<O>> {

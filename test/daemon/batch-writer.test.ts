@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { BatchWriter, MAX_REMAINING } from '../../src/api/rate/batch-writer.js';
+import { BatchWriter } from '../../src/api/rate/batch-writer.js';
 import { requestId } from '../../src/limits/request-id.js';
 import { Outcome, Verdict } from '../../src/limits/verdict.js';
 
@@ -7,7 +7,7 @@ test("a batch's answers are the JSON of their values, however many and long they
   const writer = new BatchWriter();
   const expected = [];
   for (let serial = 0; serial < 3000; serial++) {
-    const remaining = Math.min(10 ** (serial % 11) + (serial % 3) - 1, MAX_REMAINING);
+    const remaining = Math.min(10 ** (serial % 17) + (serial % 3) - 1, Number.MAX_SAFE_INTEGER);
     const verdict = Object.assign(new Verdict(Outcome.granted), { remaining, serial });
     const other = { key: 'ü€😀'.repeat(serial % 50) };
     writer.grant(verdict);

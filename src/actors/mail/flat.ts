@@ -4,7 +4,8 @@ import type { Answers, CallMessage, Requests, ResultMessage } from './batch.js';
 import type { Details } from './details.js';
 
 // A port writes out the names of every object's fields, and is slow with typed arrays. So a batch crosses it as one
-// flat list of values, with its numbers in a bare buffer. That buffer is moved, so the sender must be done with it.
+// flat list of values, with its numbers in a bare buffer. That buffer is copied, not transferred: once a thread has
+// transferred one, V8 checks for that at every use of any typed array there, which costs more than the copies.
 
 export type FlatRequests = [
   keys: string,
@@ -17,7 +18,7 @@ export type FlatAnswers = [verdicts: ArrayBufferLike, details: Details | undefin
 export function postRequests(port: MessagePort, { keys, takes, options, calls }: Requests): void {
   const flat: FlatRequests = [keys, takes.buffer, options];
   for (const { id, after, operation, name, args } of calls) flat.push(id, after, operation, name, args);
-  port.postMessage(flat, [takes.buffer as ArrayBuffer]);
+  port.postMessage(flat);
 }
 
 export function requestsFrom(flat: FlatRequests): Requests {
@@ -36,7 +37,7 @@ export function requestsFrom(flat: FlatRequests): Requests {
 export function postAnswers(port: MessagePort, { verdicts, details, results }: Answers): void {
   const flat: FlatAnswers = [verdicts.buffer, details];
   for (const { id, value, failure } of results) flat.push(id, value, failure);
-  port.postMessage(flat, [verdicts.buffer as ArrayBuffer]);
+  port.postMessage(flat);
 }
 
 export function answersFrom(flat: FlatAnswers): Answers {

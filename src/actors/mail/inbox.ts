@@ -1,6 +1,6 @@
 import { Failure } from '../../base/failure.js';
 import { detach } from '../../base/text.js';
-import type { Take, Ticket, Verdict } from '../../limits/verdict.js';
+import type { Reply, Take, Ticket, Verdict } from '../../limits/verdict.js';
 import {
   Action,
   type Answers,
@@ -16,9 +16,15 @@ import {
   unpackVerdict,
   VERDICT_CELLS,
 } from './batch.js';
-import { Cells } from './cells.js';
 import { DetailsReader, DetailsWriter } from './details.js';
 import { giveBack } from './give-back.js';
+
+/** The way back for the answer to a take that does not wait. */
+interface ReturnAddress {
+  id: number;
+  key: string;
+  readonly reply: Reply;
+}
 
 /** The receiving end of a mailbox: it hands a batch's messages to a recipient in order, and batches the answers. */
 export class Inbox {
@@ -26,12 +32,14 @@ export class Inbox {
   /** Returns false if the sender is gone. */
   private readonly send: (answers: Answers) => boolean;
   private readonly waiting = new Map<number, Ticket>();
-  private readonly verdicts = new Cells(BATCH_TAKES * VERDICT_CELLS);
+  private readonly verdicts = new Float64Array(BATCH_TAKES * VERDICT_CELLS);
   /** The key of each verdict, for giving it back. */
   private keys: string[] = [];
   private results: ResultMessage[] = [];
   private details: DetailsWriter | undefined = undefined;
   private flushDue = false;
+  /** The latest to be free again. A worker answers most takes at once, so one serves take after take. */
+  private spare: ReturnAddress | undefined = undefined;
 
   constructor(recipient: Recipient, send: (answers: Answers) => boolean) {
     this.recipient = recipient;
@@ -74,9 +82,27 @@ export class Inbox {
 
   private take(id: number, take: Take): void {
     if (take.waitMillis === 0) {
-      this.recipient.take(take, (verdict) => this.answer(id, take.key, verdict));
-      return;
-    }
+      const address = this.spare ?? this.newAddress();
+      this.spare = undefined;
+      address.id = id;
+      address.key = take.key;
+      this.recipient.take(take, address.reply);
+    } else this.wait(id, take);
+  }
+
+  private newAddress(): ReturnAddress {
+    const address: ReturnAddress = {
+      id: 0,
+      key: '',
+      reply: (verdict) => {
+        this.answer(address.id, address.key, verdict);
+        this.spare = address;
+      },
+    };
+    return address;
+  }
+
+  private wait(id: number, take: Take): void {
     const key = detach(take.key);
     const ticket = this.recipient.take({ ...take, key }, (verdict) => {
       this.waiting.delete(id);
@@ -99,7 +125,7 @@ export class Inbox {
   private answer(id: number, key: string, verdict: Verdict): void {
     const place = this.keys.length;
     this.keys[place] = key;
-    packVerdict(this.verdicts.numbers, place * VERDICT_CELLS, id, verdict);
+    packVerdict(this.verdicts, place * VERDICT_CELLS, id, verdict);
     if (verdict.limits !== undefined || verdict.suffix !== '') {
       this.details ??= new DetailsWriter();
       this.details.add(place, verdict);
@@ -124,7 +150,7 @@ export class Inbox {
     this.results = [];
     const details = this.details?.details;
     this.details = undefined;
-    const verdicts = this.verdicts.cut(keys.length * VERDICT_CELLS);
+    const verdicts = this.verdicts.slice(0, keys.length * VERDICT_CELLS);
     if (this.send({ verdicts, results, details })) return;
     // Not from here, where an actor may be in the middle of answering.
     queueMicrotask(() => {

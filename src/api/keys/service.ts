@@ -1,7 +1,7 @@
 import { type KeyAccess, type KeysTake, settleKeys, takeKeys } from '../../actors/keys/across-keys.js';
 import { Failure, invalidArgument, quote } from '../../base/failure.js';
 import { checkedKey } from '../../base/text.js';
-import type { Take, Ticket, Verdict } from '../../limits/verdict.js';
+import type { TaggedReply, Take, Ticket, Verdict } from '../../limits/verdict.js';
 import type { Router } from '../../routing/router.js';
 import type { SettleBody, Settlement, TakeBody } from './schemas.js';
 
@@ -47,8 +47,8 @@ export class TakeService implements KeyAccess {
     this.router = router;
   }
 
-  take(take: Take, reply: (verdict: Verdict) => void): Ticket | undefined {
-    return this.router.take(take, reply);
+  take(take: Take, reply: TaggedReply, tag = 0): Ticket | undefined {
+    return this.router.take(take, reply, tag);
   }
 
   /** Later messages for the key follow it, so there is no need to wait for it. */

@@ -12,9 +12,11 @@ const BEFORE_REMAINING = wordsOf('{"allowed":true,"remaining":');
 const BEFORE_ID = wordsOf(',"retry_after_millis":0,"id":"');
 /** Room for a grant with the longest number, and for the marks around it. */
 const GRANT_BYTES = 128;
-const [QUOTE, COMMA, OPEN, CLOSE, END_OBJECT, ZERO] = Buffer.from('",[]}0');
-/** Digits are quick to find in a number of 32 bits. */
-export const MAX_REMAINING = 2 ** 31 - 1;
+const [QUOTE, COMMA, OPEN, CLOSE, END_OBJECT] = Buffer.from('",[]}');
+/** The three digits of each number below a thousand, as bytes. */
+const TRIPLES = Int32Array.from({ length: 1000 }, (_, value) =>
+  Buffer.from(String(value).padStart(3, '0')).readIntLE(0, 3),
+);
 
 /** Enough for a few hundred grants. It serves batch after batch, as each is written in one go. */
 const usual = Buffer.allocUnsafeSlow(64 * 1024);
@@ -28,14 +30,15 @@ function writeText(view: DataView, at: number, { words, length }: typeof BEFORE_
 }
 
 function writeWhole(view: DataView, at: number, value: number): number {
-  let end = at + 1;
-  for (let power = 10; power <= value; power *= 10) end++;
-  for (let place = end - 1, rest = value | 0; place >= at; place--) {
-    const tens = (rest / 10) | 0;
-    view.setUint8(place, ZERO + rest - 10 * tens);
-    rest = tens;
+  if (value < 1000) {
+    const zeros = value < 10 ? 2 : value < 100 ? 1 : 0;
+    view.setInt32(at, TRIPLES[value] >> (8 * zeros), true);
+    return at + 3 - zeros;
   }
-  return end;
+  const last = value % 1000;
+  const end = writeWhole(view, at, (value - last) / 1000);
+  view.setInt32(end, TRIPLES[last], true);
+  return end + 3;
 }
 
 /** Writes a batch's answers as a JSON list. Joining strings, and flattening them, was most of what an item cost. */
@@ -45,7 +48,7 @@ export class BatchWriter {
   private at = 0;
   private onlyGrants = true;
 
-  /** A grant that has no suffix, and of which only what remains, up to `MAX_REMAINING`, is told. */
+  /** A grant that has no suffix, and of which only what remains is told. */
   grant(verdict: Verdict): void {
     this.begin(GRANT_BYTES);
     const { view } = this;

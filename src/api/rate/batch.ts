@@ -30,7 +30,7 @@ import { keysTakeOf, type TakeService } from '../keys/service.js';
 import { type HttpAnswer, jsonAnswer } from '../responses.js';
 import { type Route, route } from '../route.js';
 import { type Items, itemsSchema, MAX_BATCH_ITEMS } from './batch-items.js';
-import { BatchWriter, MAX_REMAINING } from './batch-writer.js';
+import { BatchWriter } from './batch-writer.js';
 import type { RateHandler } from './handler.js';
 
 const answersSchema = z.array(
@@ -61,17 +61,19 @@ interface Wanted {
 type PlainItem = Pick<Items[number], 'cost' | 'peek'> & { readonly key: string; readonly keys?: undefined };
 type Request = PlainItem | KeysTake;
 
+const isPlain = (item: Items[number]): item is PlainItem =>
+  item.key !== undefined && item.keys === undefined && item.units === undefined;
+
 function requestOf(item: Items[number], limits: Wanted['limits']): Request {
-  const { key, keys } = item;
-  if ((key === undefined) === (keys === undefined)) throw invalidArgument('Give either key or keys.');
-  if (key !== undefined) item.key = checkedKey(key);
-  if (key !== undefined && item.units === undefined && limits !== true) return item as PlainItem;
-  return keysTakeOf({
-    keys: keys ?? [item.key as string],
-    cost: item.cost,
-    units: item.units,
-    peek: item.peek,
-  });
+  if (limits !== true && isPlain(item)) {
+    const key = checkedKey(item.key);
+    return key === item.key ? item : { ...item, key };
+  }
+  const { key, keys, cost, units, peek } = item;
+  if (key === undefined && keys !== undefined) return keysTakeOf({ keys, cost, units, peek });
+  if (key !== undefined && keys === undefined)
+    return keysTakeOf({ keys: [checkedKey(key)], cost, units, peek });
+  throw invalidArgument('Give either key or keys.');
 }
 
 function requestsOf(items: Items, limits: Wanted['limits']): Request[] {
@@ -93,6 +95,18 @@ function requestsOf(items: Items, limits: Wanted['limits']): Request[] {
 const keysOf = (request: Request): readonly string[] => request.keys ?? [request.key];
 const hasSeveralKeys = (request: Request): boolean => request.keys !== undefined && request.keys.length > 1;
 
+function send(
+  service: TakeService,
+  request: Request,
+  options: TakeOptions | undefined,
+  done: (answer: Verdict | Verdict[], index: number) => void,
+  index: number,
+): void {
+  if (request.keys === undefined)
+    service.take(plainTake(request.key, request.cost, request.peek, options), done, index);
+  else takeKeys(service, request, (verdicts) => done(verdicts, index));
+}
+
 /** A worker answers nobody else while it makes this many new keys. */
 const MAX_RUN = 1000;
 
@@ -107,20 +121,14 @@ async function decideAll(
     await new Promise<void>((resolve) => {
       const several = hasSeveralKeys(requests[next]);
       let unanswered = 1;
-      for (
-        const end = Math.min(requests.length, next + MAX_RUN);
-        next < end && hasSeveralKeys(requests[next]) === several;
-        next++
-      ) {
-        const index = next;
-        const request = requests[index];
-        const done = (answer: Verdict | Verdict[]): void => {
-          answers[index] = answer;
-          if (--unanswered === 0) resolve();
-        };
+      const done = (answer: Verdict | Verdict[], index: number): void => {
+        answers[index] = answer;
+        if (--unanswered === 0) resolve();
+      };
+      const end = Math.min(requests.length, next + MAX_RUN);
+      while (next < end && hasSeveralKeys(requests[next]) === several) {
         unanswered++;
-        if (request.keys !== undefined) takeKeys(service, request, done);
-        else service.take(plainTake(request.key, request.cost, request.peek, options), done);
+        send(service, requests[next], options, done, next++);
       }
       if (--unanswered === 0) resolve();
     });
@@ -131,7 +139,6 @@ async function decideAll(
 const isPlainGrant = (answer: Verdict | Verdict[]): answer is Verdict =>
   answer instanceof Verdict &&
   answer.outcome === Outcome.granted &&
-  answer.remaining <= MAX_REMAINING &&
   answer.holdMillis === 0 &&
   answer.suffix === '' &&
   answer.limits === undefined;
