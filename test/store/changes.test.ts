@@ -36,3 +36,23 @@ test('a key that found the list of changes full is rewritten, and listed at its 
   expect(rewritten).toEqual(expect.arrayContaining(['left over', 'late']));
   expect(listedAfterTakes()).toEqual(['left over', 'late']);
 });
+
+test('a handed-over key is remembered for one to two minutes, though other keys keep coming', () => {
+  const [giver, taker] = [0, 1].map(() => openKeys({ windowMillis: 3_600_000 }));
+  const [giving, taking] = [giver, taker].map(({ keys, line }, index) =>
+    Object.assign(new MovableKeys(keys, line.settings), { self: { member: `member ${index}` } }),
+  );
+  const at = (seconds) => ({ now: 1000 * seconds, wall: 1000 * seconds });
+  const ages = new Set();
+  for (let second = 0; second <= 300; second += 10) {
+    giver.take(`key ${second}`);
+    taking.merge(giving.remove([`key ${second}`], giver.line.time), 0, at(second));
+    taking.forgetOldReceipts(at(second));
+    for (let given = 0; given <= second; given += 10) {
+      const isKnown = taking.wasGivenSince(`key ${given}`, 'member 0', giver.line.time);
+      if (isKnown) ages.add(second - given);
+      else expect(second - given).toBeGreaterThanOrEqual(60);
+    }
+  }
+  expect(Math.max(...ages)).toBeLessThan(120);
+});

@@ -10,6 +10,12 @@ import { type KeyPast, type SharedPast, SharedPasts } from './shared-pasts.js';
 /** A giver that dies is noticed long before this much time has passed. */
 const RECEIPT_MILLIS = 60_000;
 
+/** Who handed a key over, and when by that one's wall clock. */
+interface Receipt {
+  readonly from: string;
+  readonly wall: number;
+}
+
 /** Keys that come from another worker, by hand-over or from its checkpoint. */
 export interface MovedKeys extends PackedKeys {
   /** The instance that had them, if it shares its checkpoint. */
@@ -30,9 +36,10 @@ export class MovableKeys implements Movable<MovedKeys> {
   self: Self | undefined;
   private readonly keys: KeyHandlers;
   private readonly settings: MergeSettings;
-  /** The keys that were handed over of late: by whom, and when by that one's wall clock. */
-  private readonly receipts = new Map<string, { from: string; wall: number }>();
-  private lastReceipt = 0;
+  /** The keys that were handed over since `receiptsSince`, and in the span before. A span is dropped whole. */
+  private receipts = new Map<string, Receipt>();
+  private earlierReceipts = new Map<string, Receipt>();
+  private receiptsSince = 0;
 
   constructor(keys: KeyHandlers, settings: MergeSettings) {
     this.keys = keys;
@@ -71,19 +78,21 @@ export class MovableKeys implements Movable<MovedKeys> {
     if (moved.from !== undefined && this.self !== undefined) {
       const receipt = { from: moved.from, wall: moved.time.wall };
       for (const [key] of moved.rows) this.receipts.set(key, receipt);
-      this.lastReceipt = time.now;
     }
     return moved.rows.length;
   }
 
   /** Whether a member handed a key over after it wrote a page of its checkpoint, which is then out of date. */
   wasGivenSince(key: string, member: string, written: Instant): boolean {
-    const receipt = this.receipts.get(key);
+    const receipt = this.receipts.get(key) ?? this.earlierReceipts.get(key);
     return receipt?.from === member && receipt.wall >= written.wall;
   }
 
   forgetOldReceipts({ now }: Instant): void {
-    if (now - this.lastReceipt > RECEIPT_MILLIS) this.receipts.clear();
+    if (now - this.receiptsSince < RECEIPT_MILLIS) return;
+    this.earlierReceipts = this.receipts;
+    this.receipts = new Map();
+    this.receiptsSince = now;
   }
 
   /** Merges keys so that a past which both sides have counts once. `shift` turns their times into ours. */
