@@ -10,7 +10,8 @@ import { BUNDLED_MAIN, freePort, keyOwnedBy, launchWeir } from '../support/weir.
 import { configWith, ENVOY_RULES, TUNINGS } from './rules.js';
 
 const MASTER_DELAY_SECONDS = 2;
-const PROBE = join(import.meta.dirname, 'probe.cjs');
+/** V8's optimiser adds its own records to the heap for many minutes, which would look like a leak, or hide one. */
+const PROBED = ['--no-opt', '--expose-gc', '--require', join(import.meta.dirname, 'probe.cjs')];
 const SEATS = 4;
 /** On the hub of a network, which has no other server. */
 const ETCD_PORT = 2379;
@@ -88,7 +89,7 @@ export class Rig {
   launch(index) {
     const { host, port, data, env } = this.seats[index];
     const url = this.urls[index];
-    const probe = index === 0 && this.setup.probed ? ['--expose-gc', '--require', PROBE] : [];
+    const probe = index === 0 && this.setup.probed ? PROBED : [];
     const { child, lines, listening } = launchWeir(this.setup.etcd ? [] : ['-i', this.list], {
       command: [...(this.network?.on(index) ?? []), process.execPath, ...probe, this.main],
       env: { ...env, ...this.env, HOST: host, PORT: String(port), SELF_URL: url, DATA_DIR: data },
