@@ -10,6 +10,7 @@ export function tuneV8(): void {
   setFlagsFromString('--no-parallel-scavenge');
   // If a collection finds many requests in flight, V8 may from then on make them all in the old heap, a fifth slower.
   setFlagsFromString('--no-allocation-site-pretenuring');
-  // A decision passes through some thirty small functions, which is more than V8 would inline.
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=4000');
+  // A decision passes through some thirty small functions, which is more than V8 would inline. Twice this
+  // much is no faster, and takes so long to compile that a daemon's first seconds are slow.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=1800');
 }
