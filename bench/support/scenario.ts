@@ -125,8 +125,6 @@ export async function inTurns<T, Name extends string>(
   return inRounds(plan, contenders, ready, () => round(plan.seconds));
 }
 
-const STARTS = 3;
-
 /**
  * `inTurns`, with the rounds of several starts together. Two starts of the same program can differ in speed by a
  * tenth for as long as they run, which no number of rounds of one start evens out.
@@ -134,9 +132,10 @@ const STARTS = 3;
 export async function overSeveralStarts<T, Name extends string>(
   plan: Plan,
   contenders: Record<Name, Contender<T>>,
+  count = 3,
 ): Promise<Record<Name, T[]>> {
   const starts: Record<Name, T[]>[] = [];
-  while (starts.length < STARTS) {
+  while (starts.length < count) {
     starts.push(await inTurns(plan, contenders));
     await stopServers();
   }
