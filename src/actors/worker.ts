@@ -5,8 +5,8 @@ import { systemClock } from '../base/clock.js';
 import { logTo } from '../base/log.js';
 import { unpack } from '../config/packed.js';
 import { RemoteStore } from '../store/remote.js';
-import { type FlatRequests, postAnswers, requestsFrom } from './mail/flat.js';
 import { Inbox } from './mail/inbox.js';
+import { answerOver } from './mail/port.js';
 import { Manager } from './manager.js';
 import { openBudgets } from './settings.js';
 import type { Notice, Order, WorkerData } from './worker-protocol.js';
@@ -27,12 +27,12 @@ manager.configure(await unpack(config));
 function serve(port: MessagePort): void {
   let open = true;
   const inbox = new Inbox(manager, (answers) => {
-    if (open) postAnswers(port, answers);
+    if (open) send(answers);
     return open;
   });
-  port.on('message', (requests: FlatRequests) => {
+  const send = answerOver(port, (requests) => {
     manager.readClock();
-    inbox.receive(requestsFrom(requests));
+    inbox.receive(requests);
   });
   port.on('close', () => {
     open = false;

@@ -42,7 +42,7 @@ export type ParseReply = Parsed<Packed<object>> | { readonly failure: FailureDat
 export function aside<N extends keyof Parsers>(parser: N): Parsers[N] {
   const parse: Parser<unknown> = async (bytes, name) => {
     if (isQuick(bytes)) return PARSERS[parser](bytes, name);
-    // The bytes are copied, as a transfer would slow this thread for good; see `actors/mail/flat.ts`.
+    // The bytes are copied, as a transfer would slow this thread for good; see `actors/mail/shared-cells.ts`.
     const workerData: ParseOrder = { parser, bytes, name };
     const thread = new Worker(ENTRY, { workerData, resourceLimits });
     const [reply]: ParseReply[] = await once(thread, 'message');

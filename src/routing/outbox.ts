@@ -250,7 +250,7 @@ export class Outbox implements Recipient {
     if (this.takeCount === 0 && this.calls.length === 0) return;
     const requests = {
       keys: this.keys,
-      takes: this.takes.slice(0, this.takeCount * TAKE_CELLS),
+      takes: this.takes.subarray(0, this.takeCount * TAKE_CELLS),
       calls: this.calls,
       options: this.options.size === 0 ? undefined : [...this.options.keys()],
     };
@@ -258,7 +258,7 @@ export class Outbox implements Recipient {
     this.keys = '';
     this.takeCount = 0;
     this.calls = [];
-    if (this.send === undefined) this.held.push(requests);
+    if (this.send === undefined) this.held.push({ ...requests, takes: requests.takes.slice() });
     else this.send(requests);
   }
 }

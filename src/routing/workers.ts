@@ -1,7 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ArgsOf, Operation, ResultOf } from '../actors/calls.js';
 import { EVERY_WORKER, type Recipient } from '../actors/mail/batch.js';
-import { answersFrom, type FlatAnswers, postRequests } from '../actors/mail/flat.js';
+import { askOver } from '../actors/mail/port.js';
 import { Failure } from '../base/failure.js';
 import { workerOf } from '../base/owners.js';
 import { Outcome, type TaggedReply, type Take, type Ticket } from '../limits/verdict.js';
@@ -35,9 +35,8 @@ export class Workers implements Recipient {
     if (this.ports[index] !== undefined) mailbox.fail(WORKER_DOWN);
     this.ports[index]?.removeAllListeners();
     this.ports[index] = port;
-    port.on('message', (answers: FlatAnswers) => mailbox.receive(answersFrom(answers)));
     port.on('close', () => mailbox.fail(WORKER_DOWN));
-    mailbox.open((requests) => postRequests(port, requests));
+    mailbox.open(askOver(port, (answers) => mailbox.receive(answers)));
   }
 
   take(take: Take, reply: TaggedReply, tag = 0): Ticket | undefined {

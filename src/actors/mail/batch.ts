@@ -44,7 +44,10 @@ export interface ResultMessage {
   readonly failure?: FailureData;
 }
 
-/** The messages of one event-loop turn. Takes are packed, which makes them four times cheaper to pass than objects. */
+/**
+ * The messages of one event-loop turn. Takes are packed, which makes them four times cheaper to pass than objects.
+ * The memory of `takes`, and of the answers' `verdicts`, serves later batches, so copy what must outlast the call.
+ */
 export interface Requests {
   /** The keys of the takes, end to end. */
   readonly keys: string;

@@ -150,13 +150,14 @@ export class Inbox {
     this.results = [];
     const details = this.details?.details;
     this.details = undefined;
-    const verdicts = this.verdicts.slice(0, keys.length * VERDICT_CELLS);
+    const verdicts = this.verdicts.subarray(0, keys.length * VERDICT_CELLS);
     if (this.send({ verdicts, results, details })) return;
+    const unsent = verdicts.slice();
     // Not from here, where an actor may be in the middle of answering.
     queueMicrotask(() => {
       const reader = details && new DetailsReader(details);
       for (const [index, key] of keys.entries()) {
-        const verdict = unpackVerdict(verdicts, index * VERDICT_CELLS);
+        const verdict = unpackVerdict(unsent, index * VERDICT_CELLS);
         reader?.complete(index, verdict);
         void giveBack(this.recipient, key, verdict);
       }

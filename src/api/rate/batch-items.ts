@@ -35,6 +35,7 @@ export function scanItems(text: string): Items | undefined {
     end = ITEM.lastIndex;
     let keyStart = start + '{"key":"'.length;
     while (text.charCodeAt(keyStart - 1) !== QUOTE) keyStart++;
+    // V8 would make a call for `push` here, and makes none for a store at the end.
     if (text.charCodeAt(end - 3) === QUOTE)
       items[items.length] = { key: text.slice(keyStart, end - 3), cost: undefined };
     else {

@@ -27,7 +27,8 @@ export function toOldOwner(
   answer: (answers: Answers) => void,
 ): (requests: Requests) => void {
   let earlier = Promise.resolve();
-  return ({ keys, takes: cells, calls, options }) => {
+  return ({ keys, takes: packed, calls, options }) => {
+    const cells = packed.slice();
     const takes: { at: number; take: Take }[] = [];
     for (let at = 0, keyStart = 0; at < cells.length; at += TAKE_CELLS) {
       if (actionOf(cells, at) === Action.cancel) continue;
