@@ -1,6 +1,7 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { SLOTS } from '../../src/actors/mail/shared-cells.js';
 import { tempDir, tempFile } from './cleanup.js';
 
 /** A preload, given to the daemon as `env`, that stops a worker between a take and its answer. */
@@ -16,7 +17,8 @@ export function answerHolder() {
     const { postMessage } = MessagePort.prototype;
     if (require('node:worker_threads').workerData?.budgetMemory) MessagePort.prototype.postMessage = function (...args) {
       const [verdicts, , ...results] = Array.isArray(args[0]) ? args[0] : [];
-      if ((verdicts?.byteLength || results.some((value) => value?.at)) && fs.existsSync(armed)) {
+      const hasVerdicts = verdicts >= ${SLOTS} || verdicts?.length > 0;
+      if ((hasVerdicts || results.some((value) => typeof value?.at === 'number')) && fs.existsSync(armed)) {
         fs.renameSync(armed, held);
         while (fs.existsSync(held)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
       }

@@ -46,7 +46,7 @@ export interface ResultMessage {
 
 /**
  * The messages of one event-loop turn. Takes are packed, which makes them four times cheaper to pass than objects.
- * The memory of `takes`, and of the answers' `verdicts`, serves later batches, so copy what must outlast the call.
+ * The next batch overwrites `takes`, so whoever is handed this one must read or copy it at once.
  */
 export interface Requests {
   /** The keys of the takes, end to end. */
@@ -57,6 +57,7 @@ export interface Requests {
   readonly options?: TakeOptions[];
 }
 
+/** The next batch overwrites `verdicts` too. */
 export interface Answers {
   readonly verdicts: Float64Array;
   readonly results: ResultMessage[];

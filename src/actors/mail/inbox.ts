@@ -38,7 +38,7 @@ export class Inbox {
   private results: ResultMessage[] = [];
   private details: DetailsWriter | undefined = undefined;
   private flushDue = false;
-  /** The latest to be free again. A worker answers most takes at once, so one serves take after take. */
+  /** An address whose one answer has come. A worker answers most takes at once, so the same serves take after take. */
   private spare: ReturnAddress | undefined = undefined;
 
   constructor(recipient: Recipient, send: (answers: Answers) => boolean) {

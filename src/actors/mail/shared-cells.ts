@@ -8,7 +8,8 @@ export type SentCells = number | Float64Array;
 
 /**
  * Memory in which one thread passes the numbers of its batches to one other. Copying them through the port costs a
- * twentieth of a busy core. Transferring them is no better, as V8 then checks every use of any typed array.
+ * twentieth of a busy core. Transferring them is no better: in a thread that has transferred a buffer, V8 checks
+ * at every use of any typed array whether its buffer is gone.
  */
 export class SharedCells {
   readonly memory: SharedArrayBuffer;
