@@ -5,7 +5,7 @@ import { Trial } from './trial.js';
 
 /** By the rule that must catch it: a file of the build, the text to find there, and what to put in its place. */
 const PLANTS = {
-  rate: ['actors/keys/merge.js', 'actor.counts = counts', 'void counts'],
+  rate: ['actors/keys/merge.js', 'actor.counts.limits[i].unpack(', 'void ('],
   slots: ['limits/concurrency.js', 'this.size - this.used', 'this.size + Number(this.size > 1) - this.used'],
   fifo: ['limits/wait-queue.js', 'waiters.head', 'waiters.tail'],
   once: ['actors/keys/grants.js', 'closed?.has(grant)', 'false'],
