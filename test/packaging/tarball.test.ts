@@ -66,8 +66,9 @@ const COMPILERS = {
 
 const PRINTED = { code: 0, stdout: '1 4 true function function\n', stderr: '' };
 
-// One pack and one install serve all the tests.
+// One pack serves all the tests, and one install nearly all.
 describe.skipIf(!existsSync(join(ROOT, '.git')))('from the packed tarball', () => {
+  let tarball;
   let project;
   let weir;
   const write = (name, text) => writeFileSync(join(project, name), text);
@@ -76,12 +77,18 @@ describe.skipIf(!existsSync(join(ROOT, '.git')))('from the packed tarball', () =
 
   beforeAll(async () => {
     const source = await copyOfTrackedFiles();
-    const tarball = (await npm(source, 'pack')).trim().split('\n').at(-1);
-    project = await projectWith(join(source, tarball));
+    tarball = join(source, (await npm(source, 'pack', '--silent')).trim());
+    project = await projectWith(tarball);
     weir = await expectToLimit(join(project, 'node_modules/.bin/weir'));
     for (const name of ['express', 'express-rate-limit', 'fastify'])
       symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
   }, SLOW.timeout);
+
+  test('installed globally, weir limits', SLOW, async () => {
+    const prefix = tempDir();
+    await npm(prefix, 'install', '--global', '--prefix', prefix, tarball);
+    await expectToLimit(join(prefix, 'bin/weir'));
+  });
 
   test.each([
     ['import', 'app.mjs', (code) => code, []],
