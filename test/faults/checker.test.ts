@@ -170,6 +170,22 @@ test.each([
       calls: [...takes(count, 'fixed-0'), take('fixed-0', { outcome: 'no' })],
     })),
   ],
+  ...[
+    ['more than doubled by a kill as keys move', 9, 100, [fault('stop')]],
+    ['doubled by a kill with no move', 10, 100, []],
+    ['doubled with no checkpoints', 10, 0, [fault('stop')]],
+  ].map(([what, ...beyond]) => [
+    'refusal',
+    `a count that is ${what}`,
+    ...[[10, 100, [fault('stop')]], beyond].map(([count, checkpointMillis, beside]) => ({
+      setup: { checkpointMillis },
+      calls: [
+        ...takes(count, 'fixed-0', { sent: 700, ended: 790 }),
+        take('fixed-0', { outcome: 'no', sent: 1100, ended: 1110 }),
+      ],
+      faults: [...lost(OWNER).faults, ...beside],
+    })),
+  ]),
   [
     'slots',
     'a slot given before it is free',

@@ -66,7 +66,8 @@ function* refusal(history, keys) {
       if (take.number === refused.number || take.sent > refused.ended || !(mayHaveActed(take) || mayHold))
         return 0;
       // An owner may have counted it just before it was lost, and its stand-in again.
-      return take.cost * (1 + lossesIn(span).length);
+      const doubling = lossesIn({ from: take.sent, to: refused.ended }).filter(({ mayDouble }) => mayDouble);
+      return take.cost * (1 + new Set([...lossesIn(span), ...doubling]).size);
     };
     const overruns = grants.flatMap(({ cost, releases }) =>
       releases.map(({ used = 0 }) => Math.max(0, used - cost)),

@@ -39,7 +39,8 @@ function decidedBy(fault, beside, placements) {
 
 /**
  * The faults that may each over-grant one limit, as `{ from, to, hits(name) }`. With `since`, checkpoints had all
- * that was granted before that time, so only what came after it may be granted again.
+ * that was granted before that time, so only what came after it may be granted again. With `mayDouble`, an instance
+ * died as keys moved, so its checkpoint may still have some that it had given, as docs/storage.md says.
  */
 export function lossesOf({ setup, faults, placements }) {
   return faults.flatMap((fault) => {
@@ -50,7 +51,8 @@ export function lossesOf({ setup, faults, placements }) {
     const { from, to, struck } = fault;
     const hits = keys === 'any' ? () => true : decidedBy(fault, beside, placements);
     // What is counted after a crash is kept, unless it meets another fault.
-    if (struck === undefined || beside.length > 0) return { from, to, hits };
+    if (struck === undefined) return { from, to, hits };
+    if (beside.length > 0) return { from, to, hits, mayDouble: setup.checkpointMillis > 0 };
     const since = from - 2 * setup.checkpointMillis;
     const isSaved =
       setup.checkpointMillis > 0 && !others.some((other) => overlap(other, { from: since, to }));
