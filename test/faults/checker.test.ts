@@ -200,6 +200,20 @@ test.each([
       calls: [take('paced-0', { place: 0, queued: true, serial: 5 }), take('paced-0', { place: 1, serial })],
     })),
   ],
+  ...[
+    ['froze only briefly', { ...FROZEN, millis: 1000 }],
+    ['was not the one that froze', { ...FROZEN, target: STAND_IN }],
+  ].map(([what, beyond]) => [
+    'fifo',
+    `a waiter overtaken though its instance ${what}`,
+    ...[FROZEN, beyond].map((freeze) => ({
+      calls: [
+        take('paced-0', { place: 0, queued: true, serial: 5 }),
+        take('paced-0', { place: 1, serial: 4 }),
+      ],
+      faults: [freeze],
+    })),
+  ]),
   [
     'once',
     'a second release',

@@ -1,5 +1,5 @@
 import { groupBy, having, mayHaveActed, ofKind, overlap, spanOf, total } from './history.js';
-import { lossesFor, lossesOf } from './losses.js';
+import { hasLostPlace, lossesFor, lossesOf } from './losses.js';
 import { familyOf, nameOf } from './rules.js';
 
 /** The daemon's clock and the clients' each round to a millisecond. */
@@ -104,19 +104,19 @@ function isAhead({ queued, place, priority = 0 }, other) {
 }
 
 /** The pairs of grants that had to be served in this order. */
-export function turnsOf(keys) {
+export function turnsOf(history, keys) {
   return keys
     .filter(({ losses }) => losses.length === 0)
     .map(({ grants }) => grants.filter(({ place }) => place !== undefined))
     .flatMap((waiters) =>
-      waiters.flatMap((first) =>
-        waiters.filter((other) => isAhead(first, other)).map((other) => [first, other]),
-      ),
+      waiters
+        .filter((first) => !hasLostPlace(history, first))
+        .flatMap((first) => waiters.filter((other) => isAhead(first, other)).map((other) => [first, other])),
     );
 }
 
-function* fifo(_, keys) {
-  for (const [first, second] of turnsOf(keys)) {
+function* fifo(history, keys) {
+  for (const [first, second] of turnsOf(history, keys)) {
     if (second.serial < first.serial) yield `${first.key} served place ${second.place} before ${first.place}`;
   }
 }

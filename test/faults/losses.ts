@@ -60,5 +60,17 @@ export function lossesOf({ setup, faults, placements }) {
   });
 }
 
+/** Whether a waiter's own instance froze until the owner gave up on it, or while keys moved. It then queues anew. */
+export function hasLostPlace({ faults }, { via, sent, ended }) {
+  const asKeysMove = (freeze) =>
+    faults.some((other) => ['stop', 'start'].includes(other.kind) && overlap(other, freeze));
+  return faults
+    .filter((fault) => fault.kind === 'freeze' && fault.target === via)
+    .some(
+      (freeze) =>
+        overlap(freeze, { from: sent, to: ended }) && (freeze.millis > SILENCE_MILLIS || asKeysMove(freeze)),
+    );
+}
+
 export const lossesFor = (losses, name, span) =>
   losses.filter((loss) => overlap(loss, span) && loss.hits(name));

@@ -110,7 +110,7 @@ export function figuresOf(history) {
       .flatMap(({ grants }) => grants)
       .filter(({ account, releases }) => account && !releases.some(({ outcome }) => outcome === 'yes'))
       .length,
-    turns: turnsOf(keys).length,
+    turns: turnsOf(history, keys).length,
     leaseReadings: leases.length,
     mostLeased: leases.reduce((most, { held }) => Math.max(most, sum(held)), 0),
     bills,
