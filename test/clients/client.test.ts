@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { WeirClient } from '../../src/client/index.js';
 import { makeCertificate } from '../support/certificates.js';
 import { countOf, times } from '../support/http.js';
-import { HOUR, keyOwnedBy, startCluster, startWeir } from '../support/weir.js';
+import { HOUR, keyOwnedBy, startCluster, startWeir, stoppedWeir } from '../support/weir.js';
 import { clientOf, serveApp } from './support.js';
 
 /** Stands in for a daemon: notes each request, and lets `answer` deal with it. */
@@ -20,12 +20,6 @@ async function standIn(answer) {
 const allowAll = (response, { items }) =>
   response.end(JSON.stringify([...items].map(() => ({ allowed: true }))));
 const turn = () => new Promise(setImmediate);
-
-async function stoppedWeir() {
-  const weir = await startWeir();
-  await weir.stop();
-  return weir;
-}
 
 describe('batching', () => {
   test('the calls of one turn are one request, in order, under the path of the url', async () => {

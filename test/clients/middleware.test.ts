@@ -8,7 +8,7 @@ import { LocalLimiter, SlidingWindowLimiter } from '../../src/client/local/index
 import { addressReader } from '../../src/client/middleware/address.js';
 import { fastifyRateLimit, honoQuota, honoRateLimit, rateLimit } from '../../src/client/middleware/index.js';
 import { defer } from '../support/cleanup.js';
-import { HOUR, startWeir } from '../support/weir.js';
+import { HOUR, startWeir, stoppedWeir } from '../support/weir.js';
 import { FRAMEWORKS } from './frameworks.js';
 import { clientOf, serveApp, statusesOf } from './support.js';
 
@@ -18,8 +18,7 @@ beforeAll(async () => {
   const keys = [
     { key_pattern: '^slot', key_pattern_is_regex: true, max_concurrent: 1, max_requests_per_window: 10 },
   ];
-  [weir, gone] = await Promise.all([startWeir(`-m 2 -w ${HOUR}`, { config: { keys } }), startWeir()]);
-  await gone.stop();
+  [weir, gone] = await Promise.all([startWeir(`-m 2 -w ${HOUR}`, { config: { keys } }), stoppedWeir()]);
 });
 
 const local = (options) => new LocalLimiter({ limit: 2, windowMillis: HOUR, ...options });

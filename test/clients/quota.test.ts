@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { LocalLimiter } from '../../src/client/local/index.js';
 import { spendOf } from '../../src/client/middleware/index.js';
-import { HOUR, startWeir } from '../support/weir.js';
+import { HOUR, startWeir, stoppedWeir } from '../support/weir.js';
 import { FRAMEWORKS } from './frameworks.js';
 import { clientOf, statusesOf } from './support.js';
 
@@ -9,8 +9,7 @@ let weir;
 let gone;
 let projects = 0;
 beforeAll(async () => {
-  [weir, gone] = await Promise.all([startWeir(), startWeir()]);
-  await gone.stop();
+  [weir, gone] = await Promise.all([startWeir(), stoppedWeir()]);
 });
 
 /** A project whose cycle began an hour ago, so that no test sees it end. */

@@ -113,6 +113,13 @@ export async function freePort() {
   }
 }
 
+/** A daemon that has gone. A port that the system had chosen for it could pass to another test's daemon. */
+export async function stoppedWeir() {
+  const weir = await startWeir(['-p', await freePort()]);
+  await weir.stop();
+  return weir;
+}
+
 /** Starts instances that list each other, and waits until all are linked. `start(i)` starts one again. */
 export async function startCluster(size, args = '', options = {}) {
   const ports = await times(size, freePort);
